@@ -1,0 +1,1 @@
+from sfe_opt.market.market import Market

@@ -1,0 +1,1 @@
+"""Scenarios, power flow, clearing and settlement, in arrays."""

@@ -1,0 +1,1 @@
+"""Pyomo models: the dispatch, one firm, and the equilibrium."""

@@ -1,0 +1,194 @@
+"""The supply function game of one island, on a price grid and in scaled units."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+from numpy.polynomial import Polynomial
+
+from sfe_opt.common import Array
+from sfe_opt.market.island import Island, Plant
+from sfe_opt.market.offer import Offer, tabulate
+
+GAUSS = (0.5 - 0.5 / 3**0.5, 0.5 + 0.5 / 3**0.5)  # Two points in a cell, as shares of its width.
+
+
+@dataclass(frozen=True, eq=False)
+class Block:
+    """A tranche of a strategic unit, whose supply at each knot is an unknown between 0 and `size`.
+
+    Giving each tranche its own curve keeps stepped costs exact: the merit order follows from optimality.
+    """
+
+    name: str
+    plant: Plant
+    node: int
+    unit: int
+    low: float
+    size: float
+    marginal: tuple[float, ...]
+    entry: float  # The price below which it is never offered, in the market's units.
+
+    @property
+    def firm(self) -> str:
+        return self.plant.firm
+
+
+@dataclass(frozen=True, eq=False)
+class Game:
+    """What does not depend on the grid. Prices are scaled to run from 0 to 1, and quantities by the size.
+
+    A *node* is a bus with a unit or a contract. An island with one price has a single node.
+    """
+
+    island: Island
+
+    @property
+    def span(self) -> float:
+        return self.island.cap - self.island.floor
+
+    def scaled(self, price: Array | float) -> Array:
+        return (np.asarray(price) - self.island.floor) / self.span
+
+    @cached_property
+    def nodes(self) -> Array:
+        island = self.island
+        if island.has_one_price:
+            return np.zeros(1, dtype=int)
+        contracted = [np.flatnonzero(position) for position in island.contracted.values()]
+        return np.unique(np.concatenate([island.unit_bus, *contracted]))
+
+    @cached_property
+    def node_of(self) -> Array:
+        """The node of each bus, or -1."""
+        nodes = np.full(len(self.island.buses), 0 if self.island.has_one_price else -1)
+        nodes[self.nodes] = np.arange(len(self.nodes))
+        return nodes
+
+    @cached_property
+    def contracted(self) -> dict[str, Array]:
+        """Each firm's contract quantity at each node."""
+        at_node = self.node_of == np.arange(len(self.nodes))[:, None]
+        return {firm: at_node @ held / self.island.size for firm, held in self.island.contracted.items()}
+
+    @cached_property
+    def sites(self) -> dict[str, list[int]]:
+        """The nodes at which each firm has a unit or a contract."""
+        sites = {firm: set(np.flatnonzero(held).tolist()) for firm, held in self.contracted.items()}
+        for unit, bus in zip(self.island.units, self.island.unit_bus, strict=True):
+            sites[unit.firm].add(int(self.node_of[bus]))
+        return {firm: sorted(nodes) for firm, nodes in sites.items()}
+
+    @cached_property
+    def blocks(self) -> list[Block]:
+        island, blocks = self.island, []
+        for plant in island.plants:
+            for unit in plant.units:
+                cost = island.costs[unit]
+                limit = cost.worth_running(island.cap)
+                for number, tranche in enumerate(cost.tranches, 1):
+                    size = (min(tranche.high, limit) - tranche.low) / island.size
+                    lowest_cost = float(tranche.marginal(tranche.low))
+                    if size <= 1e-12 or lowest_cost >= island.cap:
+                        continue
+                    marginal = Polynomial(tranche.coefficients)(Polynomial([tranche.low, island.size]))
+                    blocks.append(
+                        Block(
+                            name=island.units[unit].name + (f" step {number}" if len(cost.tranches) > 1 else ""),
+                            plant=plant,
+                            node=int(self.node_of[plant.bus]),
+                            unit=unit,
+                            low=tranche.low,
+                            size=size,
+                            marginal=tuple(((marginal - island.floor) / self.span).coef.tolist()),
+                            entry=self._entry(plant, lowest_cost),
+                        )
+                    )
+        return blocks
+
+    def _entry(self, plant: Plant, cost: float) -> float:
+        """Selling below cost pays only a net buyer, or a firm that moves its own price elsewhere."""
+        island = self.island
+        others = [unit for unit in island.units if unit.firm == plant.firm and not unit.strategic]
+        sold = plant.cost.curve.quantity_at(cost, "left") + sum(unit.min_output for unit in others)
+        is_seller = sold >= max(island.contracted[plant.firm].sum(), 0)
+        return max(cost, island.floor) if is_seller and len(self.sites[plant.firm]) == 1 else island.floor
+
+    def fixed_supply(self, prices: Array) -> Array:
+        """Each unit's output at each knot apart from its blocks: its minimum, or its offer at cost."""
+        island = self.island
+        table = tabulate(island.at_cost(), prices)
+        for row, unit in zip(table, island.units, strict=True):
+            row[: len(prices) if unit.strategic else int(prices[1] == island.floor)] = unit.min_output
+        return table / island.size
+
+    def passive(self, prices: Array) -> Array:
+        """Each node's net supply at each knot, apart from the blocks and the shocks."""
+        island = self.island
+        table = np.zeros((len(self.nodes) + 1, len(prices)))
+        np.add.at(table, self.node_of[island.unit_bus], self.fixed_supply(prices))
+        np.add.at(table, self.node_of[island.load_bus], tabulate(island.responses, prices) / island.size)
+        return table[:-1]
+
+    def remote_slope(self, prices: Array) -> Array:
+        """The slope in each cell of the demand at buses that are not nodes."""
+        island = self.island
+        response = tabulate(island.responses, prices)[self.node_of[island.load_bus] < 0].sum(axis=0)
+        return np.diff(response) / island.size / np.maximum(np.diff(self.scaled(prices)), 1e-12)
+
+    def unit_output(self, prices: Array, supply: Array) -> Array:
+        table = self.fixed_supply(prices)
+        np.add.at(table, [block.unit for block in self.blocks], supply)
+        return table
+
+    def node_supply(self, prices: Array, supply: Array) -> Array:
+        table = self.passive(prices)
+        np.add.at(table, [block.node for block in self.blocks], supply)
+        return table
+
+    def supply_of(self, offers: Sequence[Offer], prices: Array) -> Array:
+        """Each block's supply at each knot under the given offers."""
+        table = tabulate(offers, prices)
+        rows = [np.clip((table[b.unit] - b.low) / self.island.size, 0, b.size) for b in self.blocks]
+        supply = np.array(rows).reshape(-1, len(prices))
+        supply[:, 0] = 0
+        return supply
+
+    def offers_of(self, supply: Array, prices: Array) -> list[Offer]:
+        """Every unit's offer, given each block's supply at each knot."""
+        island = self.island
+        offers = island.at_cost()
+        for plant in island.plants:
+            rows = [index for index, block in enumerate(self.blocks) if block.plant is plant]
+            quantity = plant.cost.curve.quantity[0] + supply[rows].sum(axis=0) * island.size
+            offers = island.with_plant(offers, plant, prices, quantity)
+        return offers
+
+
+@dataclass(frozen=True, eq=False)
+class Surroundings:
+    """What the first-order conditions take as given, by node (n, l) and price cell (k, c), in scaled units.
+
+    With `f` the move in the price at l for a unit move at n, the expectations are conditional on the
+    price at n being in cell k, and weighted by that price's sensitivity to the node's own output.
+
+    - `weight[n, k]`: the density of that condition, which matters only where an offer is ironed flat.
+    - `together[n, l, k]`: the chance that l has the same price.
+    - `apart[n, k, l, c]`: the mean of `f**2` where l has another price, in cell c; `follows` that of `f`.
+    - `other_slope[n, k]`: the slope of residual demand from loads, shedding and blocks at the cap or floor.
+    - `displaced[firm][n, k]`: the firm's profit lost on its own blocks at the cap or floor elsewhere.
+    - `kept[n, k]`: the share of a price rise that a unit keeps after tax or pay-as-bid.
+    - `tax[unit, k, point]`: the tax on one more unit offered, at each Gauss point, to which
+      `tax_slope[n, k]` times the node's net supply is added.
+    """
+
+    weight: Array
+    kept: Array
+    other_slope: Array
+    tax: Array | None = None
+    tax_slope: Array | None = None
+    together: Array | None = None
+    apart: Array | None = None
+    follows: Array | None = None
+    displaced: dict[str, Array] | None = None

@@ -1,0 +1,150 @@
+"""Probability distributions of demand shocks."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Annotated, Any
+
+import numpy as np
+from pydantic import PlainSerializer, PlainValidator
+
+from sfe_opt.common import Array, InputError, suggest
+from sfe_opt.market.record import finite_number
+
+_TAIL = 1e-12
+_TAIL_STEPS = np.geomspace(_TAIL, 2.0**-8, 40)
+
+
+@dataclass(frozen=True, init=False, repr=False)
+class Distribution:
+    """A named distribution.
+
+    `Distribution("uniform", low=0, high=1)`, `Distribution("duration-curve", values=[9, 5, 4])`, or any
+    continuous `scipy.stats` name with its own parameters, as in `Distribution("norm", loc=5, scale=1)`.
+    """
+
+    name: str
+    parameters: tuple[tuple[str, Any], ...]
+
+    def __init__(self, name: str, /, **parameters: Any) -> None:
+        check = {"uniform": _uniform, "duration-curve": _duration_curve}.get(name)
+        checked = check(parameters) if check else _scipy_parameters(name, parameters)
+        object.__setattr__(self, "name", name)
+        object.__setattr__(self, "parameters", tuple(sorted(checked.items())))
+
+    def __repr__(self) -> str:
+        return f"Distribution({self.name!r}, {', '.join(f'{k}={v!r}' for k, v in self.parameters)})"
+
+    @cached_property
+    def _quantiles(self) -> Array | None:
+        """Equally spaced quantiles, where straight lines between them are exact."""
+        given = dict(self.parameters)
+        if self.name == "uniform":
+            return np.array([given["low"], given["high"]])
+        return np.sort(given["values"]) if self.name == "duration-curve" else None
+
+    @cached_property
+    def _scipy(self) -> Any:
+        from scipy import stats
+
+        return getattr(stats, self.name)(**dict(self.parameters))
+
+    def quantile(self, probability: Array) -> Array:
+        """The value that the shock stays below with each probability."""
+        if self._quantiles is None:
+            return self._scipy.ppf(np.clip(probability, _TAIL, 1 - _TAIL))
+        return np.interp(probability, self._kinks, self._quantiles)
+
+    def cdf(self, value: Array) -> Array:
+        """The probability that the shock is at most each value."""
+        if self._quantiles is None:
+            return self._scipy.cdf(value)
+        return np.interp(value, self._quantiles, self._kinks)
+
+    @cached_property
+    def _kinks(self) -> Array:
+        if self._quantiles is None:
+            return np.concatenate([[0], _TAIL_STEPS, 1 - _TAIL_STEPS[::-1], [1]])
+        return np.linspace(0, 1, len(self._quantiles))
+
+
+def kinks(distribution: Distribution) -> Array:
+    """Probabilities from 0 to 1 between which the quantile function is smooth."""
+    return distribution._kinks
+
+
+def lowest(value: float | Distribution) -> float:
+    return float(value.quantile(np.zeros(1))[0]) if isinstance(value, Distribution) else value
+
+
+def has_mean(distribution: Distribution) -> bool:
+    return distribution._quantiles is not None or bool(np.isfinite(distribution._scipy.mean()))
+
+
+def _numbers(given: Mapping[str, Any], required: list[str], optional: list[str]) -> dict[str, Any]:
+    checked: dict[str, Any] = {}
+    for key, value in given.items():
+        if key not in required + optional:
+            raise InputError(f'unknown key "{key}". {suggest(key, required + optional)}')
+        try:
+            checked[key] = _number_list(value) if key == "values" else finite_number(value)
+        except InputError as error:
+            raise error.within(key) from None
+    for key in required:
+        if key not in given:
+            raise InputError("a required value is missing. Add it.", key)
+    return checked
+
+
+def _number_list(values: Any) -> tuple[float, ...]:
+    if isinstance(values, str | Mapping) or not hasattr(values, "__len__") or len(values) < 2:
+        raise InputError("this must be a list of two or more numbers, such as [900, 600, 400].")
+    return tuple(finite_number(value) for value in values)
+
+
+def _uniform(given: Mapping[str, Any]) -> dict[str, Any]:
+    checked = _numbers(given, ["low", "high"], [])
+    if checked["low"] > checked["high"]:
+        raise InputError(f"low ({checked['low']:g}) is above high ({checked['high']:g}). Swap them.")
+    return checked
+
+
+def _duration_curve(given: Mapping[str, Any]) -> dict[str, Any]:
+    checked = _numbers(given, ["values"], [])
+    steps = np.diff(checked["values"])
+    if steps.min() < 0 < steps.max():
+        raise InputError("a duration curve cannot both rise and fall. Sort the values.", "values")
+    return checked
+
+
+def _scipy_parameters(name: str, given: Mapping[str, Any]) -> dict[str, Any]:
+    from scipy import stats
+
+    families = {key: value for key, value in vars(stats).items() if isinstance(value, stats.rv_continuous)}
+    if name not in families:
+        fix = suggest(name, ["uniform", "duration-curve", "norm", *families])
+        raise InputError(f'"{name}" is not a known continuous distribution. {fix}', "distribution")
+    shapes = (families[name].shapes or "").replace(",", " ").split()
+    checked = _numbers(given, shapes, ["loc", "scale"])
+    if np.isnan(families[name].support(**checked)).any():
+        raise InputError(f"{checked} is outside the range of {name}. See scipy.stats.{name} for the limits.")
+    return checked
+
+
+def _parse(value: Any) -> "float | Distribution":
+    if isinstance(value, Distribution):
+        return value
+    if not isinstance(value, Mapping):
+        return finite_number(value)
+    parameters = dict(value)
+    name = parameters.pop("distribution", None)
+    if not isinstance(name, str):
+        raise InputError('the distribution has no name. Add one, such as distribution = "uniform".')
+    return Distribution(name, **parameters)
+
+
+def _serialise(value: "float | Distribution") -> Any:
+    return {"distribution": value.name, **dict(value.parameters)} if isinstance(value, Distribution) else value
+
+
+Uncertain = Annotated[float | Distribution, PlainValidator(_parse), PlainSerializer(_serialise)]

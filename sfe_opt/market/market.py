@@ -1,0 +1,100 @@
+"""A whole market, and the checks that span its parts."""
+
+from collections.abc import Iterable
+from typing import Annotated, Any, Self
+
+from pydantic import BeforeValidator, model_validator
+
+from sfe_opt.common import InputError, suggest
+from sfe_opt.market.load import Load
+from sfe_opt.market.network import Bus, Line, resolve_buses
+from sfe_opt.market.options import SolveOptions, one_of
+from sfe_opt.market.record import NonNegative, Number, Record, entry_label
+from sfe_opt.market.unit import Contract, Unit, cost_of
+
+
+def _rows(table: Any) -> Any:
+    """A DataFrame as one mapping a row, in which an empty (None) cell takes the default."""
+    if not hasattr(table, "to_dict") or not hasattr(table, "columns"):
+        return table
+    if table.index.name is not None:
+        table = table.reset_index()
+    optional = {"bus", "firm", "name", "marginal_cost", "cost_steps", "curve"}
+    return [
+        {key: cell for key, cell in row.items() if cell is not None and not (key in optional and cell != cell)}
+        for row in table.map(lambda cell: cell.tolist() if hasattr(cell, "tolist") else cell)
+        .astype(object)
+        .where(table.map(lambda cell: cell is not None), None)
+        .to_dict("records")
+    ]
+
+
+_Table = BeforeValidator(_rows)
+
+
+class Market(Record):
+    """An electricity market. Each table is a list of records or of dicts, or a DataFrame."""
+
+    price_cap: Number
+    price_floor: Number | None = None
+    settlement: Annotated[str, one_of("uniform", "pay-as-bid")] = "uniform"
+    tax_rate: NonNegative = 0.0
+    units: Annotated[tuple[Unit, ...], _Table]
+    loads: Annotated[tuple[Load, ...], _Table]
+    lines: Annotated[tuple[Line, ...], _Table] = ()
+    buses: Annotated[tuple[Bus, ...], _Table] = ()
+    contracts: Annotated[tuple[Contract, ...], _Table] = ()
+    solve: SolveOptions = SolveOptions()
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        for table in ("units", "loads"):
+            if not getattr(self, table):
+                raise InputError("the list is empty. Add at least one entry.", table)
+        _check_unique("units", (unit.name for unit in self.units))
+        _check_unique("lines", (line.name for line in self.lines))
+        _check_unique("buses", (bus.name for bus in self.buses))
+        _check_prices(self)
+        _check_contracts(self, resolve_buses(self.buses, self.lines, self.units, self.loads))
+        return self
+
+
+def floor_of(market: Market) -> float:
+    if market.price_floor is not None:
+        return market.price_floor
+    return min(0.0, *(cost_of(unit).curve.price[0] for unit in market.units))
+
+
+def _check_unique(table: str, names: Iterable[str | None]) -> None:
+    first: dict[str, int] = {}
+    for index, name in enumerate(names):
+        if name is not None and first.setdefault(name, index) != index:
+            problem = f"duplicate name: entry {first[name] + 1} has it too. Rename one of them."
+            raise InputError(problem, entry_label(table, index, name), "name")
+
+
+def _check_prices(market: Market) -> None:
+    floor = floor_of(market)
+    if floor >= market.price_cap:
+        raise InputError(
+            f"the price floor ({floor:g}) is not below the price cap ({market.price_cap:g}). "
+            "Lower price_floor or raise price_cap.",
+            "price_cap" if market.price_floor is None else "price_floor",
+        )
+    if market.tax_rate > 1:
+        raise InputError(f"{market.tax_rate:g} is above 1. Give a share, such as 0.25 for 25%.", "tax_rate")
+    if market.tax_rate and market.settlement == "pay-as-bid":
+        raise InputError("pay-as-bid leaves no surplus to tax. Remove one of the two.", "tax_rate")
+
+
+def _check_contracts(market: Market, buses: list[str]) -> None:
+    for index, contract in enumerate(market.contracts):
+        place = entry_label("contracts", index)
+        sites = {unit.bus for unit in market.units if unit.firm == contract.firm}
+        if not sites:
+            fix = suggest(contract.firm, dict.fromkeys(unit.firm for unit in market.units))
+            raise InputError(f'unknown firm "{contract.firm}". {fix}', place, "firm")
+        if contract.bus is not None and contract.bus not in buses:
+            raise InputError(f'unknown bus "{contract.bus}". {suggest(contract.bus, buses)}', place, "bus")
+        if contract.bus is None and len(buses) > 1 and len(sites) > 1:
+            raise InputError("the firm is at several buses. Name the one that settles it.", place, "bus")

@@ -1,0 +1,47 @@
+"""How a market is to be solved."""
+
+from typing import Annotated, Any, Self
+
+from pydantic import BeforeValidator, model_validator
+
+from sfe_opt.common import InputError, suggest
+from sfe_opt.market.record import Name, Number, Record
+
+METHODS = ("complementarity",)
+SELECTIONS = ("shortage",)
+
+
+def one_of(*choices: str) -> BeforeValidator:
+    def check(value: Any) -> Any:
+        if value not in choices:
+            raise InputError(f'"{value}" is not known. {suggest(value, choices)}')
+        return value
+
+    return BeforeValidator(check)
+
+
+def whole_number(low: int, high: int) -> BeforeValidator:
+    def check(value: Any) -> int:
+        if isinstance(value, bool) or not hasattr(value, "__index__") or not low <= value <= high:
+            raise InputError(f"{value!r} is not allowed. Give a whole number from {low} to {high}.")
+        return int(value)
+
+    return BeforeValidator(check)
+
+
+class SolveOptions(Record):
+    """The `[solve]` table of a market file."""
+
+    method: Annotated[str, one_of(*METHODS)] = "complementarity"
+    solver: Name | None = None
+    selection: Annotated[str, one_of(*SELECTIONS)] = "shortage"
+    stress: Annotated[str, one_of("scaled-load", "no-congestion")] = "scaled-load"
+    tolerance: Number = 1e-3
+    seed: Annotated[int, whole_number(0, 2**32 - 1)] = 0
+    samples: Annotated[int, whole_number(256, 2**20)] = 16384
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        if self.tolerance <= 0:
+            raise InputError(f"{self.tolerance:g} can never be met. Give a value such as 1e-3.", "tolerance")
+        return self

@@ -1,0 +1,87 @@
+"""The base of all market data: frozen, checked on creation, and clear about what is wrong."""
+
+import math
+import numbers
+from collections.abc import Mapping
+from typing import Annotated, Any, Self
+
+from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError
+
+from sfe_opt.common import InputError, suggest
+
+_LARGEST = 1e15
+
+
+def finite_number(value: Any) -> float:
+    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+        raise InputError(f"{value!r} is not a number. Write one such as 12.5, without quotes.")
+    if value != value or value in (math.inf, -math.inf):
+        raise InputError(f"{value} is not a finite number. Give a real value.")
+    if abs(value) > _LARGEST:
+        raise InputError(f"numbers beyond {_LARGEST:g} lose precision. Use larger units of measure.")
+    return float(value)
+
+
+def _non_negative(value: Any) -> float:
+    if finite_number(value) < 0:
+        raise InputError(f"{value} is negative. Give zero or more.")
+    return float(value)
+
+
+def _name(value: Any) -> str:
+    if isinstance(value, numbers.Real) and not isinstance(value, bool) and float(value).is_integer():
+        return str(int(float(value)))
+    if not isinstance(value, str) or not value.strip():
+        raise InputError(f'{value!r} is not a name. Write text such as "north", or a whole number.')
+    return value
+
+
+Number = Annotated[float, BeforeValidator(finite_number)]
+NonNegative = Annotated[float, BeforeValidator(_non_negative)]
+Name = Annotated[str, BeforeValidator(_name)]
+
+
+def entry_label(table: str, index: int, name: object = None) -> str:
+    """How a message points to one entry of a list, counting from one."""
+    return f"{table} entry {index + 1}" + (f' ("{name}")' if isinstance(name, str) else "")
+
+
+class Record(BaseModel):
+    """A frozen record whose constructor raises one `InputError` for the first fault."""
+
+    model_config = ConfigDict(frozen=True, extra="forbid", populate_by_name=True, defer_build=True)
+
+    def __init__(self, /, **fields: Any) -> None:
+        try:
+            super().__init__(**fields)
+        except ValidationError as error:
+            raise _explain(type(self), error, fields) from None
+
+    def replace(self, **changes: Any) -> Self:
+        """A checked copy with some fields changed."""
+        return type(self)(**{**{key: getattr(self, key) for key in self.model_fields_set}, **changes})
+
+
+def _explain(record: type[Record], error: ValidationError, fields: Mapping[str, Any]) -> InputError:
+    # A misspelt key also leaves a required one missing, and the spelling is the cause.
+    fault = min(error.errors(), key=lambda fault: fault["type"] != "extra_forbidden")
+    path = fault["loc"]
+    place = [str(path[0])] if path else []
+    if len(path) > 1 and isinstance(path[1], int):
+        entries = fields.get(place[0])
+        entry = entries[path[1]] if isinstance(entries, list | tuple) and path[1] < len(entries) else None
+        place = [entry_label(place[0], path[1], entry.get("name") if isinstance(entry, Mapping) else None)]
+    cause = fault.get("ctx", {}).get("error")
+    if isinstance(cause, InputError):
+        return cause.within(*place)
+    match fault["type"]:
+        case "extra_forbidden":
+            keys = [field.alias or key for key, field in record.model_fields.items()]
+            return InputError(f'unknown key "{path[0]}". {suggest(path[0], keys)}')
+        case "missing":
+            return InputError("a required value is missing. Add it.", *place)
+        case "tuple_type":
+            return InputError("this must be a list. Write [a, b] for values or [[name]] for tables.", *place)
+        case "model_type":
+            return InputError(f"{fault['input']!r} is not a table. Write key = value pairs.", *place)
+    return InputError(f"{fault['input']!r} is not allowed. {fault['msg']}.", *place)

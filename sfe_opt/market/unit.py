@@ -1,0 +1,107 @@
+"""Generating units and the contracts of their owners."""
+
+from functools import lru_cache
+from typing import Any, Self
+
+import numpy as np
+from numpy.polynomial import Polynomial
+from pydantic import StrictBool, model_validator
+
+from sfe_opt.common import InputError
+from sfe_opt.market.cost import Cost, Tranche
+from sfe_opt.market.record import Name, NonNegative, Number, Record, finite_number
+
+
+class Unit(Record):
+    """A generating unit.
+
+    `marginal_cost=[a, b, ...]` means `a + b q + ...`. The alternative `cost_steps` lists
+    `[quantity, cost]` pairs from zero output upward. `firm` defaults to `name`.
+    """
+
+    name: Name
+    firm: Name = ""
+    bus: Name | None = None
+    capacity: NonNegative = 0.0
+    min_output: Number = 0.0
+    marginal_cost: tuple[Number, ...] | None = None
+    cost_steps: tuple[tuple[Number, ...], ...] | None = None
+    strategic: StrictBool = True
+
+    @model_validator(mode="before")
+    @classmethod
+    def _constant_cost(cls, fields: Any) -> Any:
+        if isinstance(fields, dict) and isinstance(fields.get("marginal_cost"), int | float):
+            return {**fields, "marginal_cost": [fields["marginal_cost"]]}
+        return fields
+
+    @model_validator(mode="after")
+    def _check(self) -> Self:
+        object.__setattr__(self, "firm", self.firm or self.name)
+        if bool(self.marginal_cost) == bool(self.cost_steps):
+            raise InputError("a unit needs exactly one cost. Give either marginal_cost or cost_steps.")
+        if self.cost_steps:
+            self._check_steps(self.cost_steps)
+        elif "capacity" not in self.model_fields_set:
+            raise InputError("a required value is missing. Add it.", "capacity")
+        if self.min_output > self.capacity:
+            raise InputError(
+                f"{self.min_output:g} is above the capacity of {self.capacity:g}. Lower it.", "min_output"
+            )
+        if self.marginal_cost:
+            self._check_convex(Polynomial(self.marginal_cost))
+        return self
+
+    def _check_steps(self, steps: tuple[tuple[float, ...], ...]) -> None:
+        for number, step in enumerate(steps, 1):
+            if len(step) != 2 or step[0] <= 0:
+                problem = f"step {number} is {list(step)}. Write [quantity, cost] with a positive quantity."
+                raise InputError(problem, "cost_steps")
+            if number > 1 and step[1] < steps[number - 2][1]:
+                raise InputError(f"marginal cost falls at step {number}. Sort the steps by cost.", "cost_steps")
+        stacked = finite_number(sum(step[0] for step in steps))
+        if "capacity" not in self.model_fields_set:
+            object.__setattr__(self, "capacity", stacked)
+        elif abs(stacked - self.capacity) > 1e-9 * stacked:
+            problem = f"the steps add up to {stacked:g}, not to the capacity of {self.capacity:g}."
+            raise InputError(f"{problem} Correct either, or leave capacity out.", "cost_steps")
+
+    def _check_convex(self, marginal: Polynomial) -> None:
+        turns = np.clip(marginal.deriv().trim().roots().real, self.min_output, self.capacity)
+        outputs = np.unique([self.min_output, *turns, self.capacity])
+        costs = marginal(outputs)
+        falls = np.flatnonzero(np.diff(costs) < -1e-12 * np.abs(costs).max())
+        if falls.size:
+            low, high = outputs[falls[0] : falls[0] + 2]
+            raise InputError(
+                f"marginal cost falls between outputs {low:g} and {high:g}. "
+                "Costs must be convex: give coefficients that keep it level or rising.",
+                "marginal_cost",
+            )
+
+
+class Contract(Record):
+    """A two-way contract for differences: the firm receives `quantity * (strike - price at bus)`."""
+
+    firm: Name
+    quantity: Number
+    strike: Number
+    bus: Name | None = None
+
+
+@lru_cache(maxsize=4096)
+def cost_of(unit: Unit) -> Cost:
+    low, high = unit.min_output, unit.capacity
+    if unit.marginal_cost:
+        only = Tranche(low, high, unit.marginal_cost)
+        return Cost((only,), float(only.integral(low)))
+    sizes, prices = np.array(unit.cost_steps).T
+    ends = np.append(np.cumsum(sizes)[:-1], high)
+    starts = np.append(min(low, 0.0), ends[:-1])
+    tranches = [
+        Tranche(float(max(start, low)), float(end), (float(price),))
+        for start, end, price in zip(starts, ends, prices, strict=True)
+        if end > low or end == high
+    ]
+    at_minimum = prices @ (np.clip(low, starts, ends) - np.clip(0.0, starts, ends))
+    return Cost(tuple(tranches), float(at_minimum))

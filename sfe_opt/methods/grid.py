@@ -1,0 +1,89 @@
+"""Price grids that put knots where the offers are long, bend, or often set the price."""
+
+import numpy as np
+
+from sfe_opt.common import Array
+from sfe_opt.formulations.game import Game
+
+_GROWTH = 0.3  # How fast cell widths may grow with distance.
+_FINEST = 1e-7  # Of the price range.
+_FINEST_ON_NETWORKS = 2e-5  # Well above the width that the clearing gives to a block.
+_FINEST_BY_DISTANCE = 3e-4  # Of the distance to the nearest anchor, so that a jump cannot swallow the grid.
+_MOST_ANCHORS = 60
+
+
+def anchors(game: Game) -> Array:
+    """Prices that are always double knots, because offers may start, bend or jump there."""
+    island = game.island
+    lowest = min(block.entry for block in game.blocks)
+    prices = [block.entry for block in game.blocks]
+    for plant in island.plants:
+        curve = plant.cost.curve
+        prices += [curve.price[0], np.interp(island.contracted[plant.firm].sum(), curve.quantity, curve.price)]
+    passive = [cost.curve for unit, cost in zip(island.units, island.costs, strict=True) if not unit.strategic]
+    for curve in (*passive, *island.responses):
+        prices += curve.price if len(curve.price) <= 24 else [curve.price[0], curve.price[-1]]
+    gap = _finest(game) * game.span
+    inner = np.unique([price for price in prices if lowest + gap < price < island.cap - gap])
+    inner = inner[np.diff(inner, prepend=lowest) > gap]
+    if len(inner) > _MOST_ANCHORS:
+        inner = inner[np.linspace(0, len(inner) - 1, _MOST_ANCHORS).round().astype(int)]
+    return np.concatenate([[lowest], inner, [island.cap]])
+
+
+def _finest(game: Game) -> float:
+    return _FINEST if game.island.is_pool else _FINEST_ON_NETWORKS
+
+
+def first_grid(game: Game, cells: int) -> Array:
+    """Cells that widen with the distance above the cheapest cost, on the scale of the costs themselves."""
+    fixed = anchors(game)
+    curves = [plant.cost.curve for plant in game.island.plants]
+    spread = max(curve.price[-1] for curve in curves) - min(curve.price[0] for curve in curves)
+    reach = fixed[-1] - fixed[0]
+    scale = np.clip(spread / 4, 1e-3 * reach, reach) if spread else 0.02 * reach
+    edges = fixed[0] + np.geomspace(scale, scale + reach, cells + 1) - scale
+    edges[[0, -1]] = fixed[[0, -1]]
+    return _place(game, edges, np.ones(cells), cells)
+
+
+def adapted_grid(game: Game, prices: Array, supply: Array, probability: Array, cells: int) -> Array:
+    """About `cells` cells for offers like `supply`. `probability` is how often each old cell clears."""
+    wide = np.flatnonzero(np.diff(prices) > 0)
+    edges, width = np.append(prices[wide], prices[-1]), np.diff(prices)[wide]
+    plants = game.island.plants
+    curves = np.array([supply[[block.plant is plant for block in game.blocks]].sum(axis=0) for plant in plants])
+    rises = np.diff(curves)[:, wide] / np.sqrt(np.maximum(curves[:, -1:], 1e-12))
+    turns = np.abs(np.diff(rises / width)) * np.minimum(width[1:], width[:-1])
+    bend = np.sqrt(np.pad(np.linalg.norm(turns, axis=0), 1, mode="edge" if len(wide) > 1 else "constant"))
+    bend = (bend[1:] + bend[:-1]) / 2
+    likely = probability[wide]
+    length = np.linalg.norm(rises, axis=0)
+    # A bend matters most where the market clears, or near there.
+    often = np.convolve(np.pad(likely / np.maximum(rises.sum(axis=0), 1e-9), 2), np.ones(5))[4:-4] > 0
+    parts = [(0.15, np.sqrt(width)), (0.15, length), (0.25, bend), (0.2, likely), (0.25, bend * often)]
+    need = sum(share * part / part.sum() for share, part in parts if part.sum() > 1e-6)
+    return _place(game, edges, np.asarray(need), cells)
+
+
+def _place(game: Game, edges: Array, need: Array, cells: int) -> Array:
+    """Spread knots in proportion to each old cell's `need`, with smooth widths, keeping the anchors."""
+    fixed = anchors(game)
+    pieces = np.concatenate([[0], 2.0 ** np.arange(-12, -3), np.arange(1, 8) / 8, 1 - 2.0 ** np.arange(-12, -3)])
+    fine = np.unique(np.concatenate([(edges[:-1, None] + np.diff(edges)[:, None] * pieces).ravel(), fixed]))
+    middle = (fine[1:] + fine[:-1]) / 2
+    wanted = (np.diff(edges) / need)[np.clip(np.searchsorted(edges, middle) - 1, 0, len(need) - 1)]
+    finest = _finest(game) * game.span + _FINEST_BY_DISTANCE * np.abs(middle[:, None] - fixed).min(axis=1)
+    scale = need.sum() / cells
+    for _ in range(4):
+        width = np.maximum(scale * wanted, finest)
+        rising = np.minimum.accumulate(width - _GROWTH * middle) + _GROWTH * middle
+        falling = np.minimum.accumulate((width + _GROWTH * middle)[::-1])[::-1] - _GROWTH * middle
+        count = np.append(0, np.cumsum(np.diff(fine) / np.minimum(rising, falling)))
+        scale *= np.clip(count[-1] / cells, 0.8, 1.25)
+    marks = np.interp(fixed, fine, count)
+    knots = [fixed[:1], fixed[:1]]
+    for start, end, price in zip(marks[:-1], marks[1:], fixed[1:], strict=True):
+        steps = np.linspace(start, end, max(1, round(end - start)) + 1)[1:-1]
+        knots += [np.interp(steps, count, fine), [price, price]]
+    return np.concatenate(knots)

@@ -1,0 +1,107 @@
+"""The surroundings on a network: conditional means of a tally, smoothed where samples are thin."""
+
+import os
+
+import numpy as np
+
+from sfe_opt.common import Array
+from sfe_opt.formulations.game import GAUSS, Game, Surroundings
+from sfe_opt.methods.stress import stressed_sample
+from sfe_opt.methods.tally import Tally, spread_firms, tally
+
+_ENOUGH = float(os.environ.get("ESS", 200))  # The effective number of scenarios behind each mean.
+_WIDTHS = float(os.environ.get("W0", 0.7)) * 1.4 ** np.arange(15)  # Of the smoothing kernel, in cells.
+_BLUR = float(os.environ.get("BLUR", 0.02))
+
+
+class NetworkEstimate:
+    """A running mean, over rounds on one grid, of tallies on fresh samples."""
+
+    def __init__(self, game: Game, prices: Array) -> None:
+        self.game, self.prices = game, prices
+        self._now: Tally | None = None
+        self._before: Tally | None = None
+
+    def update(self, supply: Array, draw: int, share: float) -> None:
+        """Give the share `share` of the mean to a new sample, cleared at these offers."""
+        game, island = self.game, self.game.island
+        scenarios = stressed_sample(island, island.market.solve.samples, draw)
+        supply = self._blurred(supply)
+        fresh = tally(game, self.prices, supply, scenarios)
+        self._now = self._now.mixed(1 - share, fresh, share) if self._now else fresh
+        if island.before_expansion:
+            fresh = tally(game, self.prices, supply, scenarios, before=True)
+            self._before = self._before.mixed(1 - share, fresh, share) if self._before else fresh
+
+    def _blurred(self, supply: Array) -> Array:
+        """Offers with a little slope in every cell.
+
+        Where all offers behind a full line are flat, no scenario would clear, and a firm's power over the
+        price there would go unseen.
+        """
+        rises = np.array([(np.diff(self.prices) > 0) & (self.prices[1:] > b.entry) for b in self.game.blocks])
+        ramps = np.pad(rises.cumsum(axis=1), ((0, 0), (1, 0))) / np.maximum(rises.sum(axis=1, keepdims=True), 1)
+        return (1 - _BLUR) * supply + _BLUR * ramps * supply[:, -1:]
+
+    def probability(self) -> Array:
+        """How often a node's price falls in each cell, on average over the nodes."""
+        assert self._now is not None
+        return -np.diff(self._now.above).mean(axis=0)
+
+    def surroundings(self, supply: Array, least_weight: float) -> Surroundings:
+        now, game = self._now, self.game
+        assert now is not None
+        widths = np.diff(game.scaled(self.prices))
+        kernel = _kernel(now, widths)
+        mass = np.einsum("nkc,nc->nk", kernel, now.mass)
+        seen = mass > 0
+        means = kernel / np.where(seen, mass, 1)[:, :, None]
+
+        def mean(sums: Array) -> Array:
+            return (means @ sums.reshape(*sums.shape[:2], -1)).reshape(sums.shape)
+
+        density = mass / (kernel @ widths)
+        peak = density.max(axis=1, keepdims=True)
+        kept, tax, tax_slope = self._tax(supply, mean, np.where(seen, density, np.inf))
+        firms = spread_firms(game)
+        return Surroundings(
+            weight=density / np.where(peak > 0, peak, 1) + least_weight,
+            kept=kept,
+            other_slope=mean(now.other_slope),
+            tax=tax,
+            tax_slope=tax_slope,
+            together=np.where(seen[:, None], mean(now.together.transpose(0, 2, 1)).transpose(0, 2, 1), 1),
+            apart=mean(now.apart),
+            follows=mean(now.follows) if firms else None,
+            displaced={firm: mean(sums) for firm, sums in zip(firms, now.displaced, strict=True)},
+        )
+
+    def _tax(self, supply: Array, mean, density: Array) -> tuple[Array, Array | None, Array | None]:
+        now, before, game = self._now, self._before, self.game
+        assert now is not None
+        share, island = game.island.surplus_share, game.island
+        if not share:
+            return np.ones_like(density), None, None
+        taxed = 1 - np.clip(mean(before.mass), 0, 2) if before else np.ones_like(density)
+        selling = _at_gauss_points(now.above - (before.above if before else 0)) / density[:, :, None]
+        buying = selling if before else selling - 1 / density[:, :, None]
+        node = game.node_of[island.unit_bus]
+        sells = _at_gauss_points(game.unit_output(self.prices, supply)) >= 0
+        # Offering more makes a higher price less likely, one for one with the density.
+        slope = -np.maximum(taxed, 0)
+        tax = np.where(sells, selling[node], buying[node]) - (slope[:, :, None] * _at_gauss_points(now.level))[node]
+        return 1 - share * taxed, share * np.clip(tax, -1e3, 1e3), share * slope
+
+
+def _at_gauss_points(table: Array) -> Array:
+    return table[:, :-1, None] + np.diff(table)[:, :, None] * GAUSS
+
+
+def _kernel(sums: Tally, widths: Array) -> Array:
+    """For each node and cell, the narrowest Gaussian over the cells that takes in enough scenarios."""
+    place = np.cumsum(widths > 0) - (widths > 0) / 2
+    distance = (place[:, None] - place) / _WIDTHS[:, None, None]
+    kernels = np.exp(-(distance**2) / 2) * (np.abs(distance) < 3)
+    effective = (kernels @ sums.mass.T) ** 2 / np.maximum(kernels**2 @ sums.squares.T, 1e-300)
+    effective[-1] = np.inf
+    return kernels[(effective >= _ENOUGH).argmax(axis=0).T, np.arange(len(widths))]

@@ -1,0 +1,54 @@
+"""One solve of the stacked complementarity model on a given grid."""
+
+import os
+from dataclasses import dataclass
+
+from sfe_opt.common import Array, SolverError
+from sfe_opt.formulations.equilibrium import EquilibriumModel
+from sfe_opt.formulations.game import Game, Surroundings
+from sfe_opt.solvers.ipopt import run_ipopt
+from sfe_opt.solvers.problem import read_problem
+from sfe_opt.solvers.reformulations import central_path, penalty
+
+# The reformulation, how far inward to start, and the starting product. Later ones are fallbacks.
+_ATTEMPTS = ((penalty, 0.3, 1e-4), (central_path, 0.5, 1e-4), (penalty, 0.9, 1e-2))
+if os.environ.get("PF"): _ATTEMPTS = (_ATTEMPTS[1], _ATTEMPTS[0], _ATTEMPTS[2])
+_OPTIONS = {
+    "tol": 1e-9,
+    "max_iter": 100,
+    "bound_mult_init_method": "mu-based",
+    "nlp_scaling_method": "none",
+    "mumps_pivot_order": int(os.environ.get("ORD", 6)),
+}
+_SOLVED = 1e-4  # The complementarity residual below which no fallback is tried.
+
+
+@dataclass(frozen=True)
+class Step:
+    """Each block's supply at each knot, and how the solver got there."""
+
+    supply: Array
+    residual: float
+    iterations: int
+    converged: bool
+
+
+def solve_stacked(game: Game, prices: Array, surroundings: Surroundings, start: Array, solver: str) -> Step:
+    stacked = EquilibriumModel(game, prices, surroundings)
+    problem = read_problem(stacked.model)
+    steps, iterations, failure = [], 0, None
+    for reformulate, room, gap in _ATTEMPTS:
+        stacked.start_from(start, room, gap)
+        try:
+            report = run_ipopt(problem, reformulate, solver, {**_OPTIONS, "mu_init": gap})
+        except SolverError as error:
+            failure = error
+            continue
+        iterations += report.iterations
+        steps.append((not report.converged, report.residual, stacked.supply()))
+        if report.converged and report.residual < _SOLVED:
+            break
+    if not steps:
+        raise SolverError(str(failure))
+    stalled, residual, supply = min(steps, key=lambda step: step[:2])
+    return Step(supply, residual, iterations, not stalled)

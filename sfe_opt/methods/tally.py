@@ -1,0 +1,148 @@
+"""Sums over cleared scenarios, by node and price cell, of how prices move together on a network."""
+
+from dataclasses import dataclass, fields
+
+import numpy as np
+
+from sfe_opt.common import Array
+from sfe_opt.dispatch.clearing import Clearing, Operator
+from sfe_opt.dispatch.curves import Curves, read
+from sfe_opt.dispatch.scenarios import Scenarios
+from sfe_opt.dispatch.supply import BLOCK_WIDTH, LEAST_SLOPE
+from sfe_opt.formulations.game import Game
+
+_CHUNK_VALUES = 2**21  # Scenarios are taken in chunks that keep each array near this many numbers.
+_SAME_PRICE = 1e-9
+
+
+@dataclass(frozen=True)
+class Tally:
+    """Sums of probability times `G[n, n]`, alone (`mass`), squared, and times each term of `Surroundings`.
+
+    `above` is the plain probability that the price passes each knot, and `level` each node's net supply.
+    """
+
+    mass: Array
+    squares: Array
+    together: Array
+    apart: Array
+    follows: Array
+    other_slope: Array
+    displaced: Array
+    above: Array
+    level: Array
+
+    def mixed(self, share: float, other: "Tally", other_share: float) -> "Tally":
+        mix = {}
+        for key in (field.name for field in fields(self)):
+            power = 2 if key == "squares" else 1
+            mix[key] = share**power * getattr(self, key) + other_share**power * getattr(other, key)
+        return Tally(**mix)
+
+
+def spread_firms(game: Game) -> list[str]:
+    """The strategic firms that have a stake at more than one node."""
+    return [firm for firm in dict.fromkeys(b.firm for b in game.blocks) if len(game.sites[firm]) > 1]
+
+
+def tally(game: Game, prices: Array, supply: Array, scenarios: Scenarios, before: bool = False) -> Tally:
+    """Clear the scenarios at the given offers, on today's network or on the one before its expansion."""
+    island = (before and game.island.before_expansion) or game.island
+    curves = Curves(island, game.offers_of(supply, prices))
+    total = None
+    for chunk in scenarios.chunks(max(256, _CHUNK_VALUES // (len(island.buses) * len(game.nodes)))):
+        operator = Operator(island, chunk)
+        part = _tally_chunk(game, prices, operator, operator.clear(curves), before)
+        total = total.mixed(1, part, 1) if total else part
+    assert total is not None
+    total.level[:] = game.node_supply(prices, supply) * scenarios.weight.sum()
+    return total
+
+
+def _tally_chunk(game: Game, prices: Array, operator: Operator, clearing: Clearing, before: bool) -> Tally:
+    nodes, count, cells = game.nodes, len(game.nodes), len(prices) - 1
+    falls, slope = operator.sensitivities(nodes)
+    each = np.arange(count)
+    own = falls[:, nodes, each]
+    moves = falls / own[:, None, :]
+    price, probability = clearing.price[:, nodes], clearing.scenarios.weight[:, None]
+    knots = clearing.curves.prices
+    in_block = np.isin(price, knots[1:][np.diff(knots) == 0])
+    on_slope = ~in_block & (price > prices[0])
+    cell = np.clip(np.searchsorted(prices, price) - 1, 0, cells - 1)
+    mass = probability * own * on_slope
+    if before:
+        mass *= ~_repeated(price)
+    row = each * cells + cell
+
+    def summed(index: Array, values: Array, *shape: int) -> Array:
+        index = np.broadcast_to(index, values.shape)
+        return np.bincount(index.ravel(), values.ravel(), int(np.prod(shape))).reshape(shape)
+
+    # The axes of a pair are the scenario, the other node, and the node whose condition it enters.
+    node_moves, pair_mass = moves[:, nodes], mass[:, None, :]
+    same = np.abs(price[:, :, None] - price[:, None, :]) < _SAME_PRICE * game.span
+    differs = ~same & on_slope[:, :, None]
+    pair_index = (row[:, None, :] * count + each[:, None]) * cells + cell[:, :, None]
+    remote = np.maximum(slope - LEAST_SLOPE / slope.shape[1], 0)
+    remote[:, nodes] *= ~on_slope
+    stopped = _stopped_slope(game, clearing) * on_slope
+    other_slope = np.einsum("sln,sl->sn", moves**2, remote) - np.einsum("sln,sl->sn", node_moves**2, stopped)
+    firms = spread_firms(game)
+    displaced = [np.einsum("sln,sl->sn", node_moves, _block_stake(game, clearing, f) * ~on_slope) for f in firms]
+    reached = summed(each * (cells + 2) + np.searchsorted(prices, price), probability + 0 * price, count, cells + 2)
+    return Tally(
+        mass=summed(row, mass, count, cells),
+        squares=summed(row, mass**2, count, cells),
+        together=summed((each * count + each[:, None]) * cells + cell[:, None, :], pair_mass * same, count, count, cells),
+        apart=summed(pair_index, pair_mass * differs * node_moves**2, count, cells, count, cells),
+        follows=summed(pair_index, pair_mass * differs * node_moves, count, cells, count, cells) if firms else np.zeros(0),
+        other_slope=summed(row, mass * other_slope, count, cells),
+        displaced=np.array([summed(row, mass * values, count, cells) for values in displaced]),
+        above=reached[:, ::-1].cumsum(axis=1)[:, ::-1][:, 1:],
+        level=np.zeros((count, cells + 1)),
+    )
+
+
+def _repeated(price: Array) -> Array:
+    """Prices that many scenarios share, because only a line limit sets them. They are taken as given."""
+    repeated = np.zeros(price.shape, dtype=bool)
+    for flags, column in zip(repeated.T, price.T, strict=True):
+        ordered, reach = np.sort(column), 1e-6 * np.ptp(column)
+        near = np.searchsorted(ordered, column + reach, "right") - np.searchsorted(ordered, column - reach)
+        flags[:] = near > max(4, len(column) // 200)
+    return repeated
+
+
+def _slopes(game: Game, clearing: Clearing, table: Array, buses: Array) -> Array:
+    """The scaled slope of each row of a table of the curves, at the price of its bus."""
+    curves = clearing.curves
+    slopes = np.diff(table) / game.island.size / np.maximum(np.diff(curves.prices) / game.span, BLOCK_WIDTH)
+    position = clearing.position[:, buses]
+    inside = (position > 0) & (position < len(curves.prices) - 1)
+    return slopes[np.arange(len(table)), np.minimum(position.astype(int), slopes.shape[1] - 1)] * inside
+
+
+def _stopped_slope(game: Game, clearing: Clearing) -> Array:
+    """At each node, the slope of the demand curves that have stopped at zero."""
+    island = game.island
+    stopped = np.zeros((len(game.nodes) + 1, len(clearing.scenarios)))
+    stops = np.flatnonzero([load.stop_at_zero for load in island.loads])
+    if stops.size:
+        slopes = _slopes(game, clearing, clearing.curves.response[stops], island.load_bus[stops])
+        np.add.at(stopped, game.node_of[island.load_bus[stops]], (slopes * (clearing.demand[:, stops] <= 0)).T)
+    return stopped[:-1].T
+
+
+def _block_stake(game: Game, clearing: Clearing, firm: str) -> Array:
+    """At each node, the firm's gain from a rise in the price: on its position, and on further sales."""
+    island = game.island
+    stake = np.zeros((len(game.nodes), len(clearing.scenarios))) - game.contracted[firm][:, None]
+    units = [index for index, unit in enumerate(island.units) if unit.firm == firm]
+    buses, table = island.unit_bus[units], clearing.curves.output[units]
+    outputs, slopes = read(table, clearing.position[:, buses]), _slopes(game, clearing, table, buses)
+    for unit, bus, output, slope in zip(units, buses, outputs.T, slopes.T, strict=True):
+        cost = island.costs[unit].curve
+        margin = (clearing.price[:, bus] - np.interp(output, cost.quantity, cost.price)) / game.span
+        stake[game.node_of[bus]] += (1 - island.surplus_share) * output / island.size + margin * slope
+    return stake.T
