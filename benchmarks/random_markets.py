@@ -22,7 +22,9 @@ def one_bus(seed: int) -> Market:
         {
             "name": f"G{i + 1}",
             "capacity": capacity[i],
-            "marginal_cost": [entry[i], 0, rise[i] / capacity[i] ** 2] if curved[i] else [entry[i], rise[i] / capacity[i]],
+            "marginal_cost": [entry[i], 0, rise[i] / capacity[i] ** 2]
+            if curved[i]
+            else [entry[i], rise[i] / capacity[i]],
         }
         for i in range(firms)
     ]
@@ -40,3 +42,32 @@ def one_bus(seed: int) -> Market:
         {"distribution": "norm", "loc": (low + high) / 2, "scale": (high - low) / 5},
     ][rng.choice(3, p=[0.6, 0.2, 0.2])]
     return Market(price_cap=cap, units=units, loads=[{"shock": shock, "slope": slope}])
+
+
+def network(seed: int) -> Market:
+    """3 to 14 buses on a random tree with extra loops, 3 to 8 firms, and independent noise at each bus."""
+    rng = np.random.default_rng([2, seed])
+    buses, firms = int(rng.integers(3, 15)), int(rng.integers(3, 9))
+    capacity = rng.uniform(100, 400, firms)
+    entry = rng.uniform(10, 30, firms)
+    units = [
+        {
+            "name": f"G{i + 1}",
+            "bus": int(rng.integers(buses)),
+            "capacity": capacity[i],
+            "marginal_cost": [entry[i], rng.uniform(0.2, 1) * entry[i] / capacity[i]],
+        }
+        for i in range(firms)
+    ]
+    total = capacity.sum()
+    means = rng.dirichlet(np.full(buses, 3.0)) * total * rng.uniform(0.45, 0.7)
+    loads = [
+        {"bus": bus, "shock": uniform(0.1 * mean, 1.9 * mean), "slope": mean / 400} for bus, mean in enumerate(means)
+    ]
+    ends = [(int(rng.integers(bus)), bus) for bus in range(1, buses)]
+    ends += [tuple(map(int, rng.choice(buses, 2, replace=False))) for _ in range(1 + buses // 3)]
+    lines = [
+        {"from": a, "to": b, "reactance": rng.uniform(0.5, 2), "capacity": total * rng.uniform(0.08, 0.3)}
+        for a, b in ends
+    ]
+    return Market(price_cap=rng.uniform(100, 300), units=units, loads=loads, lines=lines, solve={"tolerance": 3e-3})

@@ -1,1 +1,55 @@
-from sfe_opt.market.market import Market
+"""Certified supply function equilibria for electricity markets on a DC network.
+
+The names in `__all__` are the public interface. Each loads on first use, which keeps start-up quick.
+"""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from sfe_opt.api import clear, examples, solve, verify
+    from sfe_opt.certificate.certificate import Certificate
+    from sfe_opt.common import InputError, SolverError
+    from sfe_opt.dispatch.outcome import Outcome
+    from sfe_opt.inputs import load
+    from sfe_opt.market.distribution import Distribution
+    from sfe_opt.market.load import Load
+    from sfe_opt.market.market import Market
+    from sfe_opt.market.network import Line
+    from sfe_opt.market.offer import Offer
+    from sfe_opt.market.unit import Contract, Unit
+    from sfe_opt.model_api import dispatch_model, equilibrium_model, firm_model, model_offers
+    from sfe_opt.results import Result, load_result
+    from sfe_opt.scenario_api import clear_scenarios
+    from sfe_opt.solvers.ipopt import solve_model
+
+_EXPORTS = {
+    "api": ("clear", "examples", "solve", "verify"),
+    "certificate.certificate": ("Certificate",),
+    "common": ("InputError", "SolverError"),
+    "dispatch.outcome": ("Outcome",),
+    "inputs": ("load",),
+    "market.distribution": ("Distribution",),
+    "market.load": ("Load",),
+    "market.market": ("Market",),
+    "market.network": ("Line",),
+    "market.offer": ("Offer",),
+    "market.unit": ("Contract", "Unit"),
+    "model_api": ("dispatch_model", "equilibrium_model", "firm_model", "model_offers"),
+    "results": ("Result", "load_result"),
+    "scenario_api": ("clear_scenarios",),
+    "solvers.ipopt": ("solve_model",),
+}
+_HOME = {name: module for module, names in _EXPORTS.items() for name in names}
+__all__ = sorted(_HOME)
+__version__ = "0.1.0"
+
+
+def __getattr__(name: str) -> Any:
+    if name not in _HOME:
+        raise AttributeError(f"module 'sfe_opt' has no attribute {name!r}")
+    return getattr(import_module(f"sfe_opt.{_HOME[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

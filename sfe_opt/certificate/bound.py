@@ -33,7 +33,9 @@ def best_points(island: Island, rivals: Curves, plant: Plant, shocks: Array) -> 
         rows = slice(firsts[k], lasts[k])
         room, steepness = shocks[rows] - net[k], (prices[k + 1] - prices[k]) / (net[k + 1] - net[k])
         # Profit is concave along a segment, so marginal revenue meets marginal cost or an end is best.
-        quantity = along(cost_price + 2 * steepness * cost_quantity, cost_quantity, prices[k] + steepness * (room + hedged))
+        quantity = along(
+            cost_price + 2 * steepness * cost_quantity, cost_quantity, prices[k] + steepness * (room + hedged)
+        )
         quantity = np.clip(np.clip(quantity, room - (net[k + 1] - net[k]), room), least, most if k else least)
         price = np.clip(prices[k] + steepness * (room - quantity), prices[k], prices[k + 1])
         profit = price * (quantity - hedged) - plant.cost(quantity)

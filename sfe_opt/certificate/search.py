@@ -83,13 +83,15 @@ def _lattice(
     floor, cap = island.floor, island.cap
     least, most = demand.levels[[0, -1]]
     inside = demand.price[(demand.price > floor) & (demand.price < cap)]
-    likely = np.quantile(inside[:: max(1, len(inside) // 20000) | 1], np.linspace(0, 1, count)) if inside.size else []
+    likely: Array = (
+        np.quantile(inside[:: max(1, len(inside) // 20000) | 1], np.linspace(0, 1, count)) if inside.size else inside
+    )
     own_price, own_quantity = (_thinned(row, count) for row in points(current))
     blocks = rivals.prices[1:][(np.diff(rivals.prices) == 0) & (np.diff(rivals.net) > 0)]
     undercut = _UNDERCUT * (cap - floor) * (1e-3 if island.is_pool else 1)
     prices = [np.linspace(floor, cap, count // 2), likely, own_price, blocks - undercut]
     levels = [np.linspace(least, most, count), own_quantity, _thinned(points(plant.cost.curve)[1], 32)]
-    levels.append(current.quantity_at(np.asarray(likely)[::2]))
+    levels.append(current.quantity_at(likely[::2]))
     return _distinct(prices, floor, cap), _distinct(levels, least, most)
 
 

@@ -7,13 +7,16 @@ from functools import cached_property
 import numpy as np
 
 from sfe_opt.common import Array
+from sfe_opt.dispatch.binding import BindingSystem
 from sfe_opt.dispatch.curves import Curves, read
-from sfe_opt.dispatch.newton import Multipliers, binding_system, settle, solve_each
+from sfe_opt.dispatch.newton import TOLERANCE, settle
 from sfe_opt.dispatch.ptdf import ptdf
 from sfe_opt.dispatch.scenarios import Scenarios
 from sfe_opt.dispatch.supply import NodalSupply
 from sfe_opt.market.island import Island
 from sfe_opt.market.offer import Offer
+
+_NO_LIMIT = 1e30
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,10 +48,13 @@ class Clearing:
         return np.where(stops, np.maximum(wanted, 0), wanted)
 
     @cached_property
+    def served(self) -> Array:
+        """What each bus takes from the market, spill included."""
+        return by_bus(self.island, self.island.load_bus, self.demand) - self.unserved
+
+    @cached_property
     def injection(self) -> Array:
-        island = self.island
-        supplied = by_bus(island, island.unit_bus, self.output) + self.unserved
-        return supplied - by_bus(island, island.load_bus, self.demand)
+        return by_bus(self.island, self.island.unit_bus, self.output) - self.served
 
     @cached_property
     def flow(self) -> Array:
@@ -71,10 +77,13 @@ class Operator:
 
     def __init__(self, island: Island, scenarios: Scenarios) -> None:
         self.island, self.scenarios = island, scenarios
-        self._demand = by_bus(island, island.load_bus, scenarios.shock) / island.size
-        self._limits = np.minimum(scenarios.limit, island.limit_ceiling) / island.size
+        self._demand = by_bus(island, island.load_bus, scenarios.shock).T.copy() / island.size
         self._watched = np.zeros(0, dtype=int)
-        self._at: Multipliers | None = None
+        self._multipliers = np.zeros((0, 0))
+        if not island.is_pool:
+            limits = np.minimum(scenarios.limit, island.limit_ceiling).T / island.size
+            self._limited = np.flatnonzero(np.isfinite(limits).any(axis=1))
+            self._limits = np.minimum(limits, _NO_LIMIT)
 
     def clear(self, curves: Curves, injected: Array | float = 0.0, exact: bool = False) -> Clearing:
         """Clear the curves, with a fixed further injection at each bus.
@@ -85,42 +94,45 @@ class Operator:
         if island.is_pool:
             return _clear_pool(island, self.scenarios, curves, float(np.sum(injected)))
         supply = self._supply = NodalSupply(island, curves, self.scenarios)
-        demand = self._demand - injected / island.size
+        demand = self._demand - np.reshape(injected, (-1, 1)) / island.size
         price = self._settle(demand)
         if exact:
             price = self._settle(demand + supply.least_slope * price)
         beyond = price - np.clip(price, supply.knots[1], supply.knots[-2])
         unserved = beyond / (supply.knots[1] - supply.knots[0]) * island.size
-        return Clearing(island, self.scenarios, curves, supply.positions(price), unserved)
+        return Clearing(island, self.scenarios, curves, supply.positions(price).T, unserved.T)
+
+    @property
+    def _rows(self) -> Array:
+        return np.vstack([np.ones(len(self.island.buses)), -ptdf(self.island)[self._watched]])
 
     def _settle(self, demand: Array) -> Array:
-        factors, everyone = ptdf(self.island), np.arange(len(demand))
-        at = self._at = self._at or Multipliers(self._supply.single_price(demand), np.zeros((len(demand), 0)))
+        if not self._multipliers.size:
+            self._multipliers = self._supply.single_price(demand)[None]
         while True:
-            watched = self._watched
-            settle(self._supply, factors[watched], self._limits[:, watched], demand, at)
-            price = at.prices(factors[watched])
-            others = np.setdiff1d(np.flatnonzero(np.isfinite(self._limits).any(axis=0)), watched)
+            settle(self._supply, self._rows, self._limits[self._watched], demand, self._multipliers)
+            price = self._rows.T @ self._multipliers
+            others = np.setdiff1d(self._limited, self._watched)
             if not others.size:
                 return price
-            flow = (self._supply.at(price, everyone)[0] - demand) @ factors[others].T
-            overload = np.abs(flow) - self._limits[:, others]
-            joining = others[np.unique(overload.argmax(axis=1)[overload.max(axis=1) > 1e-8])]
+            injection = self._supply.at(price, np.arange(len(self.scenarios)))[0] - demand
+            overload = np.abs(ptdf(self.island)[others] @ injection) - self._limits[others]
+            joining = others[np.unique(overload[:, overload.max(axis=0) > TOLERANCE].argmax(axis=0))]
             if not joining.size:
                 return price
-            self._watched = np.concatenate([watched, joining])
-            at.congestion = np.pad(at.congestion, ((0, 0), (0, len(joining))))
+            self._watched = np.concatenate([self._watched, joining])
+            self._multipliers = np.pad(self._multipliers, ((0, len(joining)), (0, 0)))
 
     def sensitivities(self, buses: Array) -> tuple[Array, Array]:
         """At the last clearing, in scaled units: `G[s, l, j]` and the slope of net supply at each bus.
 
         `G[s, l, j]` is the fall in the price at bus l for a unit injected at `buses[j]`.
         """
-        assert self._at is not None
-        factors = ptdf(self.island)[self._watched]
-        _, slope = self._supply.at(self._at.prices(factors), np.arange(len(self.scenarios)))
-        rows, matrix, _ = binding_system(factors, slope, self._at.congestion != 0)
-        return rows.transpose(0, 2, 1) @ solve_each(matrix, rows[:, :, buses]), slope
+        rows, count = self._rows, len(self.scenarios)
+        _, slope = self._supply.at(rows.T @ self._multipliers, np.arange(count))
+        right = np.broadcast_to(rows[:, buses, None], (len(rows), len(buses), count))
+        moves = BindingSystem(rows, slope, self._multipliers[1:] != 0).solve(right)
+        return np.tensordot(rows, moves, (0, 0)).transpose(2, 0, 1), slope.T
 
 
 def _clear_pool(island: Island, scenarios: Scenarios, curves: Curves, injected: float) -> Clearing:

@@ -31,7 +31,7 @@ class Curves:
         return first_position(self.net, shock)
 
     def price_at(self, position: Array) -> Array:
-        return np.interp(position, np.arange(len(self.prices)), self.prices)
+        return read(self.prices[None], position)
 
 
 def first_position(rising: Array, value: Array) -> Array:

@@ -57,9 +57,21 @@ def sobol(island: Island, count: int, dimensions: int, *stream: int) -> Array:
 
 def sample(island: Island, count: int, *stream: int) -> Scenarios:
     """Equally likely scenarios from the market's own distributions."""
-    sources = [*(load.shock for load in island.loads), *(line.capacity for line in island.lines)]
-    random = sum(isinstance(source, Distribution) for source in sources)
-    cube = sobol(island, count, random, *stream) if random else np.empty((1, 0))
+    random = sum(isinstance(source, Distribution) for source in _sources(island))
+    return _at_ranks(island, sobol(island, count, random, *stream)) if random else median_scenario(island)
+
+
+def median_scenario(island: Island) -> Scenarios:
+    return _at_ranks(island, np.full((1, len(_sources(island))), 0.5))
+
+
+def _sources(island: Island) -> list[float | Distribution | None]:
+    return [*(load.shock for load in island.loads), *(line.capacity for line in island.lines)]
+
+
+def _at_ranks(island: Island, cube: Array) -> Scenarios:
+    """Scenarios in which each random source in turn takes its quantile from the next column."""
+    sources = _sources(island)
     ranks, values = iter(cube.T), np.empty((len(cube), len(sources)))
     for column, source in zip(values.T, sources, strict=True):
         if isinstance(source, Distribution):

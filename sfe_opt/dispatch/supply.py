@@ -9,6 +9,7 @@ from sfe_opt.market.island import Island
 
 BLOCK_WIDTH = 1e-6  # Of the price range: the width over which a block is spread.
 LEAST_SLOPE = 1e-6  # Of the island's size over the price range, shared among the buses.
+_BUCKETS = 2**14
 
 
 class NodalSupply:
@@ -31,7 +32,11 @@ class NodalSupply:
         self.table = np.column_stack([net[:, 0] - 1, net, net[:, -1] + 1]) + self.least_slope * self.knots
         slopes = np.diff(self.table, axis=1) / np.diff(self.knots)
         self._slopes, self._starts = slopes.ravel(), self.table[:, :-1].ravel()
-        self._offsets = np.arange(buses) * slopes.shape[1]
+        self._offsets = np.arange(buses)[:, None] * slopes.shape[1]
+        # Most prices fall in a bucket that holds no knot, and need no search.
+        edges = np.searchsorted(spread, (np.arange(_BUCKETS + 1) + np.array([[-1e-6], [1e-6]])) / _BUCKETS)
+        self._bucket_cell = np.where(edges[0, :-1] == edges[1, 1:], edges[0, :-1], -1)
+        self._bucket_cell[[0, -1]] = -1
 
         self._stopping = [
             (island.load_bus[index], curves.response[index] / island.size, shock / island.size)
@@ -40,25 +45,30 @@ class NodalSupply:
         ]
 
     def cells(self, price: Array) -> Array:
-        return np.searchsorted(self.knots[1:-1], price, "right")
+        cell = self._bucket_cell.take((price * _BUCKETS).astype(int), mode="clip")
+        unsure = cell < 0
+        cell[unsure] = np.searchsorted(self.knots[1:-1], price[unsure], "right")
+        return cell
 
     def at(self, price: Array, scenarios: Array) -> tuple[Array, Array]:
-        """Net supply and its slope at each bus, for prices that are scenarios by buses."""
+        """Net supply and its slope, for prices that are buses by scenarios."""
         cell = self.cells(price)
         index = cell + self._offsets
-        slope = self._slopes[index]
-        quantity = self._starts[index] + slope * (price - self.knots[cell])
+        slope = self._slopes.take(index)
+        quantity = self._starts.take(index) + slope * (price - self.knots.take(cell))
         for bus, response, shock in self._stopping:
-            excess = np.maximum(np.interp(price[:, bus], self.knots[1:-1], response) - shock[scenarios], 0)
-            rate = np.concatenate([[0], np.diff(response) / np.diff(self.knots[1:-1]), [0]])[cell[:, bus]]
-            quantity[:, bus] -= excess
-            slope[:, bus] = np.maximum(slope[:, bus] - rate * (excess > 0), self.least_slope)
+            excess = np.maximum(np.interp(price[bus], self.knots[1:-1], response) - shock[scenarios], 0)
+            rate = np.concatenate([[0], np.diff(response) / np.diff(self.knots[1:-1]), [0]])[cell[bus]]
+            quantity[bus] -= excess
+            slope[bus] = np.maximum(slope[bus] - rate * (excess > 0), self.least_slope)
         return quantity, slope
 
     def positions(self, price: Array) -> Array:
         """Prices as positions on the curves."""
-        return np.interp(price, self.knots[1:-1], np.arange(len(self.knots) - 2.0))
+        cell = self.cells(price)
+        position = cell - 1 + (price - self.knots.take(cell)) / np.diff(self.knots).take(cell)
+        return np.clip(position, 0, len(self.knots) - 3)
 
     def single_price(self, demand: Array) -> Array:
         """The price that would clear each scenario with no line limits."""
-        return np.interp(demand.sum(axis=1), self.table.sum(axis=0), self.knots)
+        return np.interp(demand.sum(axis=0), self.table.sum(axis=0), self.knots)

@@ -101,7 +101,7 @@ class Game:
                             unit=unit,
                             low=tranche.low,
                             size=size,
-                            marginal=tuple(((marginal - island.floor) / self.span).coef.tolist()),
+                            marginal=tuple(map(float, ((marginal - island.floor) / self.span).coef)),
                             entry=self._entry(plant, lowest_cost),
                         )
                     )

@@ -4,6 +4,7 @@ import codecs
 import os
 import secrets
 from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
 
 from sfe_opt.common import InputError
@@ -40,21 +41,21 @@ def read_text(path: Path) -> str:
     return text.replace("\r\n", "\n").replace("\r", "\n")
 
 
-def prepare_folder(folder: Path) -> None:
-    """Make the folder, and fail now if nothing could be written to it."""
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-    except OSError as error:
-        raise InputError(f"the folder cannot be made ({error.strerror}). Name another.", str(folder)) from None
-    if not os.access(folder, os.W_OK | os.X_OK):
-        raise InputError("the folder is not writable. Name another.", str(folder))
+def check_folder(folder: Path) -> None:
+    """Fail before any work if the folder could not be made or written to."""
+    nearest = next(path for path in (folder, *folder.absolute().parents) if os.path.lexists(path))
+    if not nearest.is_dir():
+        raise InputError("this is a file, so results cannot go inside it. Name a folder.", str(nearest))
+    if not os.access(nearest, os.W_OK | os.X_OK):
+        raise InputError("the folder is not writable. Name another.", str(nearest))
 
 
 def write_files(folder: Path, contents: Mapping[str, bytes]) -> None:
     """Write all the files under temporary names, and only then move them into place, in order."""
-    prepare_folder(folder)
+    check_folder(folder)
     staged = {folder / name: folder / f".{name}.{secrets.token_hex(4)}.tmp" for name in contents}
     try:
+        folder.mkdir(parents=True, exist_ok=True)
         for temporary, content in zip(staged.values(), contents.values(), strict=True):
             with temporary.open("xb") as file:
                 file.write(content)
@@ -67,4 +68,5 @@ def write_files(folder: Path, contents: Mapping[str, bytes]) -> None:
         raise InputError(f"writing failed ({error.strerror}). Fix that, or name another folder.", str(place)) from None
     finally:
         for temporary in staged.values():
-            temporary.unlink(missing_ok=True)
+            with suppress(OSError):
+                temporary.unlink()

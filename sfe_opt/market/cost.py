@@ -40,6 +40,11 @@ class Cost:
             [t.integral(np.clip(quantity, t.low, t.high)) - t.integral(t.low) for t in self.tranches], axis=0
         )
 
+    def marginal(self, quantity: Array) -> Array:
+        """The cost of the last unit produced."""
+        costs, outputs = points(self.curve)
+        return along(outputs, costs, quantity, "left")
+
     @cached_property
     def curve(self) -> Offer:
         """Marginal cost as a polyline, which is exact unless the polynomial is curved."""
@@ -98,6 +103,4 @@ class MeritOrder:
             places = np.searchsorted(quantity, bends)
             price = np.insert(price, places, along(quantity, price, bends, "left"))
             quantity = np.insert(quantity, places, bends)
-        return [
-            cost.completed(price, q, cap) for cost, q in zip(self.costs, self.shares(quantity), strict=True)
-        ]
+        return [cost.completed(price, q, cap) for cost, q in zip(self.costs, self.shares(quantity), strict=True)]

@@ -62,7 +62,7 @@ class Island:
 
     @cached_property
     def firms(self) -> list[str]:
-        return list(dict.fromkeys(owned.firm for owned in (*self.units, *self.contracts)))
+        return list(dict.fromkeys([unit.firm for unit in self.units] + [contract.firm for contract in self.contracts]))
 
     @cached_property
     def contracted(self) -> dict[str, Array]:

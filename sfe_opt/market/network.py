@@ -30,8 +30,7 @@ class Line(Record):
     def _check(self) -> Self:
         if self.reactance == 0:
             raise InputError(
-                "zero reactance leaves the flow undefined. Give a nonzero value, or merge the two buses.",
-                "reactance",
+                "zero reactance leaves the flow undefined. Give a nonzero value, or merge the two buses.", "reactance"
             )
         if self.from_bus == self.to_bus:
             raise InputError(f'both ends are "{self.to_bus}". Connect two different buses.')

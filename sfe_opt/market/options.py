@@ -1,5 +1,6 @@
 """How a market is to be solved."""
 
+from collections.abc import Callable
 from typing import Annotated, Any, Self
 
 from pydantic import BeforeValidator, model_validator
@@ -20,13 +21,13 @@ def one_of(*choices: str) -> BeforeValidator:
     return BeforeValidator(check)
 
 
-def whole_number(low: int, high: int) -> BeforeValidator:
+def whole_number(low: int, high: int) -> Callable[[Any], int]:
     def check(value: Any) -> int:
         if isinstance(value, bool) or not hasattr(value, "__index__") or not low <= value <= high:
             raise InputError(f"{value!r} is not allowed. Give a whole number from {low} to {high}.")
         return int(value)
 
-    return BeforeValidator(check)
+    return check
 
 
 class SolveOptions(Record):
@@ -37,8 +38,8 @@ class SolveOptions(Record):
     selection: Annotated[str, one_of(*SELECTIONS)] = "shortage"
     stress: Annotated[str, one_of("scaled-load", "no-congestion")] = "scaled-load"
     tolerance: Number = 1e-3
-    seed: Annotated[int, whole_number(0, 2**32 - 1)] = 0
-    samples: Annotated[int, whole_number(256, 2**20)] = 16384
+    seed: Annotated[int, BeforeValidator(whole_number(0, 2**32 - 1))] = 0
+    samples: Annotated[int, BeforeValidator(whole_number(256, 2**20))] = 16384
 
     @model_validator(mode="after")
     def _check(self) -> Self:

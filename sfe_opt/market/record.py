@@ -3,7 +3,7 @@
 import math
 import numbers
 from collections.abc import Mapping
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Self, cast
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError
 
@@ -17,7 +17,7 @@ def finite_number(value: Any) -> float:
         raise InputError(f"{value!r} is not a number. Write one such as 12.5, without quotes.")
     if value != value or value in (math.inf, -math.inf):
         raise InputError(f"{value} is not a finite number. Give a real value.")
-    if abs(value) > _LARGEST:
+    if not -_LARGEST <= cast(float, value) <= _LARGEST:
         raise InputError(f"numbers beyond {_LARGEST:g} lose precision. Use larger units of measure.")
     return float(value)
 

@@ -45,9 +45,7 @@ class Unit(Record):
         elif "capacity" not in self.model_fields_set:
             raise InputError("a required value is missing. Add it.", "capacity")
         if self.min_output > self.capacity:
-            raise InputError(
-                f"{self.min_output:g} is above the capacity of {self.capacity:g}. Lower it.", "min_output"
-            )
+            raise InputError(f"{self.min_output:g} is above the capacity of {self.capacity:g}. Lower it.", "min_output")
         if self.marginal_cost:
             self._check_convex(Polynomial(self.marginal_cost))
         return self

@@ -2,12 +2,12 @@
 
 import os
 from collections.abc import Iterator
-from dataclasses import dataclass, field
+from dataclasses import replace
 from itertools import count
 
 import numpy as np
 
-from sfe_opt.certificate.certify import Audit, audit
+from sfe_opt.certificate.audit import audit
 from sfe_opt.common import Array, Progress, SolverError
 from sfe_opt.formulations.game import Game, Surroundings
 from sfe_opt.market.island import Island
@@ -15,6 +15,7 @@ from sfe_opt.market.offer import Offer
 from sfe_opt.methods.grid import adapted_grid, first_grid
 from sfe_opt.methods.network_surroundings import NetworkEstimate
 from sfe_opt.methods.pool_surroundings import clearing_probability, flat_surroundings, pool_surroundings
+from sfe_opt.methods.solution import Round, Solution
 from sfe_opt.methods.stacked import solve_stacked
 
 _FIRST_CELLS = 32
@@ -30,26 +31,9 @@ _POOL_STAGES = (
     (320, 0.01, True),
 )
 # Cells, rounds on that grid, the least weight, and whether to certify.
-_NETWORK_STAGES = eval(os.environ.get("NS", "((40, 3, 0.1, False), (56, 6, 0.03, True), (70, 8, 0.03, True), (90, 10, 0.01, True))"))
-
-
-@dataclass(frozen=True)
-class Round:
-    """One solve of the model. `regret` is set where its offers were certified."""
-
-    cells: int
-    iterations: int
-    residual: float
-    regret: float | None = None
-
-
-@dataclass(frozen=True)
-class Solution:
-    """An island's offers, in the order of its units, with their audit."""
-
-    offers: list[Offer]
-    audit: Audit
-    rounds: list[Round] = field(default_factory=list)
+_NETWORK_STAGES = eval(
+    os.environ.get("NS", "((40, 3, 0.1, False), (56, 6, 0.03, True), (70, 8, 0.03, True), (90, 10, 0.01, True))")
+)
 
 
 class _Iterate:
@@ -89,8 +73,7 @@ def solve_island(island: Island, solver: str, progress: Progress) -> Solution:
         iterate.solve(flat_surroundings(game, iterate.prices))
         for offers in _pool_offers(iterate) if island.is_pool else _network_offers(iterate):
             found = audit(island, offers, progress)
-            last = iterate.rounds[-1]
-            iterate.rounds[-1] = Round(last.cells, last.iterations, last.residual, found.worst)
+            iterate.rounds[-1] = replace(iterate.rounds[-1], regret=found.worst)
             if best is None or found.worst < best.audit.worst:
                 best = Solution(offers, found, iterate.rounds)
             if found.worst <= island.market.solve.tolerance:
@@ -121,7 +104,8 @@ def _network_offers(iterate: _Iterate) -> Iterator[list[Offer]]:
             estimate.update(iterate.supply, next(draws), 2 / (number + 3))
             old = iterate.supply
             iterate.solve(estimate.surroundings(iterate.supply, least_weight), float(os.environ.get("SH", 1)))
-            if os.environ.get("V"): print("   move", np.abs(old - iterate.supply).max(axis=1).round(3), iterate.rounds[-1])
+            if os.environ.get("V"):
+                print("   move", np.abs(old - iterate.supply).max(axis=1).round(3), iterate.rounds[-1])
         probability = estimate.probability()
         if certify:
             yield iterate.offers()

@@ -1,9 +1,12 @@
 """Price grids that put knots where the offers are long, bend, or often set the price."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from sfe_opt.common import Array
 from sfe_opt.formulations.game import Game
+from sfe_opt.market.offer import Offer, shared_knots
 
 _GROWTH = 0.3  # How fast cell widths may grow with distance.
 _FINEST = 1e-7  # Of the price range.
@@ -47,6 +50,13 @@ def first_grid(game: Game, cells: int) -> Array:
     return _place(game, edges, np.ones(cells), cells)
 
 
+def grid_through(game: Game, offers: Sequence[Offer]) -> Array:
+    """A grid on which the given offers are exact."""
+    fixed, knots = anchors(game), shared_knots(offers)
+    inner = np.setdiff1d(np.concatenate([knots, first_grid(game, 16)]), fixed)
+    return np.sort(np.concatenate([fixed, fixed, inner[(inner > fixed[0]) & (inner < fixed[-1])]]))
+
+
 def adapted_grid(game: Game, prices: Array, supply: Array, probability: Array, cells: int) -> Array:
     """About `cells` cells for offers like `supply`. `probability` is how often each old cell clears."""
     wide = np.flatnonzero(np.diff(prices) > 0)
@@ -85,5 +95,5 @@ def _place(game: Game, edges: Array, need: Array, cells: int) -> Array:
     knots = [fixed[:1], fixed[:1]]
     for start, end, price in zip(marks[:-1], marks[1:], fixed[1:], strict=True):
         steps = np.linspace(start, end, max(1, round(end - start)) + 1)[1:-1]
-        knots += [np.interp(steps, count, fine), [price, price]]
+        knots += [np.interp(steps, count, fine), np.full(2, price)]
     return np.concatenate(knots)

@@ -1,6 +1,7 @@
 """The surroundings on a network: conditional means of a tally, smoothed where samples are thin."""
 
 import os
+from collections.abc import Callable
 
 import numpy as np
 
@@ -25,7 +26,7 @@ class NetworkEstimate:
     def update(self, supply: Array, draw: int, share: float) -> None:
         """Give the share `share` of the mean to a new sample, cleared at these offers."""
         game, island = self.game, self.game.island
-        scenarios = stressed_sample(island, island.market.solve.samples, draw)
+        scenarios = stressed_sample(island, island.market.solve.samples * int(os.environ.get("SM", 1)), draw)
         supply = self._blurred(supply)
         fresh = tally(game, self.prices, supply, scenarios)
         self._now = self._now.mixed(1 - share, fresh, share) if self._now else fresh
@@ -73,10 +74,12 @@ class NetworkEstimate:
             together=np.where(seen[:, None], mean(now.together.transpose(0, 2, 1)).transpose(0, 2, 1), 1),
             apart=mean(now.apart),
             follows=mean(now.follows) if firms else None,
-            displaced={firm: mean(sums) for firm, sums in zip(firms, now.displaced, strict=True)},
+            displaced={firm: mean(sums) for firm, sums in zip(firms, now.displaced, strict=True)} or None,
         )
 
-    def _tax(self, supply: Array, mean, density: Array) -> tuple[Array, Array | None, Array | None]:
+    def _tax(
+        self, supply: Array, mean: Callable[[Array], Array], density: Array
+    ) -> tuple[Array, Array | None, Array | None]:
         now, before, game = self._now, self._before, self.game
         assert now is not None
         share, island = game.island.surplus_share, game.island

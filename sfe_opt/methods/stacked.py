@@ -1,24 +1,24 @@
 """One solve of the stacked complementarity model on a given grid."""
 
-import os
 from dataclasses import dataclass
+
+from pyomo.common.gc_manager import PauseGC
 
 from sfe_opt.common import Array, SolverError
 from sfe_opt.formulations.equilibrium import EquilibriumModel
 from sfe_opt.formulations.game import Game, Surroundings
+from sfe_opt.formulations.offer_variables import read_supply
 from sfe_opt.solvers.ipopt import run_ipopt
 from sfe_opt.solvers.problem import read_problem
 from sfe_opt.solvers.reformulations import central_path, penalty
 
 # The reformulation, how far inward to start, and the starting product. Later ones are fallbacks.
 _ATTEMPTS = ((penalty, 0.3, 1e-4), (central_path, 0.5, 1e-4), (penalty, 0.9, 1e-2))
-if os.environ.get("PF"): _ATTEMPTS = (_ATTEMPTS[1], _ATTEMPTS[0], _ATTEMPTS[2])
 _OPTIONS = {
     "tol": 1e-9,
     "max_iter": 100,
-    "bound_mult_init_method": "mu-based",
     "nlp_scaling_method": "none",
-    "mumps_pivot_order": int(os.environ.get("ORD", 6)),
+    "mumps_pivot_order": 0,  # AMD. The automatic choice spends longer on ordering than it saves.
 }
 _SOLVED = 1e-4  # The complementarity residual below which no fallback is tried.
 
@@ -34,6 +34,11 @@ class Step:
 
 
 def solve_stacked(game: Game, prices: Array, surroundings: Surroundings, start: Array, solver: str) -> Step:
+    with PauseGC():  # Collections among a model's many small objects would double the time to build it.
+        return _solve(game, prices, surroundings, start, solver)
+
+
+def _solve(game: Game, prices: Array, surroundings: Surroundings, start: Array, solver: str) -> Step:
     stacked = EquilibriumModel(game, prices, surroundings)
     problem = read_problem(stacked.model)
     steps, iterations, failure = [], 0, None
@@ -45,7 +50,7 @@ def solve_stacked(game: Game, prices: Array, surroundings: Surroundings, start: 
             failure = error
             continue
         iterations += report.iterations
-        steps.append((not report.converged, report.residual, stacked.supply()))
+        steps.append((not report.converged, report.residual, read_supply(stacked.model, game.blocks)))
         if report.converged and report.residual < _SOLVED:
             break
     if not steps:

@@ -94,9 +94,13 @@ def _tally_chunk(game: Game, prices: Array, operator: Operator, clearing: Cleari
     return Tally(
         mass=summed(row, mass, count, cells),
         squares=summed(row, mass**2, count, cells),
-        together=summed((each * count + each[:, None]) * cells + cell[:, None, :], pair_mass * same, count, count, cells),
+        together=summed(
+            (each * count + each[:, None]) * cells + cell[:, None, :], pair_mass * same, count, count, cells
+        ),
         apart=summed(pair_index, pair_mass * differs * node_moves**2, count, cells, count, cells),
-        follows=summed(pair_index, pair_mass * differs * node_moves, count, cells, count, cells) if firms else np.zeros(0),
+        follows=summed(pair_index, pair_mass * differs * node_moves, count, cells, count, cells)
+        if firms
+        else np.zeros(0),
         other_slope=summed(row, mass * other_slope, count, cells),
         displaced=np.array([summed(row, mass * values, count, cells) for values in displaced]),
         above=reached[:, ::-1].cumsum(axis=1)[:, ::-1][:, 1:],
@@ -142,7 +146,6 @@ def _block_stake(game: Game, clearing: Clearing, firm: str) -> Array:
     buses, table = island.unit_bus[units], clearing.curves.output[units]
     outputs, slopes = read(table, clearing.position[:, buses]), _slopes(game, clearing, table, buses)
     for unit, bus, output, slope in zip(units, buses, outputs.T, slopes.T, strict=True):
-        cost = island.costs[unit].curve
-        margin = (clearing.price[:, bus] - np.interp(output, cost.quantity, cost.price)) / game.span
+        margin = (clearing.price[:, bus] - island.costs[unit].marginal(output)) / game.span
         stake[game.node_of[bus]] += (1 - island.surplus_share) * output / island.size + margin * slope
     return stake.T

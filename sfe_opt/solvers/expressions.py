@@ -14,7 +14,6 @@ Shape = str | tuple[Any, ...]  # "x" is an affine leaf, "c" a constant, a tuple 
 Element = tuple[float, Shape, list[Any]]  # A multiplier, a shape, and the leaves in order.
 
 _PRODUCTS = (nodes.ProductExpression, nodes.MonomialTermExpression)
-_SUMS = (nodes.SumExpression, nodes.LinearExpression)
 
 
 class Splitter:
@@ -40,13 +39,15 @@ class Splitter:
         kind = node.__class__
         if kind in native_numeric_types:
             affine[CONSTANT] += scale * node
+        elif kind is nodes.LinearExpression:
+            self._add_linear(node, scale, affine, elements)
         elif kind in _PRODUCTS:
             left, right = node.args
             if left.__class__ in native_numeric_types:
                 self._add(right, scale * left, affine, elements)
             else:
                 self._add_product(left, right, scale, affine, elements)
-        elif kind in _SUMS:
+        elif kind is nodes.SumExpression:
             for term in node.args:
                 self._add(term, scale, affine, elements)
         elif node.is_variable_type() and not node.fixed:
@@ -60,6 +61,17 @@ class Splitter:
             self._add(node.args[0], -scale, affine, elements)
         else:
             self._add_operator(node, scale, affine, elements)
+
+    def _add_linear(self, node: Any, scale: float, affine: Affine, elements: list[Element]) -> None:
+        """A fast path, since most of a model is plain multiples of variables already numbered."""
+        numbers = self._numbers
+        for term in node.args:
+            if term.__class__ is nodes.MonomialTermExpression:
+                factor, variable = term.args
+                if factor.__class__ is float and (number := numbers.get(id(variable))) is not None:
+                    affine[number] = affine.get(number, 0.0) + scale * factor
+                    continue
+            self._add(term, scale, affine, elements)
 
     def _add_product(self, left: Any, right: Any, scale: float, affine: Affine, elements: list[Element]) -> None:
         first, first_leaves = self._operand(left)
@@ -92,7 +104,8 @@ class Splitter:
 
     def _operand(self, node: Any) -> tuple[Shape, list[Any]]:
         affine, elements = self.split(node)
-        shape, leaves = ("x", [affine]) if len(affine) > 1 else ("c", [affine[CONSTANT]])
+        shape = "x" if len(affine) > 1 else "c"
+        leaves: list[Any] = [affine if shape == "x" else affine[CONSTANT]]
         if not elements:
             return shape, leaves
         shapes: list[Shape] = [shape]

@@ -16,7 +16,13 @@ from sfe_opt.solvers.translate import Nlp, translate
 
 _QUIET = {"print_level": 0, "sb": "yes"}
 # Relaxed bounds would let a product of two "nonnegative" factors go below zero.
-_FOR_COMPLEMENTARITY = {"bound_relax_factor": 0.0, "bound_push": 1e-10, "bound_frac": 1e-10}
+_FOR_COMPLEMENTARITY = {
+    "bound_relax_factor": 0.0,
+    "bound_push": 1e-10,
+    "bound_frac": 1e-10,
+    "bound_mult_init_method": "mu-based",
+    "mu_init": 1e-4,
+}
 
 
 @dataclass(frozen=True)
@@ -89,9 +95,9 @@ def _callback(inputs: list[Any], output: Any) -> Callable[..., Array]:
         result = np.zeros(output.nnz())
         for index, array in enumerate(arrays):
             if array.size:
-                buffer.set_arg(index, memoryview(array))
+                buffer.set_arg(index, array.data)
         if result.size:
-            buffer.set_res(0, memoryview(result))
+            buffer.set_res(0, result.data)
             evaluate()
         return result
 

@@ -88,7 +88,8 @@ def _symbolic(parts: list[tuple[Affine, list[Element]]], x: Any, weights: Any) -
         shape=(len(parts), len(members)),
     )
 
-    symbols, affine_leaves, elements = [ca.MX(0, 1)], [], [ca.MX(0, 1)]
+    symbols, elements = [ca.MX(0, 1)], [ca.MX(0, 1)]
+    affine_leaves: list[Affine] = []
     for shape, group in groups.items():
         columns = []
         for column in zip(*(leaves for _, _, leaves in group), strict=True):

@@ -1,0 +1,3 @@
+from sfe_opt.cli import main
+
+main()

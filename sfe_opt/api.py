@@ -1,0 +1,108 @@
+"""The verbs: solve, verify, clear and examples."""
+
+from pathlib import Path
+from types import MappingProxyType
+from typing import Any
+
+import numpy as np
+from threadpoolctl import threadpool_limits
+
+from sfe_opt.certificate.audit import audit
+from sfe_opt.certificate.certificate import Audit, certificate_of
+from sfe_opt.common import Progress, SolverError, silent
+from sfe_opt.dispatch.outcome import Outcome, expected_outcome
+from sfe_opt.inputs import MarketLike, OffersLike, as_market, as_offers, on_island
+from sfe_opt.io import examples as bundled
+from sfe_opt.market.island import Island, islands_of
+from sfe_opt.market.offer import Offers
+from sfe_opt.market.profile import offers_at_cost
+from sfe_opt.results import Result, certified
+
+_NUMERICAL_FAILURES = (SolverError, ArithmeticError, MemoryError, np.linalg.LinAlgError)
+
+
+def _one_thread() -> Any:
+    """The matrices are small: more BLAS threads would only add waiting, and change the last digits."""
+    return threadpool_limits(1, user_api="blas")
+
+
+def solve(
+    market: MarketLike,
+    *,
+    method: str | None = None,
+    solver: str | None = None,
+    tolerance: float | None = None,
+    seed: int | None = None,
+    progress: Progress = silent,
+) -> Result:
+    """Compute offers and certify them. The keywords replace the market's own `solve` settings.
+
+    `progress` is called with a short message before each step. A solver's failure is a `failed` result.
+    """
+    market = as_market(market, method=method, solver=solver, tolerance=tolerance, seed=seed)
+    from sfe_opt.methods.complementarity import solve_island
+    from sfe_opt.solvers.ipopt import choose_solver
+
+    details: dict[str, Any] = {"method": market.solve.method, "solver": choose_solver(market.solve.solver)}
+    islands = islands_of(market)
+    try:
+        with _one_thread():
+            parts = [solve_island(island, details["solver"], progress) for island in islands]
+            offers = {
+                unit.name: offer
+                for island, part in zip(islands, parts, strict=True)
+                for unit, offer in zip(island.units, part.offers, strict=True)
+            }
+            rounds = tuple(step for part in parts for step in part.rounds)
+            return _result(islands, offers, [part.audit for part in parts], progress, rounds=rounds, **details)
+    except _NUMERICAL_FAILURES as error:
+        return _failure(islands, error, **details)
+
+
+def verify(
+    market: MarketLike,
+    offers: OffersLike,
+    *,
+    tolerance: float | None = None,
+    seed: int | None = None,
+    progress: Progress = silent,
+) -> Result:
+    """Certify anyone's offers: a mapping from unit to offer, a table, a result, or a file of them."""
+    market = as_market(market, tolerance=tolerance, seed=seed)
+    checked, islands = as_offers(market, offers), islands_of(market)
+    try:
+        with _one_thread():
+            audits = [audit(island, on_island(island, checked), progress) for island in islands]
+            return _result(islands, checked, audits, progress)
+    except _NUMERICAL_FAILURES as error:
+        return _failure(islands, error)
+
+
+def _result(islands: list[Island], offers: Offers, audits: list[Audit], progress: Progress, **details: Any) -> Result:
+    market = islands[0].market
+    progress("Computing expected prices and profits")
+    outcomes = {
+        "expected": expected_outcome(islands, offers),
+        "at_cost": expected_outcome(islands, offers_at_cost(market)),
+    }
+    return certified(market, offers, certificate_of(audits, market.solve.tolerance), **outcomes, **details)
+
+
+def _failure(islands: list[Island], error: BaseException, **details: Any) -> Result:
+    message = f"No usable offers: {str(error) or 'out of memory'}. This does not show that no equilibrium exists."
+    return Result(islands[0].market, MappingProxyType({}), None, None, None, message, **details)
+
+
+def clear(market: MarketLike, offers: OffersLike | None = None) -> Outcome:
+    """The expected dispatch and nodal prices under the offers, or at cost if none are given."""
+    market = as_market(market)
+    with _one_thread():
+        return expected_outcome(islands_of(market), as_offers(market, offers))
+
+
+def examples(*names: str, out: str | Path | None = None) -> dict[str, str]:
+    """Describe the bundled markets, or those named, and copy their files to the folder `out` if given."""
+    paths = bundled.chosen(names)
+    if out is not None:
+        bundled.copy(list(paths.values()), Path(out))
+    return {name: bundled.describe(path) for name, path in paths.items()}

@@ -1,0 +1,157 @@
+"""The `sfe-opt` command: arguments, progress and messages."""
+
+import io
+import sys
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+import sfe_opt
+
+if TYPE_CHECKING:
+    from sfe_opt.results import Result
+
+EXIT_CODES = {"equilibrium": 0, "bad input": 2, "approximate": 3, "failed": 4}
+_QUIET_SECONDS = 5.0
+
+app = typer.Typer(
+    help="Certified supply function equilibria for electricity markets.",
+    epilog="Exit codes: 0 equilibrium, 2 bad input, 3 some firm gains more than the tolerance, 4 failed.",
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+
+MarketArgument = Annotated[str, typer.Argument(metavar="MARKET", help="A market file, or a bundled market's name.")]
+Out = Annotated[Path | None, typer.Option(metavar="DIR", help="The folder to write the results to.")]
+Tolerance = Annotated[float | None, typer.Option(help="The largest regret that counts as an equilibrium.")]
+Seed = Annotated[int | None, typer.Option(help="The seed of the scenarios on a network.")]
+_OFFERS = typer.Option(metavar="FILE", help="A result.json, or a table with unit, price and quantity.")
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        print(f"sfe-opt {sfe_opt.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[bool, typer.Option("--version", callback=_show_version, help="Show the version.")] = False,
+) -> None:
+    pass
+
+
+@contextmanager
+def _progress() -> Iterator[Callable[[str], None]]:
+    """A spinner on a terminal; in a log, a line every few seconds."""
+    from rich.console import Console
+    from rich.text import Text
+
+    console, start = Console(stderr=True), time.monotonic()
+    if console.is_terminal:
+        with console.status("Starting") as status:
+            yield lambda message: status.update(Text(f"{message} ({time.monotonic() - start:.0f} s)"))
+        return
+    last = start
+
+    def log(message: str) -> None:
+        nonlocal last
+        if time.monotonic() - last > _QUIET_SECONDS:
+            last = time.monotonic()
+            print(f"[{last - start:4.0f} s] {message}", file=sys.stderr, flush=True)
+
+    yield log
+
+
+def _prepare(out: Path | None) -> None:
+    from sfe_opt.io.files import check_folder
+
+    if out is not None:
+        check_folder(out)
+
+
+def _report(summary: str, out: Path | None) -> None:
+    print(summary, end="\n\n")
+    print(f"Results are in {out}" if out else "Add --out DIR to save the results.")
+
+
+def _finish(result: "Result", out: Path | None) -> None:
+    if out is not None:
+        result.save(out)
+    _report(result.summary(), out)
+    raise typer.Exit(EXIT_CODES[result.status])
+
+
+@app.command()
+def solve(
+    market: MarketArgument,
+    out: Out = None,
+    method: Annotated[str | None, typer.Option(help="The algorithm; complementarity by default.")] = None,
+    solver: Annotated[str | None, typer.Option(help="cyipopt (the default where installed) or casadi.")] = None,
+    tolerance: Tolerance = None,
+    seed: Seed = None,
+) -> None:
+    """Compute equilibrium offers and certify them."""
+    _prepare(out)
+    with _progress() as progress:
+        result = sfe_opt.solve(market, method=method, solver=solver, tolerance=tolerance, seed=seed, progress=progress)
+    _finish(result, out)
+
+
+@app.command()
+def verify(
+    market: MarketArgument,
+    offers: Annotated[Path, _OFFERS],
+    out: Out = None,
+    tolerance: Tolerance = None,
+    seed: Seed = None,
+) -> None:
+    """Find how much each firm could gain by leaving the given offers."""
+    _prepare(out)
+    with _progress() as progress:
+        result = sfe_opt.verify(market, offers, tolerance=tolerance, seed=seed, progress=progress)
+    _finish(result, out)
+
+
+@app.command()
+def clear(market: MarketArgument, offers: Annotated[Path | None, _OFFERS] = None, out: Out = None) -> None:
+    """Compute the expected dispatch and nodal prices, at cost unless offers are given."""
+    from sfe_opt.inputs import as_offers
+    from sfe_opt.report.summary import outcome_summary
+    from sfe_opt.results import save_clearing
+
+    _prepare(out)
+    loaded = sfe_opt.load(market)
+    checked = as_offers(loaded, offers)
+    outcome = sfe_opt.clear(loaded, checked)
+    if out is not None:
+        save_clearing(loaded, checked, outcome, out)
+    _report(outcome_summary(outcome), out)
+
+
+@app.command()
+def examples(
+    names: Annotated[list[str] | None, typer.Argument(help="The markets to take; all by default.")] = None,
+    out: Annotated[Path | None, typer.Option(metavar="DIR", help="The folder to copy their files to.")] = None,
+) -> None:
+    """List the bundled markets, or copy them to a folder."""
+    found = sfe_opt.examples(*(names or ()), out=out)
+    for name, description in found.items():
+        print(f"{name:{max(map(len, found))}}  {description}")
+    print(f"\nCopied to {out}" if out else "\nSolve one with: sfe-opt solve NAME --out DIR")
+
+
+def main() -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="replace")  # A name that the console cannot show must not stop the run.
+    try:
+        app(prog_name="sfe-opt")
+    except (sfe_opt.InputError, sfe_opt.SolverError) as error:
+        print(f"Error: {error}", file=sys.stderr)
+        sys.exit(EXIT_CODES["bad input" if isinstance(error, sfe_opt.InputError) else "failed"])

@@ -1,0 +1,185 @@
+"""Expected prices, outputs, profits and welfare under given offers."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from types import MappingProxyType
+
+import numpy as np
+import pandas as pd
+
+from sfe_opt.common import Array
+from sfe_opt.dispatch import settlement
+from sfe_opt.dispatch.clearing import Clearing, clear
+from sfe_opt.dispatch.curves import Curves
+from sfe_opt.dispatch.pool import total_shock
+from sfe_opt.dispatch.scenarios import Scenarios, Stream, sample
+from sfe_opt.market.distribution import Distribution, has_mean
+from sfe_opt.market.island import Island
+from sfe_opt.market.offer import Offer, Offers
+
+_CHUNK_VALUES = 2**20
+_PERCENTS = np.arange(101)
+_FULL = 1e-6  # Of the island's size: how near its limit a line counts as binding.
+TABLE_INDEX = {"buses": "bus", "units": "unit", "firms": "firm", "lines": "line", "price_percentiles": "bus"}
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Outcome:
+    """Expected values over the market's uncertainty. Each table is a fresh copy."""
+
+    totals: Mapping[str, float]
+    _tables: Mapping[str, pd.DataFrame]
+
+    @property
+    def buses(self) -> pd.DataFrame:
+        return self._tables["buses"].copy()
+
+    @property
+    def units(self) -> pd.DataFrame:
+        return self._tables["units"].copy()
+
+    @property
+    def firms(self) -> pd.DataFrame:
+        return self._tables["firms"].copy()
+
+    @property
+    def lines(self) -> pd.DataFrame:
+        return self._tables["lines"].copy()
+
+    @property
+    def price_percentiles(self) -> pd.DataFrame:
+        """Each bus's price (rows) at the percentiles 0 to 100 (columns)."""
+        return self._tables["price_percentiles"].copy()
+
+    @property
+    def prices(self) -> pd.Series:
+        return self.buses["price"]
+
+    @property
+    def cost(self) -> float:
+        return self.totals["cost"]
+
+    def __eq__(self, other: object) -> bool:
+        return (
+            isinstance(other, Outcome)
+            and self.totals == other.totals
+            and all(table.equals(other._tables[key]) for key, table in self._tables.items())
+        )
+
+    def __repr__(self) -> str:
+        return f"Outcome({', '.join(f'{key}={value:.6g}' for key, value in self.totals.items())})"
+
+
+def expected_outcome(islands: Sequence[Island], offers: Offers) -> Outcome:
+    parts = [_island_means(island, [offers[unit.name] for unit in island.units]) for island in islands]
+    market = islands[0].market
+
+    def joined(key: str) -> Array:
+        return np.concatenate([part[key] for part in parts])
+
+    def table(name: str, labels: list[str], text: dict[str, list[str]], *keys: str) -> pd.DataFrame:
+        columns = {key: pd.array(values, dtype="string") for key, values in text.items()}
+        numbers = {key.removeprefix("line_"): joined(key) for key in keys}
+        return pd.DataFrame(columns | numbers, pd.Index(labels, dtype="string", name=TABLE_INDEX[name]))
+
+    bus_names = [bus for island in islands for bus in island.buses]
+    buses = table("buses", bus_names, {}, "price", "served", "shed", "spill", "at_cap")
+    percentiles = pd.DataFrame(joined("percentiles"), buses.index, _PERCENTS)
+
+    owned = [(u, island.buses[b]) for island in islands for u, b in zip(island.units, island.unit_bus, strict=True)]
+    owners = {"firm": [unit.firm for unit, _ in owned], "bus": [bus for _, bus in owned]}
+    keys = ("output", "revenue", "cost", "tax", "margin")
+    units = table("units", [unit.name for unit, _ in owned], owners, *keys).loc[[u.name for u in market.units]]
+    saving = units["tax"].sum() if market.settlement == "pay-as-bid" else 0.0
+    if market.settlement == "pay-as-bid":
+        units["revenue"], units["tax"] = units["revenue"] - units["tax"], 0.0
+    units["profit"] = units["revenue"] - units["cost"] - units["tax"]
+    firms = units.drop(columns="bus").groupby("firm", sort=False).sum()
+    incomes = pd.Series(joined("contracts"), [firm for island in islands for firm in island.firms], dtype=float)
+    firms.insert(len(keys), "contracts", incomes.groupby(level=0).sum().loc[firms.index].to_numpy())
+    firms["profit"] += firms["contracts"]
+    for rows in (units, firms):
+        rows["markup"] = rows.pop("margin") / rows["output"].where(rows["output"] > 0)
+
+    every_line = [line for island in islands for line in island.lines]
+    ends = {"from": [line.from_bus for line in every_line], "to": [line.to_bus for line in every_line]}
+    line_names = [name for island in islands for name in island.line_names]
+    lines = table("lines", line_names, ends, "line_flow", "line_binding", "line_rent")
+
+    served = buses["served"].sum()
+    totals = {
+        "mean_price": np.average(buses["price"], weights=buses["served"].abs() + 1e-12 * islands[0].size),
+        "served": served,
+        "shed": buses["shed"].sum(),
+        "cost": units["cost"].sum(),
+        "consumer_surplus": joined("surplus").sum() + saving,
+        "producer_surplus": units["profit"].sum(),
+        "congestion_rent": lines["rent"].sum(),
+        "tax": units["tax"].sum(),
+        "congestion_probability": 1 - np.prod(1 - joined("congested")),
+    }
+    totals["welfare"] = sum(totals[key] for key in ("consumer_surplus", "producer_surplus", "congestion_rent", "tax"))
+    tables = {"buses": buses, "units": units, "firms": firms, "lines": lines, "price_percentiles": percentiles}
+    return Outcome(MappingProxyType({key: float(value) for key, value in totals.items()}), tables)
+
+
+def _island_means(island: Island, offers: Sequence[Offer]) -> dict[str, Array]:
+    """At one price, quadrature gives every figure that does not depend on how the loads share the total."""
+    means: dict[str, Array] = {}
+    if not island.is_pool or len(island.loads) > 1 or island.lines:
+        means = _means(island, offers, sample(island, island.market.solve.samples, Stream.REPORT))
+    if island.is_pool:
+        shock, curves = total_shock(island), Curves(island, offers)
+        exact = _means(island, offers, shock.scenarios(*shock.quadrature(curves.net)))
+        percentiles = curves.price_at(curves.position_of(shock.quantile(_PERCENTS / 100))[:, None]).T
+        exact["percentiles"] = np.repeat(percentiles, len(island.buses), axis=0)
+        by_load = ("surplus", "line_flow", *(("served", "shed", "spill") if island.lines else ()))
+        means = exact | {key: means[key] for key in by_load if key in means}
+    for load, bus in zip(island.loads, island.load_bus, strict=True):
+        if isinstance(load.shock, Distribution) and not has_mean(load.shock):
+            means["shed"][bus] = np.inf
+    return means
+
+
+def _means(island: Island, offers: Sequence[Offer], scenarios: Scenarios) -> dict[str, Array]:
+    means: dict[str, Array] = {}
+    prices = []
+    for chunk in scenarios.chunks(max(256, _CHUNK_VALUES // (len(island.buses) + len(island.units)))):
+        clearing = clear(island, offers, chunk)
+        before = clear(island.before_expansion, offers, chunk) if island.before_expansion else None
+        prices.append(clearing.price)
+        for key, values in _figures(clearing, before).items():
+            means[key] = means.get(key, 0) + chunk.weight @ values
+    weights = scenarios.weight
+    percentiles = np.percentile(np.concatenate(prices), _PERCENTS, 0, weights=weights, method="inverted_cdf")
+    return means | {"percentiles": percentiles.T}
+
+
+def _figures(clearing: Clearing, before: Clearing | None) -> dict[str, Array]:
+    """Each figure in each scenario."""
+    island, price, output, flow = clearing.island, clearing.price, clearing.output, clearing.flow
+    units = range(len(island.units))
+    marginal = np.zeros_like(output)
+    for column, quantity, cost in zip(marginal.T, output.T, island.costs, strict=True):
+        column[:] = cost.marginal(quantity)
+    binding = np.abs(flow) >= clearing.scenarios.limit - _FULL * island.size
+    start, end = ([island.bus_index[getattr(line, key)] for line in island.lines] for key in ("from_bus", "to_bus"))
+    contracts = [settlement.contract_income(clearing, firm) for firm in island.firms]
+    return {
+        "price": price,
+        "served": clearing.served,
+        "shed": np.maximum(clearing.unserved, 0),
+        "spill": np.maximum(-clearing.unserved, 0),
+        "at_cap": price >= island.cap,
+        "output": output,
+        "revenue": price[:, island.unit_bus] * output,
+        "cost": settlement.production_cost(clearing, units),
+        "tax": settlement.withheld(clearing, before, units),
+        "margin": (price[:, island.unit_bus] - marginal) * output,
+        "contracts": np.reshape(contracts, (-1, len(price))).T,
+        "surplus": settlement.consumer_surplus(clearing),
+        "line_flow": flow,
+        "line_binding": binding,
+        "line_rent": flow * (price[:, end] - price[:, start]),
+        "congested": binding.any(axis=1, keepdims=True),
+    }

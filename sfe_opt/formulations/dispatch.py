@@ -1,0 +1,102 @@
+"""The operator's dispatch in one scenario: least offered cost under PTDF line limits."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pyomo.environ as pyo
+
+from sfe_opt.common import Array
+from sfe_opt.dispatch.curves import Curves, first_position
+from sfe_opt.dispatch.ptdf import ptdf
+from sfe_opt.dispatch.scenarios import Scenarios
+from sfe_opt.market.island import Island
+from sfe_opt.market.offer import Offer
+
+Segments = dict[tuple[Any, int], tuple[float, float, float]]  # Quantity, first price and last price.
+
+
+def build_dispatch(parts: Sequence[tuple[Island, Sequence[Offer], Scenarios]]) -> Any:
+    """The dispatch of each island's offers in its one scenario. The duals of `balance` are nodal prices."""
+    model = pyo.ConcreteModel("dispatch")
+    floor, cap = parts[0][0].floor, parts[0][0].cap
+    offered: Segments = {}
+    forgone: Segments = {}
+    least: dict[str, float] = {}
+    demand = {bus: 0.0 for island, _, _ in parts for bus in island.buses}
+    units_at: dict[str, list[str]] = {bus: [] for bus in demand}
+    for island, offers, scenario in parts:
+        for unit, bus, offer in zip(island.units, island.unit_bus, offers, strict=True):
+            curves = Curves(island, [offer])
+            offered |= _segments(unit.name, curves.prices, curves.output[0])
+            least[unit.name] = offer.quantity[0]
+            units_at[island.buses[bus]].append(unit.name)
+        curves = Curves(island, [])
+        for index, (bus, shock) in enumerate(zip(island.load_bus, scenario.shock[0], strict=True)):
+            prices, response = curves.prices, curves.response[index]
+            if island.loads[index].stop_at_zero:
+                prices = np.minimum(prices, curves.price_at(first_position(response, np.array([[shock]])))[0])
+                response = np.minimum(response, shock)
+            forgone |= _segments(island.buses[bus], prices, response, first=len(forgone))
+            demand[island.buses[bus]] += float(shock - response[0])
+
+    model.buses = pyo.Set(initialize=list(demand))
+    model.demand = pyo.Param(model.buses, initialize=demand, mutable=True, doc="demand at the price floor")
+    model.taken = pyo.Var(list(offered), bounds=lambda _, *key: (0, offered[key][0]), doc="of an offer's segment")
+    model.forgone = pyo.Var(list(forgone), bounds=lambda _, *key: (0, forgone[key][0]), doc="of a load's segment")
+    model.shed = pyo.Var(model.buses, within=pyo.NonNegativeReals)
+    model.spill = pyo.Var(model.buses, within=pyo.NonNegativeReals)
+    model.injection = pyo.Var(model.buses)
+    taken, reduced = _grouped(model.taken), _grouped(model.forgone)
+    model.output = pyo.Expression(list(least), rule=lambda _, unit: least[unit] + sum(taken.get(unit, [])))
+
+    def balance(m: Any, bus: str) -> Any:
+        supplied = sum(m.output[unit] for unit in units_at[bus]) + sum(reduced.get(bus, []))
+        return (m.demand[bus], supplied + m.shed[bus] - m.spill[bus] - m.injection[bus], m.demand[bus])
+
+    model.balance = pyo.Constraint(model.buses, rule=balance)
+    _add_network(model, parts)
+    model.offered_cost = pyo.Objective(
+        expr=_area(model.taken, offered)
+        + _area(model.forgone, forgone)
+        + sum(cap * model.shed[bus] - floor * model.spill[bus] for bus in model.buses)
+    )
+    model.dual = pyo.Suffix(direction=pyo.Suffix.IMPORT)
+    return model
+
+
+def _add_network(model: Any, parts: Sequence[tuple[Island, Sequence[Offer], Scenarios]]) -> None:
+    flows, limits = {}, {}
+    for island, _, scenario in parts:
+        for name, factors, limit in zip(island.line_names, ptdf(island), scenario.limit[0].tolist(), strict=True):
+            pairs = zip(factors.tolist(), island.buses, strict=True)
+            flows[name] = sum(factor * model.injection[bus] for factor, bus in pairs if factor)
+            if np.isfinite(limit):
+                limits[name] = limit
+    model.flow = pyo.Expression(list(flows), initialize=flows)
+    model.energy = pyo.Constraint(
+        range(len(parts)), rule=lambda m, index: sum(m.injection[bus] for bus in parts[index][0].buses) == 0
+    )
+    model.limit = pyo.Constraint(list(limits), rule=lambda m, line: (-limits[line], m.flow[line], limits[line]))
+
+
+def _segments(owner: str, prices: Array, quantities: Array, first: int = 0) -> Segments:
+    cells = np.flatnonzero(np.diff(quantities) > 0)
+    return {
+        (owner, number): (float(quantities[k + 1] - quantities[k]), float(prices[k]), float(prices[k + 1]))
+        for number, k in enumerate(cells, first)
+    }
+
+
+def _grouped(variable: Any) -> dict[str, list[Any]]:
+    groups: dict[str, list[Any]] = {}
+    for (owner, _), segment in variable.items():
+        groups.setdefault(owner, []).append(segment)
+    return groups
+
+
+def _area(variable: Any, segments: Segments) -> Any:
+    """The area under the curves, up to the amount used of each segment."""
+    linear = sum(start * variable[key] for key, (_, start, _) in segments.items())
+    rising = ((key, (end - start) / size) for key, (size, start, end) in segments.items() if end > start)
+    return linear + sum(slope / 2 * variable[key] ** 2 for key, slope in rising)

@@ -1,0 +1,82 @@
+"""The parts of `result.json`, format 1, to and from their objects."""
+
+import json
+import math
+from collections.abc import Mapping
+from dataclasses import fields
+from importlib.metadata import PackageNotFoundError, version
+from platform import python_version
+from types import MappingProxyType
+from typing import Any
+
+import pandas as pd
+
+from sfe_opt.certificate.certificate import Certificate
+from sfe_opt.dispatch.outcome import TABLE_INDEX, Outcome
+from sfe_opt.io.offers_file import entries_of
+from sfe_opt.market.offer import Offer, Offers
+
+_PACKAGES = ("sfe-opt", "pyomo", "casadi", "cyipopt", "cyipopt-wheels", "numpy", "scipy")
+_TEXT_COLUMNS = ("firm", "bus", "from", "to")
+
+
+def versions() -> dict[str, str]:
+    found = {"python": python_version()}
+    for package in _PACKAGES:
+        try:
+            found[package] = version(package)
+        except PackageNotFoundError:
+            continue
+    return found
+
+
+def json_of(document: Mapping[str, Any]) -> bytes:
+    return (json.dumps(plain(document), indent=1, allow_nan=False, ensure_ascii=False) + "\n").encode()
+
+
+def plain(value: Any) -> Any:
+    """JSON has no NaN or infinity: an undefined figure is null, and an unbounded one is "Infinity"."""
+    if isinstance(value, Mapping):
+        return {key: plain(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [plain(item) for item in value]
+    if isinstance(value, float) and not math.isfinite(value):
+        return None if math.isnan(value) else json.dumps(value)
+    return value
+
+
+def outcome_entry(outcome: Outcome) -> dict[str, Any]:
+    tables = {name: getattr(outcome, name) for name in TABLE_INDEX}
+    return {
+        "profit": outcome.firms["profit"].to_dict(),
+        "price": outcome.prices.to_dict(),
+        **outcome.totals,
+        "tables": {name: table.to_dict("split") for name, table in tables.items()},
+    }
+
+
+def outcome_from(entry: Mapping[str, Any]) -> Outcome:
+    totals = {key: float(value) for key, value in entry.items() if not isinstance(value, Mapping)}
+    tables = {}
+    for name, index in TABLE_INDEX.items():
+        saved = entry["tables"][name]
+        table = pd.DataFrame(saved["data"], pd.Index(saved["index"], dtype="string", name=index), saved["columns"])
+        tables[name] = table.astype({key: "string" if key in _TEXT_COLUMNS else float for key in table.columns})
+    return Outcome(MappingProxyType(totals), tables)
+
+
+def offers_from(entry: Mapping[str, Any]) -> Offers:
+    return MappingProxyType({unit: Offer(**offer) for unit, offer in entry.items()})
+
+
+def certificate_entry(certificate: Certificate) -> dict[str, Any]:
+    entry = {field.name: getattr(certificate, field.name) for field in fields(certificate)}
+    better = {firm: entries_of(offers) for firm, offers in certificate.better_offers.items()}
+    return entry | {"worst_firm": certificate.worst_firm, "better_offers": better}
+
+
+def certificate_from(entry: Mapping[str, Any]) -> Certificate:
+    better = {firm: offers_from(offers) for firm, offers in entry["better_offers"].items()}
+    by_firm = {field.name: entry[field.name] for field in fields(Certificate) if field.name != "tolerance"}
+    by_firm["better_offers"] = better
+    return Certificate(entry["tolerance"], **{key: MappingProxyType(value) for key, value in by_firm.items()})

@@ -1,0 +1,57 @@
+"""A user's offers for a whole market, checked against its units."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from sfe_opt.common import InputError, suggest
+from sfe_opt.market.market import Market
+from sfe_opt.market.offer import Offer
+from sfe_opt.market.unit import Unit, cost_of
+
+_ROUNDING = 1e-6  # Of the unit's range: how far a saved offer may overshoot it.
+
+
+def offers_at_cost(market: Market) -> dict[str, Offer]:
+    return {unit.name: cost_of(unit).curve for unit in market.units}
+
+
+def checked_offers(market: Market, given: Mapping[Any, Any], optional_firm: str | None = None) -> dict[str, Offer]:
+    """An offer for every unit. Price takers, and the firm named, offer at cost if they are left out."""
+    offers, named = offers_at_cost(market), {str(name): offer for name, offer in given.items()}
+    for name in named:
+        if name not in offers:
+            raise InputError(f'unknown unit "{name}". {suggest(name, offers)}', "offers")
+    for unit in market.units:
+        place = f'offer of "{unit.name}"'
+        if unit.name in named:
+            try:
+                offers[unit.name] = _within_limits(as_offer(named[unit.name]), unit)
+            except InputError as error:
+                raise error.within(place) from None
+        elif unit.strategic and unit.firm != optional_firm:
+            raise InputError("it is missing. Give an offer for every strategic unit.", place)
+    return offers
+
+
+def as_offer(given: Any) -> Offer:
+    if isinstance(given, Offer):
+        return given
+    if not isinstance(given, Mapping) or set(given) != {"price", "quantity"}:
+        raise InputError('an offer is two lists. Write {"price": [...], "quantity": [...]}.')
+    return Offer(given["price"], given["quantity"])
+
+
+def _within_limits(offer: Offer, unit: Unit) -> Offer:
+    slack = _ROUNDING * max(abs(unit.capacity), abs(unit.min_output))
+    if offer.quantity[0] < unit.min_output - slack or offer.quantity[-1] > unit.capacity + slack:
+        raise InputError(
+            f"it runs from {offer.quantity[0]:g} to {offer.quantity[-1]:g}, but the unit only from "
+            f"{unit.min_output:g} to {unit.capacity:g}. Keep the quantities within that range.",
+            "quantity",
+        )
+    quantity = np.clip(offer.quantity, unit.min_output, unit.capacity)
+    if quantity[0] > unit.min_output:
+        return Offer([offer.price[0], *offer.price], [unit.min_output, *quantity])
+    return Offer(offer.price, quantity)

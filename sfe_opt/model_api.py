@@ -1,0 +1,116 @@
+"""The three Pyomo models of a market, to print, change and solve."""
+
+from typing import Any
+
+import numpy as np
+
+from sfe_opt.common import Array, InputError, suggest
+from sfe_opt.dispatch.scenarios import median_scenario
+from sfe_opt.formulations.dispatch import build_dispatch
+from sfe_opt.formulations.equilibrium import EquilibriumModel
+from sfe_opt.formulations.firm import build_firm
+from sfe_opt.formulations.game import Game
+from sfe_opt.formulations.offer_variables import read_supply
+from sfe_opt.inputs import MarketLike, OffersLike, as_market, as_offers, on_island
+from sfe_opt.market.island import islands_of
+from sfe_opt.market.offer import Offer
+from sfe_opt.market.options import whole_number
+from sfe_opt.methods.grid import adapted_grid, first_grid, grid_through
+from sfe_opt.methods.network_surroundings import NetworkEstimate
+from sfe_opt.methods.pool_surroundings import clearing_probability, flat_surroundings, pool_surroundings
+from sfe_opt.scenario_api import checked_shocks, given_scenarios
+
+_LEAST_WEIGHT = 0.03
+
+
+def dispatch_model(market: MarketLike, offers: OffersLike | None = None, *, shocks: Any = None) -> Any:
+    """The operator's problem in one scenario. After a solve, `model.dual[model.balance[bus]]` is a price.
+
+    Offers default to costs. `shocks` has one value for each load, and defaults to their medians.
+    """
+    market = as_market(market)
+    checked = as_offers(market, offers)
+    table = None if shocks is None else checked_shocks(market, shocks)
+    if table is not None and len(table) > 1:
+        raise InputError("the model holds one scenario. Give one row, or use clear_scenarios.", "shocks")
+    parts = [
+        (
+            island,
+            on_island(island, checked),
+            median_scenario(island) if table is None else given_scenarios(island, table),
+        )
+        for island in islands_of(market)
+    ]
+    return build_dispatch(parts)
+
+
+def firm_model(market: MarketLike, firm: str, offers: OffersLike, *, cells: int = 40) -> Any:
+    """One firm's problem: the piecewise-affine offer with the most `expected_profit` against the others."""
+    market = as_market(market)
+    games = [Game(island) for island in islands_of(market)]
+    active = dict.fromkeys(block.firm for game in games for block in game.blocks)
+    if firm not in active:
+        raise InputError(f'"{firm}" is not a strategic firm with output to offer. {suggest(firm, active)}', "firm")
+    game, *others = (game for game in games if firm in game.sites)
+    if others or len(game.sites[firm]) > 1:
+        raise InputError(f'"{firm}" has a stake at several prices. This model takes a firm at one bus.', "firm")
+    current = on_island(game.island, as_offers(market, offers, optional_firm=firm))
+    plant = next(plant for plant in game.island.plants if plant.firm == firm)
+    return build_firm(game, current, plant, _grid_for(game, current, cells))
+
+
+def equilibrium_model(market: MarketLike, offers: OffersLike | None = None, *, cells: int = 40) -> Any:
+    """All firms' optimality conditions as one `pyomo.mpec` model: a single round of `solve`.
+
+    The grid, the density of prices, congestion and tax are frozen at `offers`. With no offers the model is
+    the first round, which weighs all prices alike and ignores line limits and tax.
+    """
+    market = as_market(market)
+    games = [game for island in islands_of(market) if (game := Game(island)).blocks]
+    if len(games) != 1:
+        problem = f"{len(games)} islands have strategic output. This model takes a market with exactly one."
+        raise InputError(problem, "market")
+    game = games[0]
+    if offers is None:
+        prices = first_grid(game, _checked(cells))
+        supply = np.array([np.linspace(0, block.size, len(prices)) for block in game.blocks])
+        surroundings = flat_surroundings(game, prices)
+    else:
+        current = on_island(game.island, as_offers(market, offers))
+        prices = _grid_for(game, current, cells)
+        supply = game.supply_of(current, prices)
+        if game.island.is_pool:
+            surroundings = pool_surroundings(game, prices, supply, _LEAST_WEIGHT)
+        else:
+            estimate = NetworkEstimate(game, prices)
+            estimate.update(supply, draw=0, share=1)
+            surroundings = estimate.surroundings(supply, _LEAST_WEIGHT)
+    stacked = EquilibriumModel(game, prices, surroundings)
+    stacked.start_from(supply, room=0.3, gap=1e-4)
+    return stacked.model
+
+
+def _checked(cells: int) -> int:
+    try:
+        return whole_number(4, 5000)(cells)
+    except InputError as error:
+        raise error.within("cells") from None
+
+
+def _grid_for(game: Game, offers: list[Offer], cells: int) -> Array:
+    prices = grid_through(game, offers)
+    supply = game.supply_of(offers, prices)
+    return adapted_grid(game, prices, supply, clearing_probability(game, prices, supply), _checked(cells))
+
+
+def model_offers(market: MarketLike, model: Any) -> dict[str, Offer]:
+    """The offers in a solved firm or equilibrium model of the market, by unit."""
+    names = {name for name, _ in getattr(model, "increment", ())}
+    for island in islands_of(as_market(market)):
+        game = Game(island)
+        if names and names <= {block.name for block in game.blocks}:
+            prices = np.array([model.price[k] for k in model.price])
+            offers = game.offers_of(read_supply(model, game.blocks), prices)
+            units = [unit for block in game.blocks if block.name in names for unit in block.plant.units]
+            return {island.units[unit].name: offers[unit] for unit in units}
+    raise InputError("it has no offers of this market. Build it with firm_model or equilibrium_model.", "model")

@@ -1,0 +1,77 @@
+"""Offers against marginal costs."""
+
+import io
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from sfe_opt.dispatch.outcome import Outcome
+from sfe_opt.market.market import Market, floor_of
+from sfe_opt.market.offer import Offers
+from sfe_opt.market.unit import cost_of
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+_NAMED_UNITS = 10
+
+
+def as_label(name: str) -> str:
+    """A name that matplotlib shows as it is, without reading mathematics into it."""
+    return (name if len(name) <= 32 else f"{name[:31]}…").replace("$", r"\$")
+
+
+def plot_offers(
+    market: Market, offers: Offers, better: Offers, outcome: Outcome | None, title: str, axes: "Axes | None"
+) -> "Figure":
+    from matplotlib.figure import Figure
+    from matplotlib.lines import Line2D
+
+    if axes is None:
+        axes = Figure(figsize=(8, 5), layout="constrained").subplots()
+    largest = sorted(market.units, key=lambda unit: unit.min_output - unit.capacity)[:_NAMED_UNITS]
+    colours = {unit.name: f"C{index}" for index, unit in enumerate(u for u in market.units if u in largest)}
+    for unit in market.units:
+        style: dict[str, Any] = {"color": colours.get(unit.name, "0.75"), "zorder": 2 + (unit.name in colours)}
+        curves = [(cost_of(unit).curve, "--", 1), (offers.get(unit.name), "-", 1.8), (better.get(unit.name), ":", 1.8)]
+        for curve, dashes, width in curves:
+            if curve:
+                axes.plot(curve.quantity, curve.price, dashes, linewidth=width, **style)
+
+    keys: list[tuple[str, Any]] = [
+        (as_label(name), Line2D([], [], color=colour, linewidth=4)) for name, colour in colours.items()
+    ]
+    if len(market.units) > len(colours):
+        keys.append((f"{len(market.units) - len(colours)} smaller units", Line2D([], [], color="0.75", linewidth=4)))
+    kinds: dict[str, Any] = {"offer": "-", "marginal cost": "--", **({"better offer": ":"} if better else {})}
+    keys += [(name, Line2D([], [], color="0.2", linestyle=dashes)) for name, dashes in kinds.items()]
+
+    floor, top = floor_of(market), market.price_cap
+    if outcome is not None:
+        percentiles = outcome.price_percentiles
+        low, high = percentiles[5].min(), percentiles[95].max()
+        keys.append(("5% to 95% of prices", axes.axhspan(low, high, color="0.94", zorder=0)))
+        # A cap far above the prices that occur would squeeze them into a corner.
+        dearest = max(cost_of(unit).curve.price[-1] for unit in market.units)
+        top = min(top, floor + 3 * (max(percentiles[99].max(), dearest) - floor)) if high > floor else top
+    margin = 0.03 * (top - floor)
+    axes.set(xlabel="Quantity", ylabel="Price", title=title, ylim=np.array([floor - margin, top + margin]))
+    axes.spines[["top", "right"]].set_visible(False)
+    labels, handles = zip(*keys, strict=True)
+    legend = axes.legend(handles, [" "] * len(labels), loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
+    for text, label in zip(legend.get_texts(), labels, strict=True):
+        text.set_text(label)
+    figure = axes.figure
+    assert isinstance(figure.figure, Figure)
+    return figure.figure
+
+
+def png_of(figure: "Figure") -> bytes:
+    import warnings
+
+    buffer = io.BytesIO()
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        figure.savefig(buffer, format="png", dpi=120)
+    return buffer.getvalue()

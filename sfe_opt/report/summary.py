@@ -1,0 +1,86 @@
+"""Short text summaries for the terminal."""
+
+import math
+
+import pandas as pd
+
+from sfe_opt.certificate.certificate import Certificate
+from sfe_opt.dispatch.outcome import Outcome
+
+_ROWS = 12
+_TOTALS = {
+    "mean_price": "mean price",
+    "served": "load served",
+    "shed": "load shed",
+    "cost": "production cost",
+    "consumer_surplus": "consumer surplus",
+    "producer_surplus": "producer surplus",
+    "congestion_rent": "congestion rent",
+    "tax": "tax",
+    "welfare": "welfare",
+    "congestion_probability": "chance of congestion",
+}
+
+
+def figure(value: float) -> str:
+    if math.isnan(value):
+        return "-"
+    return f"{value:,.0f}" if 1e4 <= abs(value) < 1e13 else f"{value + 0.0:.4g}"
+
+
+def verdict(certificate: Certificate) -> str:
+    firm = certificate.worst_firm
+    if firm is None:
+        return "No firm is strategic, so there is no deviation to look for."
+    error = certificate.sampling_error[firm]
+    regret = f"{certificate.worst_regret:.1e}" + (f" (sampling error {error:.0e})" if error else "")
+    if certificate.holds:
+        text = f"The worst regret is {regret}, for {firm}; the tolerance is {certificate.tolerance:g}."
+    else:
+        text = (
+            f"Not an equilibrium: {firm} gains {figure(certificate.gain[firm])} by changing its offer, a regret "
+            f"of {regret} against a tolerance of {certificate.tolerance:g}."
+        )
+    if any(basis.startswith("unit-by-unit") for basis in certificate.basis.values()):
+        text += " For firms at several buses the search gives only a lower bound on regret."
+    return text
+
+
+def outcome_summary(outcome: Outcome, at_cost: Outcome | None = None, certificate: Certificate | None = None) -> str:
+    """The main expected figures, beside those of the same market at cost if that is given."""
+    firms, buses, lines = (outcome.firms[["output", "markup", "profit"]], outcome.buses[["price"]], outcome.lines)
+    firms = firms.rename(columns={"markup": "mark-up"})
+    lines = lines[["flow", "binding", "rent"]]
+    totals = pd.DataFrame({"expected": dict(outcome.totals)}).rename_axis("market")
+    if at_cost is not None:
+        firms["profit at cost"], buses["price at cost"] = at_cost.firms["profit"], at_cost.prices
+        lines["binding at cost"], totals["at cost"] = at_cost.lines["binding"], dict(at_cost.totals)
+    if certificate is not None:
+        firms["regret"] = pd.Series({firm: f"{regret:.1e}" for firm, regret in certificate.regret.items()})
+    shown = [key for key in _TOTALS if totals.loc[key].any() or key in ("mean_price", "welfare")]
+    tables = [
+        _text(totals.loc[shown].rename(index=_TOTALS)),
+        _text(firms, "profit"),
+        _text(buses, "price") if len(buses) > 1 else "",
+        _text(lines[lines.filter(like="binding").any(axis=1)], "binding"),
+    ]
+    return "\n\n".join(table for table in tables if table)
+
+
+def _text(table: pd.DataFrame, rank_by: str | None = None) -> str:
+    if table.empty:
+        return ""
+    hidden = len(table) - _ROWS if rank_by else 0
+    shown = table.nlargest(_ROWS, rank_by) if hidden > 0 and rank_by else table
+    cells = shown.map(lambda cell: cell if isinstance(cell, str) else figure(cell)).reset_index()
+    rows = [list(cells.columns), *([_printable(cell) for cell in row] for row in cells.to_numpy())]
+    widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
+    lines = [
+        "  ".join([row[0].ljust(widths[0]), *(cell.rjust(w) for cell, w in zip(row[1:], widths[1:], strict=True))])
+        for row in rows
+    ]
+    return "\n".join(lines + [f"... and {hidden} more with a lower {rank_by}"] * (hidden > 0))
+
+
+def _printable(text: str) -> str:
+    return "".join(character if character.isprintable() else "?" for character in text)

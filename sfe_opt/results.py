@@ -1,0 +1,180 @@
+"""What `solve` and `verify` return, and its files."""
+
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, field
+from pathlib import Path
+from types import MappingProxyType
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from sfe_opt.certificate.certificate import Certificate
+from sfe_opt.common import InputError
+from sfe_opt.dispatch.outcome import TABLE_INDEX, Outcome
+from sfe_opt.io import result_file
+from sfe_opt.io.files import read_text, write_files
+from sfe_opt.io.market_file import FORMAT, check_format, document_of, market_from
+from sfe_opt.io.offers_file import entries_of, parse_json, table_of
+from sfe_opt.io.tables import csv_of
+from sfe_opt.market.market import Market
+from sfe_opt.market.offer import Offers
+from sfe_opt.methods.solution import Round
+from sfe_opt.report.plots import plot_offers, png_of
+from sfe_opt.report.summary import outcome_summary, verdict
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+
+@dataclass(frozen=True, repr=False)
+class Result:
+    """Offers with their certificate and outcome. If the status is `failed`, `message` says why.
+
+    `method` and `solver` are None for offers that were given to `verify`.
+    """
+
+    market: Market
+    offers: Offers
+    certificate: Certificate | None
+    expected: Outcome | None
+    at_cost: Outcome | None
+    message: str
+    method: str | None = None
+    solver: str | None = None
+    rounds: tuple[Round, ...] = ()
+    versions: Mapping[str, str] = field(default_factory=lambda: MappingProxyType(result_file.versions()))
+
+    @property
+    def status(self) -> str:
+        """`equilibrium` only if the certificate holds; otherwise `approximate`, or `failed` with no offers."""
+        if self.certificate is None:
+            return "failed"
+        return "equilibrium" if self.certificate.holds else "approximate"
+
+    @property
+    def offer_table(self) -> pd.DataFrame:
+        """One row for each point of each unit's offer."""
+        return table_of(self.offers)
+
+    @property
+    def firms(self) -> pd.DataFrame:
+        """Each firm's expected figures, with its regret."""
+        table = self._table("firms")
+        for column in ("regret", "gain", "sampling_error") if self.certificate else ():
+            table[column] = pd.Series(dict(getattr(self.certificate, column)), dtype=float)
+        return table
+
+    @property
+    def units(self) -> pd.DataFrame:
+        return self._table("units")
+
+    @property
+    def buses(self) -> pd.DataFrame:
+        return self._table("buses")
+
+    @property
+    def lines(self) -> pd.DataFrame:
+        return self._table("lines")
+
+    def _table(self, name: str) -> pd.DataFrame:
+        if self.expected is None:
+            return pd.DataFrame(index=pd.Index([], name=TABLE_INDEX[name]))
+        return getattr(self.expected, name)
+
+    def summary(self) -> str:
+        """The verdict and the main figures, beside those of the same market at cost."""
+        head = f"Status: {self.status}. {self.message}"
+        if self.expected is None:
+            return head
+        return f"{head}\n\n{outcome_summary(self.expected, self.at_cost, self.certificate)}"
+
+    def plot(self, ax: "Axes | None" = None) -> "Figure":
+        """Offers against marginal costs, with any better offer that the certificate found."""
+        title, better = "No offers were found", {}
+        if self.certificate is not None:
+            title = "Equilibrium offers" if self.certificate.holds else "Offers that are not an equilibrium"
+            title += f" (worst regret {self.certificate.worst_regret:.1e})"
+            better = dict(self.certificate.better_offers.get(self.certificate.worst_firm or "", {}))
+        return plot_offers(self.market, self.offers, better, self.expected, title, ax)
+
+    def save(self, folder: str | Path) -> None:
+        """Write `result.json`, the CSV tables and `offers.png`."""
+        tables = {name: self._table(name) for name in TABLE_INDEX} | {"firms": self.firms, "offers": self.offer_table}
+        files = {f"{name}.csv": csv_of(table) for name, table in tables.items()}
+        files |= {"offers.png": png_of(self.plot()), "result.json": result_file.json_of(self._document())}
+        write_files(Path(folder), files)
+
+    def _document(self) -> dict[str, Any]:
+        return {
+            "format": FORMAT,
+            "status": self.status,
+            "message": self.message,
+            "method": self.method,
+            "solver": self.solver,
+            "selection": self.method and self.market.solve.selection,
+            "seed": self.market.solve.seed,
+            "versions": self.versions,
+            "certificate": result_file.certificate_entry(self.certificate) if self.certificate else {"regret": {}},
+            "expected": result_file.outcome_entry(self.expected) if self.expected else {},
+            "at_cost": result_file.outcome_entry(self.at_cost) if self.at_cost else {},
+            "offers": entries_of(self.offers),
+            "rounds": [asdict(step) for step in self.rounds],
+            "market": document_of(self.market),
+        }
+
+    def __repr__(self) -> str:
+        return f"Result(status={self.status!r}, message={self.message!r})"
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return _result_from, (result_file.plain(self._document()),)
+
+
+def certified(market: Market, offers: Offers, certificate: Certificate, **details: Any) -> Result:
+    ordered = MappingProxyType({unit.name: offers[unit.name] for unit in market.units})
+    return Result(market, ordered, certificate, message=verdict(certificate), **details)
+
+
+def _result_from(document: Mapping[str, Any]) -> Result:
+    has_offers = document["status"] != "failed"
+    return Result(
+        market=market_from(document["market"]),
+        offers=result_file.offers_from(document["offers"]),
+        certificate=result_file.certificate_from(document["certificate"]) if has_offers else None,
+        expected=result_file.outcome_from(document["expected"]) if document["expected"] else None,
+        at_cost=result_file.outcome_from(document["at_cost"]) if document["at_cost"] else None,
+        message=document["message"],
+        method=document["method"],
+        solver=document["solver"],
+        rounds=tuple(Round(**step) for step in document["rounds"]),
+        versions=MappingProxyType(document["versions"]),
+    )
+
+
+def load_result(path: str | Path) -> Result:
+    """Read a result that `solve` or `verify` saved, from its folder or its `result.json`."""
+    path = Path(path) / "result.json" if Path(path).is_dir() else Path(path)
+    document = parse_json(read_text(path), path)
+    try:
+        check_format(document)
+        return _result_from(document)
+    except InputError as error:
+        raise error.within(str(path)) from None
+    except (KeyError, TypeError, ValueError, AttributeError) as error:
+        problem = f"this is not a whole result of solve or verify ({error!r}). Name the file that one of them wrote."
+        raise InputError(problem, str(path)) from None
+
+
+def save_clearing(market: Market, offers: Offers, outcome: Outcome, folder: Path) -> None:
+    document = {
+        "format": FORMAT,
+        "cost": outcome.cost,
+        "prices": outcome.prices.to_dict(),
+        "seed": market.solve.seed,
+        "versions": result_file.versions(),
+        "expected": result_file.outcome_entry(outcome),
+        "offers": entries_of(offers),
+        "market": document_of(market),
+    }
+    files = {f"{name}.csv": csv_of(getattr(outcome, name)) for name in TABLE_INDEX}
+    write_files(folder, files | {"offers.csv": csv_of(table_of(offers)), "result.json": result_file.json_of(document)})

@@ -1,0 +1,60 @@
+"""Clearing in scenarios that the caller gives."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sfe_opt.common import Array, InputError
+from sfe_opt.dispatch.clearing import clear
+from sfe_opt.dispatch.scenarios import Scenarios, median_scenario
+from sfe_opt.inputs import MarketLike, OffersLike, as_market, as_offers, on_island
+from sfe_opt.market.island import Island, islands_of
+from sfe_opt.market.market import Market
+
+_CHUNK = 8192
+
+
+@dataclass(frozen=True, eq=False)
+class Dispatches:
+    """One row a scenario: prices and shed load by bus, output by unit, flow by line. Spill is negative shed."""
+
+    price: pd.DataFrame
+    output: pd.DataFrame
+    flow: pd.DataFrame
+    shed: pd.DataFrame
+
+
+def checked_shocks(market: Market, shocks: Any) -> Array:
+    fix = f"Give finite numbers: a row for each scenario and a column for each of the {len(market.loads)} loads."
+    try:
+        table = np.atleast_2d(np.asarray(shocks, dtype=float))
+    except (TypeError, ValueError):
+        raise InputError(f"these are not all numbers. {fix}", "shocks") from None
+    if table.ndim != 2 or table.shape[1] != len(market.loads) or not table.size:
+        raise InputError(f"the shape is {table.shape}. {fix}", "shocks")
+    if not np.isfinite(table).all():
+        raise InputError(f"row {np.argmin(np.isfinite(table).all(axis=1)) + 1} is not finite. {fix}", "shocks")
+    return table
+
+
+def given_scenarios(island: Island, shocks: Array) -> Scenarios:
+    """The island's columns of the market's shocks, with any random line rating at its median."""
+    columns = [load.bus in island.bus_index for load in island.market.loads]
+    limit = np.broadcast_to(median_scenario(island).limit, (len(shocks), len(island.lines)))
+    return Scenarios(np.full(len(shocks), 1 / len(shocks)), shocks[:, columns], limit)
+
+
+def clear_scenarios(market: MarketLike, shocks: Any, offers: OffersLike | None = None) -> Dispatches:
+    """Clear the offers, or costs, for each row of `shocks`, whose columns are the market's loads in order."""
+    market = as_market(market)
+    checked, table = as_offers(market, offers), checked_shocks(market, shocks)
+    index = shocks.index if isinstance(shocks, pd.DataFrame) else None
+    columns: dict[str, list[pd.DataFrame]] = {"price": [], "output": [], "flow": [], "unserved": []}
+    for island in islands_of(market):
+        chunks = [clear(island, on_island(island, checked), c) for c in given_scenarios(island, table).chunks(_CHUNK)]
+        labels = (island.buses, [unit.name for unit in island.units], island.line_names, island.buses)
+        for (key, frames), names in zip(columns.items(), labels, strict=True):
+            frames.append(pd.DataFrame(np.concatenate([getattr(c, key) for c in chunks]), index, list(names)))
+    return Dispatches(*(pd.concat(frames, axis=1) for frames in columns.values()))
