@@ -7,7 +7,9 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from sfe_opt.api import clear, examples, solve, verify
+    from sfe_opt.api.models import dispatch_model, equilibrium_model, firm_model, model_offers
+    from sfe_opt.api.scenarios import clear_scenarios
+    from sfe_opt.api.verbs import clear, examples, solve, verify
     from sfe_opt.certificate.certificate import Certificate
     from sfe_opt.common import InputError, SolverError
     from sfe_opt.dispatch.outcome import Outcome
@@ -18,13 +20,11 @@ if TYPE_CHECKING:
     from sfe_opt.market.network import Line
     from sfe_opt.market.offer import Offer
     from sfe_opt.market.unit import Contract, Unit
-    from sfe_opt.model_api import dispatch_model, equilibrium_model, firm_model, model_offers
     from sfe_opt.results import Result, load_result
-    from sfe_opt.scenario_api import clear_scenarios
     from sfe_opt.solvers.ipopt import solve_model
 
 _EXPORTS = {
-    "api": ("clear", "examples", "solve", "verify"),
+    "api.verbs": ("clear", "examples", "solve", "verify"),
     "certificate.certificate": ("Certificate",),
     "common": ("InputError", "SolverError"),
     "dispatch.outcome": ("Outcome",),
@@ -35,9 +35,9 @@ _EXPORTS = {
     "market.network": ("Line",),
     "market.offer": ("Offer",),
     "market.unit": ("Contract", "Unit"),
-    "model_api": ("dispatch_model", "equilibrium_model", "firm_model", "model_offers"),
+    "api.models": ("dispatch_model", "equilibrium_model", "firm_model", "model_offers"),
     "results": ("Result", "load_result"),
-    "scenario_api": ("clear_scenarios",),
+    "api.scenarios": ("clear_scenarios",),
     "solvers.ipopt": ("solve_model",),
 }
 _HOME = {name: module for module, names in _EXPORTS.items() for name in names}

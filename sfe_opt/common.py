@@ -32,7 +32,8 @@ class SolverError(RuntimeError):
 def suggest(word: object, known: Iterable[str]) -> str:
     """The fix for an unknown word: the nearest known one, or else the choices."""
     choices = list(known)
-    nearest = difflib.get_close_matches(str(word), choices, n=1)
+    same_letters = [choice for choice in choices if sorted(choice.lower()) == sorted(str(word).lower())]
+    nearest = same_letters or difflib.get_close_matches(str(word), choices, n=1)
     if nearest:
         return f'Did you mean "{nearest[0]}"?'
     return f"Use one of: {', '.join(choices[:12])}{', ...' if len(choices) > 12 else ''}."

@@ -42,6 +42,7 @@ class Result:
     message: str
     method: str | None = None
     solver: str | None = None
+    notes: tuple[str, ...] = ()
     rounds: tuple[Round, ...] = ()
     versions: Mapping[str, str] = field(default_factory=lambda: MappingProxyType(result_file.versions()))
 
@@ -84,7 +85,7 @@ class Result:
 
     def summary(self) -> str:
         """The verdict and the main figures, beside those of the same market at cost."""
-        head = f"Status: {self.status}. {self.message}"
+        head = "\n".join([f"Status: {self.status}. {self.message}", *self.notes])
         if self.expected is None:
             return head
         return f"{head}\n\n{outcome_summary(self.expected, self.at_cost, self.certificate)}"
@@ -110,6 +111,7 @@ class Result:
             "format": FORMAT,
             "status": self.status,
             "message": self.message,
+            "notes": self.notes,
             "method": self.method,
             "solver": self.solver,
             "selection": self.method and self.market.solve.selection,
@@ -144,6 +146,7 @@ def _result_from(document: Mapping[str, Any]) -> Result:
         expected=result_file.outcome_from(document["expected"]) if document["expected"] else None,
         at_cost=result_file.outcome_from(document["at_cost"]) if document["at_cost"] else None,
         message=document["message"],
+        notes=tuple(document["notes"]),
         method=document["method"],
         solver=document["solver"],
         rounds=tuple(Round(**step) for step in document["rounds"]),

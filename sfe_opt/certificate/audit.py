@@ -14,6 +14,7 @@ from sfe_opt.dispatch.residual import rivals_of
 from sfe_opt.market.island import Island, Plant
 from sfe_opt.market.offer import Offer
 
+_UNDERCUT = 1e-10  # Of the price range: wins a tie with a rival's block.
 _CLEAR_MARGIN = 0.1  # An upper bound within this share of the tolerance makes a search needless.
 
 
@@ -64,4 +65,4 @@ def _pointwise(base: Valued, offers: Sequence[Offer], plant: Plant) -> tuple[flo
     strikes = sum(c.quantity * c.strike for c in island.contracts if c.firm == plant.firm)
     gain = float(scenarios.weight @ profit + strikes - base.profit(plant.firm)[0])
     ironed = (np.maximum.accumulate(quantity) + np.minimum.accumulate(quantity[::-1])[::-1]) / 2
-    return max(gain, 0.0), (price, ironed)
+    return max(gain, 0.0), (np.maximum(price - _UNDERCUT * (island.cap - island.floor), island.floor), ironed)

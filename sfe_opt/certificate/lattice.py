@@ -45,9 +45,9 @@ class Crossings:
 
     def __init__(self, demand: ResidualDemand, prices: Array) -> None:
         self.demand, self.prices = demand, prices
-        # A scenario lies above price k at a level if k < rank. It must get past the floor to leave it.
-        self.rank = np.maximum(np.searchsorted(prices, demand.price, "right"), 1)
-        self.rank[demand.price <= prices[0]] = 0
+        # A scenario lies above price k at a level if k < rank. In a tie the plant is served last, so a path
+        # must undercut a rival's block to displace it.
+        self.rank = np.searchsorted(prices, demand.price, "left")
         counts = (self.rank[:, :-1] - self.rank[:, 1:]).ravel()
         flat = np.repeat(np.arange(counts.size), counts)
         self.scenario, self.level = np.divmod(flat, len(demand.levels) - 1)

@@ -21,6 +21,7 @@ _POOL_SCENARIOS = 2048
 _POOL_LEVELS = 192
 _CLEARED_LEVELS = 33
 _NETWORK_LEVELS = 64
+_SHORTAGE = 1e-11
 _UNDERCUT = 1e-5  # Of the price range; wider than the spread that the clearing gives to a block.
 
 
@@ -69,7 +70,9 @@ def _residual_demand(
     others = [i for i, unit in enumerate(island.units) if unit.firm == plant.firm and i not in plant.units]
     price, elsewhere = np.zeros((2, len(levels), len(scenarios)))
     for index, clearing in enumerate(sweep(island, rivals, plant, scenarios, levels)):
-        price[index] = clearing.price[:, plant.bus]
+        # Shed load ranks just above the cap, behind every block that is offered there.
+        short = clearing.position[:, plant.bus] >= len(rivals.prices) - 1
+        price[index] = clearing.price[:, plant.bus] + short * _SHORTAGE * (island.cap - island.floor)
         elsewhere[index] = contract_income(clearing, plant.firm)
         if others:
             elsewhere[index] += operating_profit(clearing, None, others).sum(axis=1)

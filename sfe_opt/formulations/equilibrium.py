@@ -18,10 +18,10 @@ from sfe_opt.common import Array
 from sfe_opt.formulations.game import GAUSS, Block, Game, Surroundings
 from sfe_opt.formulations.offer_variables import OfferVariables, Rule, Terms, on_knots, weighted_sum
 
-KINK_PENALTY = 0.03  # Without it, odd and even knots drift apart.
 _NEGLIGIBLE = 1e-9
-_LEFT_HAT: Rule = (GAUSS[1] / 2, GAUSS[0] / 2)
-_RIGHT_HAT: Rule = (GAUSS[0] / 2, GAUSS[1] / 2)
+_MEAN: Rule = [(point, 0.5) for point in GAUSS]
+_LEFT_HAT: Rule = [(point, (1 - point) / 2) for point in GAUSS]
+_RIGHT_HAT: Rule = [(point, point / 2) for point in GAUSS]
 
 
 class EquilibriumModel:
@@ -105,7 +105,7 @@ class EquilibriumModel:
         stakes = {site: [model.stake[*site, k] for k in offers.cells] for site in sites}
 
         def stake(_: Any, firm: str, node: int, k: int) -> Any:
-            return stakes[firm, node][k] == self._stake(firm, node, k, (0.5, 0.5))
+            return stakes[firm, node][k] == self._stake(firm, node, k, _MEAN)
 
         def stake_apart(_: Any, firm: str, node: int, k: int) -> Any:
             terms = self._across(follows[node, k, sites_of[firm]], k, [stakes[firm, n] for n in sites_of[firm]])
@@ -127,7 +127,7 @@ class EquilibriumModel:
         if around.tax is not None and around.tax_slope is not None:
             slope = float(around.tax_slope[node, k])
             terms = [(share * slope, model.node_supply[node, k + end]) for end, share in enumerate(on_knots(hat))]
-            loss += offers.width[k] * weighted_sum(terms, float(around.tax[block.unit, k] @ hat))
+            loss += offers.width[k] * weighted_sum(terms, float(around.tax[block.unit, k] @ [weight for _, weight in hat]))
         if around.together is not None:
             for other in self._game.sites[firm]:
                 if other != node and around.together[node, other, k] > _NEGLIGIBLE:
@@ -142,7 +142,7 @@ class EquilibriumModel:
         gradient: list[Terms] = [[] for _ in self._offers.price]
         for k, stiffness, left, right in self._offers.kinks(block):
             for knot, share in ((k - 1, left), (k, -left - right), (k + 1, right)):
-                factor = KINK_PENALTY * stiffness * min(weight[k - 1 : k + 1]) * share
+                factor = stiffness * min(weight[k - 1 : k + 1]) * share
                 gradient[knot] += [(factor * right, increment[k]), (-factor * left, increment[k - 1])]
         return gradient
 

@@ -15,12 +15,14 @@ from sfe_opt.common import Array
 from sfe_opt.dispatch.pool import total_shock
 from sfe_opt.dispatch.residual import output_range, rivals_of, sweep
 from sfe_opt.dispatch.scenarios import Stream, sample
-from sfe_opt.formulations.game import GAUSS, Game
+from sfe_opt.formulations.game import Game
 from sfe_opt.formulations.offer_variables import OfferVariables, weighted_sum
 from sfe_opt.market.island import Island, Plant
 from sfe_opt.market.offer import Offer, tabulate
 
 _LEVELS = 17
+_NODES, _WEIGHTS = np.polynomial.legendre.leggauss(4)
+_POINTS: list[float] = ((1 + _NODES) / 2).tolist()
 _ROUNDING = 2e-4  # Of the island's size: how far the corners of an exact survival function are rounded.
 
 
@@ -81,7 +83,7 @@ def survival(island: Island, offers: Sequence[Offer], plant: Plant, prices: Arra
 
 
 def _at_points(knots: Array) -> Array:
-    return knots[:-1, None] + np.diff(knots)[:, None] * GAUSS
+    return knots[:-1, None] + np.diff(knots)[:, None] * _POINTS
 
 
 def build_firm(game: Game, offers: Sequence[Offer], plant: Plant, prices: Array) -> Any:
@@ -97,22 +99,29 @@ def build_firm(game: Game, offers: Sequence[Offer], plant: Plant, prices: Array)
     least = plant.cost.curve.quantity[0]
 
     def piece(_: Any, k: int, point: int) -> Any:
-        here = (0.5 * (1 - point), 0.5 * point)
-        ends = (1 - GAUSS[point], GAUSS[point])
-        terms = [(ends[side], offer.supply[block][k + side]) for block in blocks for side in (0, 1)]
-        output = weighted_sum(terms, least / island.size)
-        gain = offer.stake(firm, node, k, here, 1 - share) * market.at(k, point, output)
+        place, weight = _POINTS[point], float(_WEIGHTS[point]) / 2
+        terms = [(part, offer.supply[b][k + side]) for b in blocks for side, part in enumerate((1 - place, place))]
+        output, width = weighted_sum(terms, least / island.size), weight * offer.width[k]
+        gain = offer.stake(firm, node, k, [(place, weight)], 1 - share) * market.at(k, point, output)
         if before:
-            return gain + share * offer.width[k] / 2 * output * before.at(k, point, output)
+            return gain + share * width * output * before.at(k, point, output)
         if share and least < 0:  # Buying back earns a surplus when the price falls short of the offer.
-            return gain + share * offer.width[k] / 4 * (output - pyo.sqrt(output**2 + _ROUNDING**2))
+            return gain + share * width * (output - pyo.sqrt(output**2 + _ROUNDING**2)) / 2
         return gain
 
-    model.piece = pyo.Expression(offer.cells, (0, 1), rule=piece)
-    model.profit = pyo.Objective(expr=sum(model.piece.values()), sense=pyo.maximize)
+    model.piece = pyo.Expression(offer.cells, range(len(_POINTS)), rule=piece)
+    model.earned = pyo.Expression(expr=sum(model.piece.values()), doc="scaled profit beyond that at the floor")
+    model.kinks = pyo.Expression(
+        expr=sum(
+            stiffness / 2 * (right * offer.increment[block][k] - left * offer.increment[block][k - 1]) ** 2
+            for block in blocks
+            for k, stiffness, left, right in offer.kinks(block)
+        )
+    )
+    model.objective = pyo.Objective(expr=model.earned - model.kinks, sense=pyo.maximize)
     owned = [(unit, cost) for unit, cost in zip(island.units, island.costs, strict=True) if unit.firm == firm]
     at_floor = sum(island.floor * unit.min_output - cost.at_minimum for unit, cost in owned)
     at_floor += sum(c.quantity * (c.strike - island.floor) for c in island.contracts if c.firm == firm)
-    model.expected_profit = pyo.Expression(expr=at_floor + island.size * game.span * model.profit.expr)
+    model.expected_profit = pyo.Expression(expr=at_floor + island.size * game.span * model.earned)
     offer.start_from(game.supply_of(offers, prices)[[block.plant is plant for block in game.blocks]], 0.01)
     return model

@@ -8,10 +8,12 @@ import pyomo.environ as pyo
 from pyomo.core.expr import LinearExpression, MonomialTermExpression
 
 from sfe_opt.common import Array
-from sfe_opt.formulations.game import GAUSS, Block, Game
+from sfe_opt.formulations.game import Block, Game
+
+KINK_PENALTY = 0.03  # Without a small cost on changes of slope, odd and even knots drift apart.
 
 Terms = list[tuple[float, Any]]  # Factors, each with a variable or a number.
-Rule = tuple[float, float]  # Weights on a cell's two Gauss points.
+Rule = Sequence[tuple[float, float]]  # Points in a cell, as shares of its width, each with a weight.
 
 
 def weighted_sum(terms: Sequence[tuple[float, Any]], constant: float = 0.0) -> Any:
@@ -27,8 +29,7 @@ def weighted_sum(terms: Sequence[tuple[float, Any]], constant: float = 0.0) -> A
 
 def on_knots(rule: Rule) -> tuple[float, float]:
     """The weights on a cell's two knots that give the same result for a linear function."""
-    right = rule[0] * GAUSS[0] + rule[1] * GAUSS[1]
-    return rule[0] + rule[1] - right, right
+    return sum(weight * (1 - point) for point, weight in rule), sum(weight * point for point, weight in rule)
 
 
 class OfferVariables:
@@ -84,14 +85,14 @@ class OfferVariables:
         price = left * self.price[k] + right * self.price[k + 1]
         terms = [(-slope * left, supply[k]), (-slope * right, supply[k + 1])]
         margin = weighted_sum(terms, price - constant * (left + right))
-        for point, weight in zip(GAUSS, rule, strict=True) if any(curved) else ():
+        for point, weight in rule if any(curved) else ():
             output = weighted_sum([(1 - point, supply[k]), (point, supply[k + 1])])
             margin -= sum(weight * factor * output**power for power, factor in enumerate(curved, 2) if factor)
         return margin
 
     def exposure(self, firm: str, node: int, k: int, rule: Rule, kept: float) -> Any:
         """What the firm gains on its position as the node's price rises across cell k."""
-        hedged = self.width[k] * sum(rule) * float(self.game.contracted[firm][node])
+        hedged = self.width[k] * sum(on_knots(rule)) * float(self.game.contracted[firm][node])
         return weighted_sum(self.output(firm, node, k, rule, self.width[k] * kept), -hedged)
 
     def stake(self, firm: str, node: int, k: int, rule: Rule, kept: float) -> Any:
@@ -105,7 +106,7 @@ class OfferVariables:
         cost, hedged = block.plant.cost.curve, self.game.contracted[block.firm][block.node]
         pivot = float(self.game.scaled(np.interp(hedged * self.game.island.size, cost.quantity, cost.price)))
         return [
-            (k, abs(self.price[k] - pivot) + narrower, narrower / self.width[k - 1], narrower / self.width[k])
+            (k, KINK_PENALTY * (abs(self.price[k] - pivot) + narrower), narrower / self.width[k - 1], narrower / self.width[k])
             for k in self.free_cells[block][1:]
             if (narrower := min(self.width[k - 1 : k + 1])) > 0
         ]

@@ -8,7 +8,7 @@ from pydantic import BeforeValidator, model_validator
 from sfe_opt.common import InputError, suggest
 from sfe_opt.market.record import Name, Number, Record
 
-METHODS = ("complementarity",)
+METHODS = ("complementarity", "affine")
 SELECTIONS = ("shortage",)
 
 

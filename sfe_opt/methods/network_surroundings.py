@@ -9,6 +9,7 @@ from sfe_opt.common import Array
 from sfe_opt.formulations.game import GAUSS, Game, Surroundings
 from sfe_opt.methods.stress import stressed_sample
 from sfe_opt.methods.tally import Tally, spread_firms, tally
+from sfe_opt.methods.weights import with_tails
 
 _ENOUGH = float(os.environ.get("ESS", 200))  # The effective number of scenarios behind each mean.
 _WIDTHS = float(os.environ.get("W0", 0.7)) * 1.4 ** np.arange(15)  # Of the smoothing kernel, in cells.
@@ -62,11 +63,10 @@ class NetworkEstimate:
             return (means @ sums.reshape(*sums.shape[:2], -1)).reshape(sums.shape)
 
         density = mass / (kernel @ widths)
-        peak = density.max(axis=1, keepdims=True)
         kept, tax, tax_slope = self._tax(supply, mean, np.where(seen, density, np.inf))
         firms = spread_firms(game)
         return Surroundings(
-            weight=density / np.where(peak > 0, peak, 1) + least_weight,
+            weight=np.array([with_tails(row, self.prices, least_weight) for row in density]),
             kept=kept,
             other_slope=mean(now.other_slope),
             tax=tax,

@@ -1,10 +1,13 @@
 """The surroundings of an island with one price, from the distribution of its total shock."""
 
+from collections.abc import Sequence
+
 import numpy as np
 
 from sfe_opt.common import Array
 from sfe_opt.dispatch.pool import total_shock
 from sfe_opt.formulations.game import GAUSS, Game, Surroundings
+from sfe_opt.methods.weights import with_tails
 
 _STEP = 1e-5  # Of the island's size, for differences of the distribution function.
 _THINNEST = 1e-4  # Of the highest density: what stands in for zero below the lowest demand.
@@ -23,12 +26,13 @@ def clearing_probability(game: Game, prices: Array, supply: Array) -> Array:
     return np.diff(total_shock(game.island).cdf(net))
 
 
-def pool_surroundings(game: Game, prices: Array, supply: Array, least_weight: float) -> Surroundings:
-    """Freeze the shock's density, and linearise its inverse hazard rate, at the given offers."""
+def pool_surroundings(game: Game, prices: Array, supplies: Sequence[Array], least_weight: float) -> Surroundings:
+    """Freeze the shock's density at its mean over recent offers, and linearise its hazard at the last."""
     island = game.island
-    net = game.node_supply(prices, supply)[0]
-    density = _density(game, net[:-1], net[1:])
-    weight = (density / density.max() if density.any() else density)[None] + least_weight
+    nets = [game.node_supply(prices, supply)[0] for supply in supplies]
+    density = np.mean([_density(game, net[:-1], net[1:]) for net in nets], axis=0)
+    supply, net = supplies[-1], nets[-1]
+    weight = with_tails(density, prices, least_weight)[None]
     share, zeros = 0.0 if island.before_expansion else island.surplus_share, np.zeros_like(weight)
     if not share:
         return Surroundings(weight, zeros + 1, zeros)

@@ -23,3 +23,4 @@ class Solution:
     offers: list[Offer]
     audit: Audit
     rounds: list[Round] = field(default_factory=list)
+    notes: tuple[str, ...] = ()

@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 
+from sfe_opt.api.scenarios import checked_shocks, given_scenarios
 from sfe_opt.common import Array, InputError, suggest
 from sfe_opt.dispatch.scenarios import median_scenario
 from sfe_opt.formulations.dispatch import build_dispatch
@@ -18,7 +19,6 @@ from sfe_opt.market.options import whole_number
 from sfe_opt.methods.grid import adapted_grid, first_grid, grid_through
 from sfe_opt.methods.network_surroundings import NetworkEstimate
 from sfe_opt.methods.pool_surroundings import clearing_probability, flat_surroundings, pool_surroundings
-from sfe_opt.scenario_api import checked_shocks, given_scenarios
 
 _LEAST_WEIGHT = 0.03
 
@@ -80,7 +80,7 @@ def equilibrium_model(market: MarketLike, offers: OffersLike | None = None, *, c
         prices = _grid_for(game, current, cells)
         supply = game.supply_of(current, prices)
         if game.island.is_pool:
-            surroundings = pool_surroundings(game, prices, supply, _LEAST_WEIGHT)
+            surroundings = pool_surroundings(game, prices, [supply], _LEAST_WEIGHT)
         else:
             estimate = NetworkEstimate(game, prices)
             estimate.update(supply, draw=0, share=1)

@@ -1,5 +1,6 @@
 """The verbs: solve, verify, clear and examples."""
 
+from importlib import import_module
 from pathlib import Path
 from types import MappingProxyType
 from typing import Any
@@ -40,21 +41,22 @@ def solve(
     `progress` is called with a short message before each step. A solver's failure is a `failed` result.
     """
     market = as_market(market, method=method, solver=solver, tolerance=tolerance, seed=seed)
-    from sfe_opt.methods.complementarity import solve_island
     from sfe_opt.solvers.ipopt import choose_solver
 
     details: dict[str, Any] = {"method": market.solve.method, "solver": choose_solver(market.solve.solver)}
+    solve_island = import_module(f"sfe_opt.methods.{market.solve.method}").solve_island
     islands = islands_of(market)
     try:
         with _one_thread():
-            parts = [solve_island(island, details["solver"], progress) for island in islands]
+            parts = [solve_island(island, progress) for island in islands]
             offers = {
                 unit.name: offer
                 for island, part in zip(islands, parts, strict=True)
                 for unit, offer in zip(island.units, part.offers, strict=True)
             }
-            rounds = tuple(step for part in parts for step in part.rounds)
-            return _result(islands, offers, [part.audit for part in parts], progress, rounds=rounds, **details)
+            details["rounds"] = tuple(step for part in parts for step in part.rounds)
+            details["notes"] = tuple(dict.fromkeys(note for part in parts for note in part.notes))
+            return _result(islands, offers, [part.audit for part in parts], progress, **details)
     except _NUMERICAL_FAILURES as error:
         return _failure(islands, error, **details)
 

@@ -1,0 +1,1 @@
+"""Closed forms and special-purpose algorithms from the literature."""

@@ -1,0 +1,1 @@
+"""The public functions, which take markets and offers in any form."""
