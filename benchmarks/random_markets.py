@@ -71,3 +71,43 @@ def network(seed: int) -> Market:
         for a, b in ends
     ]
     return Market(price_cap=rng.uniform(100, 300), units=units, loads=loads, lines=lines, solve={"tolerance": 3e-3})
+
+
+def _smaller(seed: int, kind: int) -> tuple[Market, np.random.Generator]:
+    """A market of at most six firms, drawn as in `one_bus`, and a generator for its extra feature."""
+    rng = np.random.default_rng([kind, seed])
+    while len((market := one_bus(int(rng.integers(10**6)))).units) > 6:
+        pass
+    return market, rng
+
+
+def stepped_costs(seed: int) -> Market:
+    """Each firm has a stack of two to four steps."""
+    market, rng = _smaller(seed, 3)
+    units = []
+    for unit in market.units:
+        steps = int(rng.integers(2, 5))
+        costs = unit.marginal_cost[0] * np.sort([1, *rng.uniform(1, 3, steps - 1)])
+        sizes = unit.capacity * rng.dirichlet(np.full(steps, 3.0))
+        units.append({"name": unit.name, "cost_steps": np.column_stack([sizes, costs]).tolist()})
+    return market.replace(units=units)
+
+
+def fringe(seed: int) -> Market:
+    """One to three price takers with capacity limits, some with flat costs, hold up to 45% as much again."""
+    market, rng = _smaller(seed, 4)
+    total, takers = sum(unit.capacity for unit in market.units), []
+    for index in range(int(rng.integers(1, 4))):
+        capacity, entry = total * rng.uniform(0.03, 0.15), rng.uniform(0, 50)
+        rise = (rng.random() < 0.75) * rng.uniform(3, 40) / capacity
+        takers.append(
+            {"name": f"F{index + 1}", "capacity": capacity, "marginal_cost": [entry, rise], "strategic": False}
+        )
+    return market.replace(units=[*market.units, *takers])
+
+
+def unequal_contracts(seed: int) -> Market:
+    """Each firm has sold up to 60% of its capacity forward."""
+    market, rng = _smaller(seed, 5)
+    contracts = [{"firm": u.name, "quantity": u.capacity * rng.uniform(0, 0.6), "strike": 40} for u in market.units]
+    return market.replace(contracts=contracts)

@@ -6,7 +6,7 @@ import numpy as np
 
 from sfe_opt.common import Array
 from sfe_opt.dispatch.scenarios import Scenarios, Stream, sample
-from sfe_opt.market.distribution import Distribution, kinks
+from sfe_opt.market.distribution import Distribution, is_bounded, kinks
 from sfe_opt.market.island import Island
 
 _PANELS = np.linspace(0, 1, 129)
@@ -28,6 +28,7 @@ class TotalShock:
             ranks = np.linspace(0, 1, _SUM_QUANTILES).clip(0.125 / _SUM_QUANTILES, 1 - 0.125 / _SUM_QUANTILES)
             random = [Distribution("duration-curve", values=np.quantile(totals, ranks))]
         self._random = random[0] if random else Distribution("uniform", low=0, high=0)
+        self.is_bounded = all(is_bounded(shock) for shock in shocks)
         self.kinks = kinks(self._random)
 
     def quantile(self, probability: Array) -> Array:

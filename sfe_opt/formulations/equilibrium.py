@@ -38,6 +38,7 @@ class EquilibriumModel:
         self._weight: list[list[float]] = (surroundings.weight / mass[:, None]).tolist()
 
         self._add_residual_demand(game.passive(prices))
+        self._add_ends(game.passive(prices))
         self._add_portfolios()
         self._add_optimality()
 
@@ -92,6 +93,19 @@ class EquilibriumModel:
             model.node_supply = pyo.Var(nodes, range(len(cells) + 1), doc="a node's net supply at a knot")
             model.node_level = pyo.Constraint(nodes, range(len(cells) + 1), rule=node_level)
 
+    def _add_ends(self, passive: Array) -> None:
+        """At a peak or trough, one `push` on all firms makes supply meet demand, in place of rationing."""
+        game, last = self._game, len(self._width) - 1
+        ends = {cell: (knot, end[1]) for cell, knot, end in ((0, 1, game.trough), (last, last, game.peak)) if end}
+        self.model.push = pyo.Var(list(ends), initialize=0, doc="zero if the end belongs to an equilibrium")
+
+        def clears(_: Any, cell: int) -> Any:
+            knot, shock = ends[cell]
+            terms = [(1.0, self._offers.supply[block][knot]) for block in game.blocks]
+            return weighted_sum(terms, float(passive[0, knot] - shock / game.island.size)) == 0
+
+        self.model.clears = pyo.Constraint(list(ends), rule=clears)
+
     def _add_portfolios(self) -> None:
         """A firm at several nodes also counts what a price rise at the others would earn it."""
         model, offers, sites_of = self.model, self._offers, self._game.sites
@@ -120,6 +134,8 @@ class EquilibriumModel:
     def _loss(self, block: Block, k: int, hat: Rule) -> Any:
         """The integral of z over cell k, against the hat function of one of its knots."""
         model, offers, around, firm, node = self.model, self._offers, self._around, block.firm, block.node
+        if k in model.push:
+            return -model.push[k] / self._weight[node][k]
         own = [(-1.0, offers.increment[b][k]) for b in offers.owned[firm, node]]
         rivals = weighted_sum([(1.0, model.market_rise[node, k]), *own])
         loss = offers.exposure(firm, node, k, hat, float(around.kept[node, k]))
@@ -127,7 +143,9 @@ class EquilibriumModel:
         if around.tax is not None and around.tax_slope is not None:
             slope = float(around.tax_slope[node, k])
             terms = [(share * slope, model.node_supply[node, k + end]) for end, share in enumerate(on_knots(hat))]
-            loss += offers.width[k] * weighted_sum(terms, float(around.tax[block.unit, k] @ [weight for _, weight in hat]))
+            loss += offers.width[k] * weighted_sum(
+                terms, float(around.tax[block.unit, k] @ [weight for _, weight in hat])
+            )
         if around.together is not None:
             for other in self._game.sites[firm]:
                 if other != node and around.together[node, other, k] > _NEGLIGIBLE:

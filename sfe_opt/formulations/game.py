@@ -9,7 +9,7 @@ from numpy.polynomial import Polynomial
 
 from sfe_opt.common import Array
 from sfe_opt.market.island import Island, Plant
-from sfe_opt.market.offer import Offer, tabulate
+from sfe_opt.market.offer import Offer, points, tabulate
 
 GAUSS = (0.5 - 0.5 / 3**0.5, 0.5 + 0.5 / 3**0.5)  # Two points in a cell, as shares of its width.
 
@@ -40,9 +40,22 @@ class Game:
     """What does not depend on the grid. Prices are scaled to run from 0 to 1, and quantities by the size.
 
     A *node* is a bus with a unit or a contract. An island with one price has a single node.
+
+    Offers run to the cap unless a `peak` ends them sooner, and from the floor unless a `trough` does. Each
+    is a price and the total shock that must clear at it. Beyond either, units offer at cost.
     """
 
     island: Island
+    peak: tuple[float, float] | None = None
+    trough: tuple[float, float] | None = None
+
+    @property
+    def top(self) -> float:
+        return self.peak[0] if self.peak else self.island.cap
+
+    @property
+    def bottom(self) -> float:
+        return self.trough[0] if self.trough else self.island.floor
 
     @property
     def span(self) -> float:
@@ -86,11 +99,11 @@ class Game:
         for plant in island.plants:
             for unit in plant.units:
                 cost = island.costs[unit]
-                limit = cost.worth_running(island.cap)
+                limit = cost.worth_running(self.top)
                 for number, tranche in enumerate(cost.tranches, 1):
                     size = (min(tranche.high, limit) - tranche.low) / island.size
                     lowest_cost = float(tranche.marginal(tranche.low))
-                    if size <= 1e-12 or lowest_cost >= island.cap:
+                    if size <= 1e-12 or lowest_cost >= self.top:
                         continue
                     marginal = Polynomial(tranche.coefficients)(Polynomial([tranche.low, island.size]))
                     blocks.append(
@@ -113,7 +126,7 @@ class Game:
         others = [unit for unit in island.units if unit.firm == plant.firm and not unit.strategic]
         sold = plant.cost.curve.quantity_at(cost, "left") + sum(unit.min_output for unit in others)
         is_seller = sold >= max(island.contracted[plant.firm].sum(), 0)
-        return max(cost, island.floor) if is_seller and len(self.sites[plant.firm]) == 1 else island.floor
+        return max(cost, self.bottom) if is_seller and len(self.sites[plant.firm]) == 1 else self.bottom
 
     def fixed_supply(self, prices: Array) -> Array:
         """Each unit's output at each knot apart from its blocks: its minimum, or its offer at cost."""
@@ -162,8 +175,21 @@ class Game:
         for plant in island.plants:
             rows = [index for index, block in enumerate(self.blocks) if block.plant is plant]
             quantity = plant.cost.curve.quantity[0] + supply[rows].sum(axis=0) * island.size
-            offers = island.with_plant(offers, plant, prices, quantity)
+            path = np.array([prices, quantity])
+            cost = points(plant.cost.curve)
+            if self.trough:
+                cheaper = np.append(cost[0, cost[0] < self.bottom], self.bottom)
+                below = _at_cost(plant, np.maximum(cheaper, island.floor))
+                path = np.hstack([np.minimum(below, path[:, 1:2]), path[:, 1:]])
+            if self.peak:
+                dearer = np.append(self.top, cost[0, (cost[0] > self.top) & (cost[0] < island.cap)])
+                path = np.hstack([path, _at_cost(plant, np.append(dearer, island.cap))])
+            offers = island.with_plant(offers, plant, *path)
         return offers
+
+
+def _at_cost(plant: Plant, prices: Array) -> Array:
+    return np.array([prices, tabulate([plant.cost.curve], prices)[0]])
 
 
 @dataclass(frozen=True, eq=False)

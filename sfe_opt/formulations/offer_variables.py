@@ -106,7 +106,12 @@ class OfferVariables:
         cost, hedged = block.plant.cost.curve, self.game.contracted[block.firm][block.node]
         pivot = float(self.game.scaled(np.interp(hedged * self.game.island.size, cost.quantity, cost.price)))
         return [
-            (k, KINK_PENALTY * (abs(self.price[k] - pivot) + narrower), narrower / self.width[k - 1], narrower / self.width[k])
+            (
+                k,
+                KINK_PENALTY * (abs(self.price[k] - pivot) + narrower),
+                narrower / self.width[k - 1],
+                narrower / self.width[k],
+            )
             for k in self.free_cells[block][1:]
             if (narrower := min(self.width[k - 1 : k + 1])) > 0
         ]

@@ -77,6 +77,11 @@ def lowest(value: float | Distribution) -> float:
     return float(value.quantile(np.zeros(1))[0]) if isinstance(value, Distribution) else value
 
 
+def is_bounded(value: float | Distribution) -> bool:
+    """Whether there is a highest value."""
+    return not isinstance(value, Distribution) or value._quantiles is not None or value._scipy.support()[1] < np.inf
+
+
 def has_mean(distribution: Distribution) -> bool:
     return distribution._quantiles is not None or bool(np.isfinite(distribution._scipy.mean()))
 

@@ -9,7 +9,7 @@ from sfe_opt.common import InputError, suggest
 from sfe_opt.market.record import Name, Number, Record
 
 METHODS = ("complementarity", "affine")
-SELECTIONS = ("shortage",)
+SELECTIONS = ("shortage", "peak-price", "least-competitive")
 
 
 def one_of(*choices: str) -> BeforeValidator:
@@ -36,6 +36,7 @@ class SolveOptions(Record):
     method: Annotated[str, one_of(*METHODS)] = "complementarity"
     solver: Name | None = None
     selection: Annotated[str, one_of(*SELECTIONS)] = "shortage"
+    peak_price: Number | None = None
     stress: Annotated[str, one_of("scaled-load", "no-congestion")] = "scaled-load"
     tolerance: Number = 1e-3
     seed: Annotated[int, BeforeValidator(whole_number(0, 2**32 - 1))] = 0
@@ -45,4 +46,8 @@ class SolveOptions(Record):
     def _check(self) -> Self:
         if self.tolerance <= 0:
             raise InputError(f"{self.tolerance:g} can never be met. Give a value such as 1e-3.", "tolerance")
+        if self.selection == "peak-price" and self.peak_price is None:
+            raise InputError("the peak-price selection needs it. Give the price at peak demand.", "peak_price")
+        if self.selection != "peak-price" and self.peak_price is not None:
+            raise InputError('it would be ignored. Add selection = "peak-price", or remove it.', "peak_price")
         return self

@@ -27,11 +27,11 @@ def anchors(game: Game) -> Array:
     for curve in (*passive, *island.responses):
         prices += curve.price if len(curve.price) <= 24 else [curve.price[0], curve.price[-1]]
     gap = _finest(game) * game.span
-    inner = np.unique([price for price in prices if lowest + gap < price < island.cap - gap])
+    inner = np.unique([price for price in prices if lowest + gap < price < game.top - gap])
     inner = inner[np.diff(inner, prepend=lowest) > gap]
     if len(inner) > _MOST_ANCHORS:
         inner = inner[np.linspace(0, len(inner) - 1, _MOST_ANCHORS).round().astype(int)]
-    return np.concatenate([[lowest], inner, [island.cap]])
+    return np.concatenate([[lowest], inner, [game.top]])
 
 
 def _finest(game: Game) -> float:

@@ -41,8 +41,10 @@ def pool_surroundings(game: Game, prices: Array, supplies: Sequence[Array], leas
     middle, reach = totals.mean(axis=1), 100 * _STEP
     thinnest = _THINNEST * max(density.max(), 1)
     selling, buying = _hazards(game, totals, net, thinnest)
-    (above, _), (below, _) = (_hazards(game, middle + side * reach, net, thinnest) for side in (1, -1))
-    slope = np.clip((above - below) / (2 * reach), -5, 2)
+    below, here, above = (_hazards(game, middle + side * reach, net, thinnest)[0] for side in (-1, 0, 1))
+    # The gentler side is the one that does not cross an end of the distribution.
+    slope = np.where(np.abs(above - here) < np.abs(here - below), above - here, here - below) / reach
+    slope = np.clip(slope, -5, 2)
     output = game.unit_output(prices, supply)
     sells = (output[:, :-1, None] + np.diff(output)[:, :, None] * GAUSS) >= 0
     slope = np.where(sells.all(axis=(0, 2)), slope, -1.0)
@@ -61,7 +63,8 @@ def _hazards(game: Game, totals: Array, net: Array, thinnest: float) -> tuple[Ar
     Beyond the distribution's range these are the ratios of a thin uniform tail that reaches the capacity.
     """
     lower = total_shock(game.island).cdf(totals * game.island.size)
-    density = _density(game, totals, totals)
+    left, right = (_density(game, totals + side * _STEP, totals + side * _STEP) for side in (-1, 1))
+    density = np.where(left * right > 0, (left + right) / 2, left + right)
     density = np.where(density > 0, density, thinnest)
     selling = np.where(lower < 1 - 1e-9, (1 - lower) / density, np.maximum(net[-1] - totals, 0))
     buying = np.where(lower > 1e-9, lower / density, np.maximum(totals - net[0], 0))

@@ -1,6 +1,6 @@
 """One solve of the stacked complementarity model on a given grid."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from pyomo.common.gc_manager import PauseGC
 
@@ -31,6 +31,7 @@ class Step:
     residual: float
     iterations: int
     converged: bool
+    push: dict[int, float]
 
 
 def solve_stacked(game: Game, prices: Array, surroundings: Surroundings, start: Array, solver: str) -> Step:
@@ -50,10 +51,10 @@ def _solve(game: Game, prices: Array, surroundings: Surroundings, start: Array, 
             failure = error
             continue
         iterations += report.iterations
-        steps.append((not report.converged, report.residual, read_supply(stacked.model, game.blocks)))
+        supply, push = read_supply(stacked.model, game.blocks), stacked.model.push.extract_values()
+        steps.append(Step(supply, report.residual, iterations, report.converged, push))
         if report.converged and report.residual < _SOLVED:
             break
     if not steps:
         raise SolverError(str(failure))
-    stalled, residual, supply = min(steps, key=lambda step: step[:2])
-    return Step(supply, residual, iterations, not stalled)
+    return replace(min(steps, key=lambda step: (not step.converged, step.residual)), iterations=iterations)

@@ -1,0 +1,79 @@
+"""Offers on a price grid, improved by repeated solves of the complementarity model."""
+
+from dataclasses import dataclass
+from itertools import count
+
+import numpy as np
+
+from sfe_opt.common import Progress, SolverError
+from sfe_opt.formulations.game import Game, Surroundings
+from sfe_opt.market.offer import Offer
+from sfe_opt.methods.grid import adapted_grid, first_grid
+from sfe_opt.methods.network_surroundings import NetworkEstimate
+from sfe_opt.methods.pool_surroundings import clearing_probability, flat_surroundings, pool_surroundings
+from sfe_opt.methods.solution import Round
+from sfe_opt.methods.stacked import solve_stacked
+from sfe_opt.solvers.ipopt import choose_solver
+
+_FIRST_CELLS = 32
+
+
+@dataclass(frozen=True)
+class Stage:
+    """Some rounds on one new grid, with weight tails of height `tail`.
+
+    The conditions are only local. A `restart` begins where the last certificate's worst firm has made its
+    deviation, which can lead to another solution of them.
+    """
+
+    cells: int
+    rounds: int
+    tail: float
+    certify: bool = True
+    restart: bool = False
+
+
+class Iterate:
+    """The current grid and offers."""
+
+    def __init__(self, game: Game, progress: Progress) -> None:
+        self.game, self.progress = game, progress
+        self.solver = choose_solver(game.island.market.solve.solver)
+        self.rounds: list[Round] = []
+        self.prices = first_grid(game, _FIRST_CELLS)
+        self.supply = np.array([np.linspace(0, block.size, len(self.prices)) for block in game.blocks])
+        self.push: dict[int, float] = {}
+        self._draws = count()
+        if not self._solve(flat_surroundings(game, self.prices)):
+            raise SolverError(f"{self.solver} did not solve the first complementarity model")
+        self._probability = clearing_probability(game, self.prices, self.supply)
+
+    def offers(self) -> list[Offer]:
+        return self.game.offers_of(self.supply, self.prices)
+
+    def run(self, stage: Stage, start: list[Offer]) -> None:
+        game = self.game
+        self.prices = adapted_grid(game, self.prices, self.supply, self._probability, stage.cells)
+        self.supply = game.supply_of(start, self.prices)
+        if game.island.is_pool:
+            supplies = []
+            for _ in range(stage.rounds):
+                supplies.append(self.supply)
+                if not self._solve(pool_surroundings(game, self.prices, supplies, stage.tail)):
+                    break
+            self._probability = clearing_probability(game, self.prices, self.supply)
+        else:
+            estimate = NetworkEstimate(game, self.prices)
+            for number in range(stage.rounds):
+                estimate.update(self.supply, next(self._draws), share=2 / (number + 3))
+                self._solve(estimate.surroundings(self.supply, stage.tail))
+            self._probability = estimate.probability()
+
+    def _solve(self, surroundings: Surroundings) -> bool:
+        cells = len(self.prices) - 1
+        self.progress(f"Round {len(self.rounds) + 1}: solving on {cells} price cells")
+        step = solve_stacked(self.game, self.prices, surroundings, self.supply, self.solver)
+        if step.converged:
+            self.supply, self.push = step.supply, step.push
+        self.rounds.append(Round(cells, step.iterations, step.residual))
+        return step.converged

@@ -1,0 +1,115 @@
+"""Which member of a family of equilibria to compute."""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from sfe_opt.common import InputError, Progress, SolverError, silent
+from sfe_opt.dispatch.curves import Curves
+from sfe_opt.dispatch.pool import total_shock
+from sfe_opt.formulations.game import Game
+from sfe_opt.market.island import Island
+from sfe_opt.market.offer import Offer
+from sfe_opt.methods.iterate import Iterate, Stage
+
+_TRIAL = Stage(60, 1, 0.1)
+_PRECISION = 5e-4  # Of the end's distance from the competitive price.
+_FORCED = 1e-4  # A push beyond this, for each unit of strategic output, distorts the offers.
+
+
+def selected_game(island: Island, progress: Progress) -> Game:
+    game, options = Game(island), island.market.solve
+    if options.selection == "shortage" or not game.blocks:
+        return game
+    peak = peak_shock(island)
+    if options.peak_price is None:
+        return _least_competitive(game, peak, progress)
+    competitive = clearing_price(island, island.at_cost(), peak)
+    if not competitive < options.peak_price <= island.cap:
+        fix = f"Give a price above the competitive one at the peak ({competitive:g}), up to the cap ({island.cap:g})."
+        if competitive >= island.cap:
+            fix = 'Peak demand reaches the capacity, so there is no family: use selection = "shortage".'
+        raise InputError(f"{options.peak_price:g} cannot clear peak demand. {fix}", "[solve]", "peak_price")
+    idle = _idle_price(island, peak)
+    if options.peak_price >= idle < island.cap:
+        problem = f"at {options.peak_price:g} nothing is bought from strategic firms. Give a price below {idle:g}."
+        raise InputError(problem, "[solve]", "peak_price")
+    return replace(game, peak=(options.peak_price, peak))
+
+
+def _idle_price(island: Island, shock: float) -> float:
+    """The price if every strategic unit stayed at its minimum."""
+    costs = zip(island.units, island.at_cost(), strict=True)
+    return clearing_price(island, [Offer([0], [u.min_output]) if u.strategic else cost for u, cost in costs], shock)
+
+
+def peak_shock(island: Island) -> float:
+    """The highest total shock, for an island whose family of equilibria can be indexed by its price."""
+    if not island.is_pool:
+        problem = 'a peak price needs one price and one total demand. With line limits or stop_at_zero use "shortage".'
+        raise InputError(problem, "[solve]", "selection")
+    if not total_shock(island).is_bounded:
+        raise InputError('demand has no peak. Give a bounded distribution, or use "shortage".', "[solve]", "selection")
+    return float(total_shock(island).quantile(np.ones(1))[0])
+
+
+def clearing_price(island: Island, offers: list[Offer], shock: float) -> float:
+    curves = Curves(island, offers)
+    return float(curves.price_at(curves.position_of(np.array([[shock]])))[0, 0])
+
+
+def _least_competitive(game: Game, peak: float, progress: Progress) -> Game:
+    """Move each end away from the competitive price for as long as the offers need no push to get there."""
+    island = game.island
+    shortage = _trial(game).offers()
+    start = clearing_price(island, shortage, peak)
+    if start < island.cap and start > clearing_price(island, island.at_cost(), peak):
+        progress("Looking for the highest peak price")
+        ends = (clearing_price(island, island.at_cost(), peak), start, _idle_price(island, peak))
+        game = _furthest(lambda price: replace(game, peak=(price, peak)), *ends, sign=1)
+    # Firms that are net buyers at the lowest demand gain from a lower price there.
+    trough = float(total_shock(island).quantile(np.zeros(1))[0])
+    start, competitive = (clearing_price(island, offers, trough) for offers in (shortage, island.at_cost()))
+    if island.floor < start < competitive and all(block.entry == island.floor for block in game.blocks):
+        progress("Looking for the lowest price at the trough")
+        topped = game
+        game = _furthest(lambda price: replace(topped, trough=(price, trough)), competitive, start, island.floor, -1)
+    return game
+
+
+def _furthest(ending_at: Callable[[float], Game], competitive: float, good: float, limit: float, sign: int) -> Game:
+    if limit in (ending_at(good).island.floor, ending_at(good).island.cap) and _solves(ending_at(limit), sign):
+        return ending_at(limit)
+    while abs(limit - good) > _PRECISION * abs(good - competitive):
+        # Halve the ratio of the mark-ups, since a cap may be far away.
+        middle = competitive + sign * np.sqrt((good - competitive) * (limit - competitive))
+        good, limit = (middle, limit) if _solves(ending_at(middle), sign) else (good, middle)
+    return ending_at(good)
+
+
+def _trial(game: Game) -> Iterate:
+    iterate = Iterate(game, silent)
+    iterate.run(_TRIAL, iterate.offers())
+    return iterate
+
+
+def _solves(game: Game, sign: int) -> bool:
+    """Past the last member, some offer turns flat before the end, and then has to be pushed there."""
+    try:
+        iterate = _trial(game)
+    except SolverError:
+        return False
+    cell, knots = (len(iterate.prices) - 2, [-2, -3, -4]) if sign > 0 else (0, [1, 2, 3])
+    if cell not in iterate.push:
+        return False
+    pushed = -sign * iterate.push[cell] > _FORCED * iterate.supply[:, -2].mean()
+    widths = np.maximum(np.abs(np.diff(iterate.prices[knots])), 1e-12 * game.span)
+    for plant in game.island.plants:
+        supply = iterate.supply[[block.plant is plant for block in game.blocks]].sum(axis=0)
+        last, previous = np.abs(np.diff(supply[knots])) / widths
+        if last > 0 and last + (last - previous) * widths[0] / widths.sum() < 0:
+            return False
+        if last == 0 and pushed and supply[knots[0]] < supply[-1]:
+            return False
+    return True
