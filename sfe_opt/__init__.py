@@ -14,6 +14,7 @@ if TYPE_CHECKING:
     from sfe_opt.common import InputError, SolverError
     from sfe_opt.dispatch.outcome import Outcome
     from sfe_opt.inputs import load
+    from sfe_opt.market.buyer import Buyer
     from sfe_opt.market.distribution import Distribution
     from sfe_opt.market.load import Load
     from sfe_opt.market.market import Market
@@ -29,6 +30,7 @@ _EXPORTS = {
     "common": ("InputError", "SolverError"),
     "dispatch.outcome": ("Outcome",),
     "inputs": ("load",),
+    "market.buyer": ("Buyer",),
     "market.distribution": ("Distribution",),
     "market.load": ("Load",),
     "market.market": ("Market",),

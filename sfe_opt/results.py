@@ -16,7 +16,7 @@ from sfe_opt.io.files import read_text, write_files
 from sfe_opt.io.market_file import FORMAT, check_format, document_of, market_from
 from sfe_opt.io.offers_file import entries_of, parse_json, table_of
 from sfe_opt.io.tables import csv_of
-from sfe_opt.market.market import Market
+from sfe_opt.market.market import Market, players_of
 from sfe_opt.market.offer import Offers
 from sfe_opt.methods.solution import Round
 from sfe_opt.report.plots import plot_offers, png_of
@@ -133,7 +133,7 @@ class Result:
 
 
 def certified(market: Market, offers: Offers, certificate: Certificate, **details: Any) -> Result:
-    ordered = MappingProxyType({unit.name: offers[unit.name] for unit in market.units})
+    ordered = MappingProxyType({unit.name: offers[unit.name] for unit in players_of(market)})
     return Result(market, ordered, certificate, message=verdict(certificate), **details)
 
 

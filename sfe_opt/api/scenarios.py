@@ -8,7 +8,7 @@ import pandas as pd
 
 from sfe_opt.common import Array, InputError
 from sfe_opt.dispatch.clearing import clear
-from sfe_opt.dispatch.scenarios import Scenarios, median_scenario
+from sfe_opt.dispatch.scenarios import Scenarios, with_shocks
 from sfe_opt.inputs import MarketLike, OffersLike, as_market, as_offers, on_island
 from sfe_opt.market.island import Island, islands_of
 from sfe_opt.market.market import Market
@@ -27,12 +27,13 @@ class Dispatches:
 
 
 def checked_shocks(market: Market, shocks: Any) -> Array:
-    fix = f"Give finite numbers: a row for each scenario and a column for each of the {len(market.loads)} loads."
+    loads = sum(len(island.loads) for island in islands_of(market))
+    fix = f"Give finite numbers: a row for each scenario and a column for each of the {loads} loads."
     try:
         table = np.atleast_2d(np.asarray(shocks, dtype=float))
     except (TypeError, ValueError):
         raise InputError(f"these are not all numbers. {fix}", "shocks") from None
-    if table.ndim != 2 or table.shape[1] != len(market.loads) or not table.size:
+    if table.ndim != 2 or table.shape[1] != loads or not table.size:
         raise InputError(f"the shape is {table.shape}. {fix}", "shocks")
     if not np.isfinite(table).all():
         raise InputError(f"row {np.argmin(np.isfinite(table).all(axis=1)) + 1} is not finite. {fix}", "shocks")
@@ -41,9 +42,7 @@ def checked_shocks(market: Market, shocks: Any) -> Array:
 
 def given_scenarios(island: Island, shocks: Array) -> Scenarios:
     """The island's columns of the market's shocks, with any random line rating at its median."""
-    columns = [load.bus in island.bus_index for load in island.market.loads]
-    limit = np.broadcast_to(median_scenario(island).limit, (len(shocks), len(island.lines)))
-    return Scenarios(np.full(len(shocks), 1 / len(shocks)), shocks[:, columns], limit)
+    return with_shocks(island, shocks[:, list(island.load_columns)])
 
 
 def clear_scenarios(market: MarketLike, shocks: Any, offers: OffersLike | None = None) -> Dispatches:

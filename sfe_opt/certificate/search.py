@@ -59,6 +59,8 @@ def _search_scenarios(island: Island, curves: Curves) -> Scenarios:
         return sample(island, island.market.solve.samples // 2, Stream.SEARCH)
     # Half the scenarios are equally likely; the rest cover the offers evenly, however rare that demand is.
     shock, even = total_shock(island), np.linspace(0, 1, _POOL_SCENARIOS // 2)
+    if shock.atoms:
+        return shock.scenarios(*shock.atoms)
     covering = shock.cdf(curves.net[0] + even * (curves.net[-1] - curves.net[0]))
     edges = np.unique(np.concatenate([even, covering]))
     return shock.scenarios(shock.quantile((edges[1:] + edges[:-1]) / 2), np.diff(edges))

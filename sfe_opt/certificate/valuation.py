@@ -9,7 +9,7 @@ from sfe_opt.common import Array
 from sfe_opt.dispatch.clearing import Clearing, Operator
 from sfe_opt.dispatch.curves import Curves
 from sfe_opt.dispatch.pool import total_shock
-from sfe_opt.dispatch.scenarios import REPLICATES, Stream, replicated
+from sfe_opt.dispatch.scenarios import Stream, replicated
 from sfe_opt.dispatch.settlement import firm_profit, operating_profit
 from sfe_opt.market.island import Island
 from sfe_opt.market.offer import Offer
@@ -43,7 +43,7 @@ class Valuer:
     def __init__(self, island: Island) -> None:
         self.island = island
         if not island.is_pool:
-            scenarios = replicated(island, island.market.solve.samples, Stream.VALUE)
+            scenarios, self._replicates = replicated(island, island.market.solve.samples, Stream.VALUE)
             self._operator = Operator(island, scenarios)
             self._before = island.before_expansion and Operator(island.before_expansion, scenarios)
 
@@ -51,7 +51,7 @@ class Valuer:
         island, curves = self.island, Curves(self.island, offers)
         if not island.is_pool:
             before = self._before.clear(curves) if self._before else None
-            return Valued(self._operator.clear(curves), before, REPLICATES)
+            return Valued(self._operator.clear(curves), before, self._replicates)
         shock = total_shock(island)
         clearing = Operator(island, shock.scenarios(*shock.quadrature(curves.net))).clear(curves)
         return Valued(clearing, clearing if island.before_expansion else None, 1)

@@ -7,16 +7,13 @@ from functools import cached_property
 import numpy as np
 
 from sfe_opt.common import Array
-from sfe_opt.dispatch.binding import BindingSystem
 from sfe_opt.dispatch.curves import Curves, read
-from sfe_opt.dispatch.newton import TOLERANCE, settle
 from sfe_opt.dispatch.ptdf import ptdf
 from sfe_opt.dispatch.scenarios import Scenarios
 from sfe_opt.dispatch.supply import NodalSupply
+from sfe_opt.dispatch.topology import Topology
 from sfe_opt.market.island import Island
 from sfe_opt.market.offer import Offer
-
-_NO_LIMIT = 1e30
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,7 +55,11 @@ class Clearing:
 
     @cached_property
     def flow(self) -> Array:
-        return self.injection @ ptdf(self.island).T
+        flow = np.zeros(self.scenarios.limit.shape)
+        for failed, rows in self.scenarios.by_topology():
+            network = ptdf(self.island, failed)
+            flow[rows] = self.injection[rows] @ network.factors.T + network.loop_flow
+        return flow
 
 
 def by_bus(island: Island, buses: Array, columns: Array) -> Array:
@@ -70,20 +71,14 @@ def by_bus(island: Island, buses: Array, columns: Array) -> Array:
 
 
 class Operator:
-    """Clears the same scenarios again and again, starting each time from the last prices.
-
-    Only lines that have been overloaded in some scenario are watched by the Newton method.
-    """
+    """Clears the same scenarios again and again, starting each time from the last prices."""
 
     def __init__(self, island: Island, scenarios: Scenarios) -> None:
         self.island, self.scenarios = island, scenarios
-        self._demand = by_bus(island, island.load_bus, scenarios.shock).T.copy() / island.size
-        self._watched = np.zeros(0, dtype=int)
-        self._multipliers = np.zeros((0, 0))
+        self._topologies = []
         if not island.is_pool:
-            limits = np.minimum(scenarios.limit, island.limit_ceiling).T / island.size
-            self._limited = np.flatnonzero(np.isfinite(limits).any(axis=1))
-            self._limits = np.minimum(limits, _NO_LIMIT)
+            self._demand = by_bus(island, island.load_bus, scenarios.shock).T.copy() / island.size
+            self._topologies = [Topology(island, failed, scenarios, rows) for failed, rows in scenarios.by_topology()]
 
     def clear(self, curves: Curves, injected: Array | float = 0.0, exact: bool = False) -> Clearing:
         """Clear the curves, with a fixed further injection at each bus.
@@ -95,44 +90,39 @@ class Operator:
             return _clear_pool(island, self.scenarios, curves, float(np.sum(injected)))
         supply = self._supply = NodalSupply(island, curves, self.scenarios)
         demand = self._demand - np.reshape(injected, (-1, 1)) / island.size
-        price = self._settle(demand)
+        price = self._prices(demand)
         if exact:
-            price = self._settle(demand + supply.least_slope * price)
+            price = self._prices(demand + supply.least_slope * price)
         beyond = price - np.clip(price, supply.knots[1], supply.knots[-2])
         unserved = beyond / (supply.knots[1] - supply.knots[0]) * island.size
         return Clearing(island, self.scenarios, curves, supply.positions(price).T, unserved.T)
 
-    @property
-    def _rows(self) -> Array:
-        return np.vstack([np.ones(len(self.island.buses)), -ptdf(self.island)[self._watched]])
+    def _prices(self, demand: Array) -> Array:
+        return self._gathered([part.prices(self._supply, demand[:, part.rows]) for part in self._topologies])
 
-    def _settle(self, demand: Array) -> Array:
-        if not self._multipliers.size:
-            self._multipliers = self._supply.single_price(demand)[None]
-        while True:
-            settle(self._supply, self._rows, self._limits[self._watched], demand, self._multipliers)
-            price = self._rows.T @ self._multipliers
-            others = np.setdiff1d(self._limited, self._watched)
-            if not others.size:
-                return price
-            injection = self._supply.at(price, np.arange(len(self.scenarios)))[0] - demand
-            overload = np.abs(ptdf(self.island)[others] @ injection) - self._limits[others]
-            joining = others[np.unique(overload[:, overload.max(axis=0) > TOLERANCE].argmax(axis=0))]
-            if not joining.size:
-                return price
-            self._watched = np.concatenate([self._watched, joining])
-            self._multipliers = np.pad(self._multipliers, ((0, len(joining)), (0, 0)))
+    def _gathered(self, parts: Sequence[Array]) -> Array:
+        if len(parts) == 1:
+            return parts[0]
+        whole = np.empty((*parts[0].shape[:-1], len(self.scenarios)))
+        for topology, part in zip(self._topologies, parts, strict=True):
+            whole[..., topology.rows] = part
+        return whole
+
+    def shadow_prices(self) -> Array:
+        """At the last clearing, each line's congestion price (scenarios by lines), with the sign of its flow."""
+        if not self._topologies:
+            return np.zeros(self.scenarios.limit.shape)
+        return self._gathered([part.shadow_prices() for part in self._topologies]).T * (
+            self.island.cap - self.island.floor
+        )
 
     def sensitivities(self, buses: Array) -> tuple[Array, Array]:
         """At the last clearing, in scaled units: `G[s, l, j]` and the slope of net supply at each bus.
 
         `G[s, l, j]` is the fall in the price at bus l for a unit injected at `buses[j]`.
         """
-        rows, count = self._rows, len(self.scenarios)
-        _, slope = self._supply.at(rows.T @ self._multipliers, np.arange(count))
-        right = np.broadcast_to(rows[:, buses, None], (len(rows), len(buses), count))
-        moves = BindingSystem(rows, slope, self._multipliers[1:] != 0).solve(right)
-        return np.tensordot(rows, moves, (0, 0)).transpose(2, 0, 1), slope.T
+        falls, slopes = zip(*(part.sensitivities(self._supply, buses) for part in self._topologies), strict=True)
+        return self._gathered(falls).transpose(2, 0, 1), self._gathered(slopes).T
 
 
 def _clear_pool(island: Island, scenarios: Scenarios, curves: Curves, injected: float) -> Clearing:

@@ -27,16 +27,20 @@ def _keep(mask: Array, *arrays: Array) -> list[Array]:
     return [array.take(columns, axis=-1) for array in arrays]
 
 
-def settle(supply: NodalSupply, rows: Array, limits: Array, demand: Array, multipliers: Array) -> None:
+def settle(
+    supply: NodalSupply, rows: Array, loop_flow: Array, limits: Array, demand: Array, multipliers: Array, numbers: Array
+) -> None:
     """Move the multipliers, in place, until every scenario balances within its line limits.
 
     `rows` is a row of ones over minus the watched lines' PTDFs, so that prices are `rows.T @ multipliers`.
+    `numbers` are the scenarios' numbers in `supply`.
     """
     live, at = np.arange(demand.shape[1]), multipliers.copy()
     for step in range(_MAX_STEPS):
         price = rows.T @ at
-        quantity, slope = supply.at(price, live)
+        quantity, slope = supply.at(price, numbers[live])
         balance = rows @ (quantity - demand)  # The imbalance, then minus each flow.
+        balance[1:] -= loop_flow
         side = np.sign(at[1:])
         overload = (np.abs(balance[1:]) - limits) * (side == 0)
         worst = overload.max(axis=0, initial=0)
@@ -58,7 +62,13 @@ def settle(supply: NodalSupply, rows: Array, limits: Array, demand: Array, multi
         reach = np.divide(-at[1:], move[1:], out=np.full(shrinks.shape, np.inf), where=shrinks)
         line_term = (side * limits * move[1:]).sum(axis=0)
         length = _line_search(
-            _Ray(supply, live, price, d_price, line_term - (d_price * demand).sum(axis=0)),
+            _Ray(
+                supply,
+                numbers[live],
+                price,
+                d_price,
+                line_term - (d_price * demand).sum(axis=0) - loop_flow[:, 0] @ move[1:],
+            ),
             start=(move * balance).sum(axis=0) + line_term,
             longest=np.minimum(reach.min(axis=0, initial=1), 2 / np.maximum(np.abs(d_price).max(axis=0), 2)),
             overshoot=_GOOD_ENOUGH * (step < _QUICK_STEPS),

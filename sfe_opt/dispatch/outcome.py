@@ -9,12 +9,13 @@ import pandas as pd
 
 from sfe_opt.common import Array
 from sfe_opt.dispatch import settlement
-from sfe_opt.dispatch.clearing import Clearing, clear
+from sfe_opt.dispatch.clearing import Clearing, Operator, clear
 from sfe_opt.dispatch.curves import Curves
 from sfe_opt.dispatch.pool import total_shock
 from sfe_opt.dispatch.scenarios import Scenarios, Stream, sample
 from sfe_opt.market.distribution import Distribution, has_mean
 from sfe_opt.market.island import Island
+from sfe_opt.market.market import players_of
 from sfe_opt.market.offer import Offer, Offers
 
 _CHUNK_VALUES = 2**20
@@ -77,7 +78,7 @@ def expected_outcome(islands: Sequence[Island], offers: Offers) -> Outcome:
     def joined(key: str) -> Array:
         return np.concatenate([part[key] for part in parts])
 
-    def table(name: str, labels: list[str], text: dict[str, list[str]], *keys: str) -> pd.DataFrame:
+    def table(name: str, labels: list[str], text: Mapping[str, Sequence[str | None]], *keys: str) -> pd.DataFrame:
         columns = {key: pd.array(values, dtype="string") for key, values in text.items()}
         numbers = {key.removeprefix("line_"): joined(key) for key in keys}
         return pd.DataFrame(columns | numbers, pd.Index(labels, dtype="string", name=TABLE_INDEX[name]))
@@ -89,7 +90,7 @@ def expected_outcome(islands: Sequence[Island], offers: Offers) -> Outcome:
     owned = [(u, island.buses[b]) for island in islands for u, b in zip(island.units, island.unit_bus, strict=True)]
     owners = {"firm": [unit.firm for unit, _ in owned], "bus": [bus for _, bus in owned]}
     keys = ("output", "revenue", "cost", "tax", "margin")
-    units = table("units", [unit.name for unit, _ in owned], owners, *keys).loc[[u.name for u in market.units]]
+    units = table("units", [unit.name for unit, _ in owned], owners, *keys).loc[[u.name for u in players_of(market)]]
     saving = units["tax"].sum() if market.settlement == "pay-as-bid" else 0.0
     if market.settlement == "pay-as-bid":
         units["revenue"], units["tax"] = units["revenue"] - units["tax"], 0.0
@@ -106,15 +107,16 @@ def expected_outcome(islands: Sequence[Island], offers: Offers) -> Outcome:
     line_names = [name for island in islands for name in island.line_names]
     lines = table("lines", line_names, ends, "line_flow", "line_binding", "line_rent")
 
-    served = buses["served"].sum()
+    sellers = units.iloc[: len(market.units)]
+    buses["served"] -= units.iloc[len(market.units) :].groupby("bus")["output"].sum().reindex(buses.index, fill_value=0)
     totals = {
         "mean_price": np.average(buses["price"], weights=buses["served"].abs() + 1e-12 * islands[0].size),
-        "served": served,
+        "served": buses["served"].sum(),
         "shed": buses["shed"].sum(),
-        "cost": units["cost"].sum(),
-        "consumer_surplus": joined("surplus").sum() + saving,
-        "producer_surplus": units["profit"].sum(),
-        "congestion_rent": lines["rent"].sum(),
+        "cost": sellers["cost"].sum(),
+        "consumer_surplus": joined("surplus").sum() + saving + units["profit"].sum() - sellers["profit"].sum(),
+        "producer_surplus": sellers["profit"].sum(),
+        "congestion_rent": joined("rent").sum(),
         "tax": units["tax"].sum(),
         "congestion_probability": 1 - np.prod(1 - joined("congested")),
     }
@@ -131,8 +133,9 @@ def _island_means(island: Island, offers: Sequence[Offer]) -> dict[str, Array]:
     if island.is_pool:
         shock, curves = total_shock(island), Curves(island, offers)
         exact = _means(island, offers, shock.scenarios(*shock.quadrature(curves.net)))
-        percentiles = curves.price_at(curves.position_of(shock.quantile(_PERCENTS / 100))[:, None]).T
-        exact["percentiles"] = np.repeat(percentiles, len(island.buses), axis=0)
+        if not shock.atoms:
+            percentiles = curves.price_at(curves.position_of(shock.quantile(_PERCENTS / 100))[:, None]).T
+            exact["percentiles"] = np.repeat(percentiles, len(island.buses), axis=0)
         by_load = ("surplus", "line_flow", *(("served", "shed", "spill") if island.lines else ()))
         means = exact | {key: means[key] for key in by_load if key in means}
     for load, bus in zip(island.loads, island.load_bus, strict=True):
@@ -145,25 +148,25 @@ def _means(island: Island, offers: Sequence[Offer], scenarios: Scenarios) -> dic
     means: dict[str, Array] = {}
     prices = []
     for chunk in scenarios.chunks(max(256, _CHUNK_VALUES // (len(island.buses) + len(island.units)))):
-        clearing = clear(island, offers, chunk)
+        operator = Operator(island, chunk)
+        clearing = operator.clear(Curves(island, offers), exact=True)
         before = clear(island.before_expansion, offers, chunk) if island.before_expansion else None
         prices.append(clearing.price)
-        for key, values in _figures(clearing, before).items():
+        for key, values in _figures(clearing, before, operator.shadow_prices()).items():
             means[key] = means.get(key, 0) + chunk.weight @ values
     weights = scenarios.weight
     percentiles = np.percentile(np.concatenate(prices), _PERCENTS, 0, weights=weights, method="inverted_cdf")
     return means | {"percentiles": percentiles.T}
 
 
-def _figures(clearing: Clearing, before: Clearing | None) -> dict[str, Array]:
+def _figures(clearing: Clearing, before: Clearing | None, shadow_price: Array) -> dict[str, Array]:
     """Each figure in each scenario."""
     island, price, output, flow = clearing.island, clearing.price, clearing.output, clearing.flow
     units = range(len(island.units))
     marginal = np.zeros_like(output)
     for column, quantity, cost in zip(marginal.T, output.T, island.costs, strict=True):
         column[:] = cost.marginal(quantity)
-    binding = np.abs(flow) >= clearing.scenarios.limit - _FULL * island.size
-    start, end = ([island.bus_index[getattr(line, key)] for line in island.lines] for key in ("from_bus", "to_bus"))
+    binding = (np.abs(flow) >= clearing.scenarios.limit - _FULL * island.size) & ~clearing.scenarios.failed
     contracts = [settlement.contract_income(clearing, firm) for firm in island.firms]
     return {
         "price": price,
@@ -180,6 +183,7 @@ def _figures(clearing: Clearing, before: Clearing | None) -> dict[str, Array]:
         "surplus": settlement.consumer_surplus(clearing),
         "line_flow": flow,
         "line_binding": binding,
-        "line_rent": flow * (price[:, end] - price[:, start]),
+        "line_rent": flow * shadow_price,
+        "rent": settlement.congestion_rent(clearing)[:, None],
         "congested": binding.any(axis=1, keepdims=True),
     }

@@ -5,28 +5,40 @@ from functools import lru_cache
 import numpy as np
 
 from sfe_opt.common import Array
-from sfe_opt.dispatch.scenarios import Scenarios, Stream, sample
+from sfe_opt.dispatch.scenarios import Scenarios, Stream, is_exhaustive, sample, with_shocks
 from sfe_opt.market.distribution import Distribution, is_bounded, kinks
 from sfe_opt.market.island import Island
 
 _PANELS = np.linspace(0, 1, 129)
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(3)
 _SUM_SAMPLES, _SUM_QUANTILES = 2**18, 1025
+_SUM_VALUES = 2**23  # The most numbers to draw at once.
 
 
 class TotalShock:
-    """The sum of the loads' shocks. With several random loads it is tabulated from a large sample."""
+    """The sum of the loads' shocks. With several random loads it is tabulated from a large sample.
+
+    Where a table lists every scenario, `atoms` holds their totals and weights, and quadrature is exact;
+    `quantile` and `cdf` then describe a smoothed version.
+    """
 
     def __init__(self, island: Island) -> None:
-        shocks = [load.shock for load in island.loads]
+        shocks = [load.shock or 0.0 for load in island.loads]
         random = [shock for shock in shocks if isinstance(shock, Distribution)]
-        self._loads, self._lines = len(shocks), len(island.lines)
+        self._island = island
         self._fixed = sum(shock for shock in shocks if not isinstance(shock, Distribution))
-        if len(random) > 1:
-            totals = sample(island, _SUM_SAMPLES, Stream.TOTAL).shock.sum(axis=1) - self._fixed
+        self.atoms: tuple[Array, Array] | None = None
+        if len(random) > 1 or island.table is not None:
+            drawn = sample(island, min(_SUM_SAMPLES, _SUM_VALUES // len(shocks)), Stream.TOTAL)
+            totals = drawn.shock.sum(axis=1)
+            order = np.argsort(totals)
+            totals, weights, count = totals[order], drawn.weight[order], _SUM_QUANTILES
             # The ends stand for half a step of probability each, so that a long tail does not bias the mean.
-            ranks = np.linspace(0, 1, _SUM_QUANTILES).clip(0.125 / _SUM_QUANTILES, 1 - 0.125 / _SUM_QUANTILES)
-            random = [Distribution("duration-curve", values=np.quantile(totals, ranks))]
+            ranks = np.linspace(0, 1, count).clip(0.125 / count, 1 - 0.125 / count)
+            if is_exhaustive(island, _SUM_SAMPLES):
+                self.atoms, ranks = (totals, weights), np.linspace(0, 1, 65)
+            quantiles = np.interp(ranks, weights.cumsum() - weights / 2, totals) - self._fixed
+            random = [Distribution("duration-curve", values=quantiles)]
         self._random = random[0] if random else Distribution("uniform", low=0, high=0)
         self.is_bounded = all(is_bounded(shock) for shock in shocks)
         self.kinks = kinks(self._random)
@@ -39,14 +51,15 @@ class TotalShock:
 
     def quadrature(self, bends: Array) -> tuple[Array, Array]:
         """Totals and weights of a Gauss rule for functions that are smooth between the totals `bends`."""
+        if self.atoms:
+            return self.atoms
         edges = np.unique(np.concatenate([_PANELS, self.kinks, self.cdf(bends)]))
         half = np.diff(edges)[:, None] / 2
         return self.quantile((edges[:-1, None] + half * (1 + _NODES)).ravel()), (half * _WEIGHTS).ravel()
 
     def scenarios(self, totals: Array, weights: Array) -> Scenarios:
         """Scenarios with these totals, which are right for prices and outputs but not for single loads."""
-        unlimited = np.broadcast_to(np.inf, (len(totals), self._lines))
-        return Scenarios(weights, np.outer(totals, np.arange(self._loads) == 0), unlimited)
+        return with_shocks(self._island, np.outer(totals, np.arange(len(self._island.loads)) == 0), weights)
 
 
 @lru_cache(maxsize=16)

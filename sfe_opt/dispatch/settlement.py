@@ -66,3 +66,8 @@ def consumer_surplus(clearing: Clearing) -> Array:
     surplus = shock * (read(prices, choke) - read(prices, position)) - response_area
     stops = np.array([load.stop_at_zero for load in island.loads], dtype=bool)
     return np.where(stops & (clearing.demand <= 0), 0, surplus)
+
+
+def congestion_rent(clearing: Clearing) -> Array:
+    """What the operator keeps: the value of withdrawals less that of injections."""
+    return -((clearing.price - clearing.price[:, :1]) * clearing.injection).sum(axis=1)

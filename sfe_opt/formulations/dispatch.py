@@ -68,10 +68,12 @@ def build_dispatch(parts: Sequence[tuple[Island, Sequence[Offer], Scenarios]]) -
 def _add_network(model: Any, parts: Sequence[tuple[Island, Sequence[Offer], Scenarios]]) -> None:
     flows, limits = {}, {}
     for island, _, scenario in parts:
-        for name, factors, limit in zip(island.line_names, ptdf(island), scenario.limit[0].tolist(), strict=True):
+        network = ptdf(island)
+        rows = (island.line_names, network.factors, network.loop_flow.tolist(), scenario.limit[0].tolist())
+        for name, factors, loop_flow, limit in zip(*rows, strict=True):
             pairs = zip(factors.tolist(), island.buses, strict=True)
-            flows[name] = sum(factor * model.injection[bus] for factor, bus in pairs if factor)
-            if np.isfinite(limit):
+            flows[name] = loop_flow + sum(factor * model.injection[bus] for factor, bus in pairs if factor)
+            if np.isfinite(limit) and factors.any():
                 limits[name] = limit
     model.flow = pyo.Expression(list(flows), initialize=flows)
     model.energy = pyo.Constraint(

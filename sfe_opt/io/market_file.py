@@ -10,7 +10,7 @@ from sfe_opt.io.files import read_text
 from sfe_opt.market.market import Market
 
 FORMAT = 1
-_TABLES = ("solve", "units", "loads", "lines", "buses", "contracts")
+_TABLES = ("solve", "units", "loads", "buyers", "lines", "buses", "contracts", "scenarios")
 _MARKET_KEYS = tuple(key for key in Market.model_fields if key not in _TABLES)
 
 
@@ -60,7 +60,7 @@ def _as_in_file(place: str) -> str:
     table, _, entry = place.partition(" ")
     if table in _MARKET_KEYS:
         return f"[market] {table}"
-    return "[solve]" if table == "solve" else f"[[{table}]] {entry}".strip()
+    return f"[{table}]" if table in ("solve", "scenarios") else f"[[{table}]] {entry}".strip()
 
 
 def document_of(market: Market) -> dict[str, Any]:

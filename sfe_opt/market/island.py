@@ -8,9 +8,10 @@ import numpy as np
 
 from sfe_opt.common import Array
 from sfe_opt.market.cost import Cost, MeritOrder
+from sfe_opt.market.joint import correlation_among, with_table
 from sfe_opt.market.load import Load, response_of
-from sfe_opt.market.market import Market, floor_of
-from sfe_opt.market.network import Line, components, line_names, resolve_buses
+from sfe_opt.market.market import Market, buses_of, floor_of, players_of
+from sfe_opt.market.network import Line, components, line_names
 from sfe_opt.market.offer import Offer
 from sfe_opt.market.unit import Contract, Unit, cost_of
 
@@ -26,6 +27,14 @@ class Plant:
 
 
 @dataclass(frozen=True, eq=False)
+class ShockTable:
+    """Joint scenarios: their probabilities, and what each adds to each load's shock."""
+
+    weight: Array
+    shock: Array
+
+
+@dataclass(frozen=True, eq=False)
 class Island:
     """A connected part of a market. Islands share no power, so each is a game of its own."""
 
@@ -38,6 +47,9 @@ class Island:
     lines: tuple[Line, ...]
     line_names: tuple[str, ...]
     contracts: tuple[Contract, ...]
+    table: ShockTable | None
+    correlation: Array | None  # Among the random loads.
+    load_columns: tuple[int, ...]  # Where its loads stand among the market's.
     is_before_expansion: bool = False
 
     @cached_property
@@ -74,7 +86,10 @@ class Island:
 
     @cached_property
     def has_one_price(self) -> bool:
-        return all(line.capacity is None and line.capacity_before is None for line in self.lines)
+        return all(
+            line.capacity is None and line.capacity_before is None and not line.outage_probability
+            for line in self.lines
+        )
 
     @cached_property
     def is_pool(self) -> bool:
@@ -126,25 +141,41 @@ class Island:
 
 
 def islands_of(market: Market) -> list[Island]:
-    buses = resolve_buses(market.buses, market.lines, market.units, market.loads)
-    home = {unit.firm: unit.bus for unit in market.units}
+    buses, players = buses_of(market), players_of(market)
+    loads, owners = with_table(market.loads, buses, market.scenarios)
+    table = _shock_table(market, len(loads), owners)
+    home = {unit.firm: unit.bus for unit in players}
     contracts = [c if c.bus else c.replace(bus=home[c.firm]) for c in market.contracts]
     names = line_names(market.lines)
     islands = []
     for members in components(buses, market.lines):
         here = {*members, None}
         lines = [index for index, line in enumerate(market.lines) if line.from_bus in here]
+        columns = [index for index, load in enumerate(loads) if load.bus in here]
         islands.append(
             Island(
                 market=market,
                 floor=floor_of(market),
                 cap=market.price_cap,
                 buses=tuple(bus for bus in buses if bus in here),
-                units=tuple(unit for unit in market.units if unit.bus in here),
-                loads=tuple(load for load in market.loads if load.bus in here),
+                units=tuple(unit for unit in players if unit.bus in here),
+                loads=tuple(loads[index] for index in columns),
                 lines=tuple(market.lines[index] for index in lines),
                 line_names=tuple(names[index] for index in lines),
                 contracts=tuple(contract for contract in contracts if contract.bus in here),
+                table=replace(table, shock=table.shock[:, columns]) if table and set(owners) & set(columns) else None,
+                correlation=correlation_among(market.correlation, loads, columns),
+                load_columns=tuple(columns),
             )
         )
     return islands
+
+
+def _shock_table(market: Market, loads: int, owners: list[int]) -> ShockTable | None:
+    if market.scenarios is None:
+        return None
+    columns = np.array([column for _, column in market.scenarios.columns])
+    weight = np.array(market.scenarios.weights or np.ones(columns.shape[1]))
+    shock = np.zeros((loads, len(weight)))
+    np.add.at(shock, owners, columns)
+    return ShockTable(weight[weight > 0] / weight.sum(), shock.T[weight > 0])

@@ -18,11 +18,13 @@ class Load(Record):
     """Demand at a bus: `shock - slope * price`, plus at most one nonlinear curve.
 
     `curve` lists `[price, quantity]` points and is level beyond them. `elasticity` adds
-    `reference_quantity * (price / reference_price) ** -elasticity`.
+    `reference_quantity * (price / reference_price) ** -elasticity`. A column of the market's scenarios
+    adds to the shock, which may then be left out.
     """
 
+    name: Name | None = None
     bus: Name | None = None
-    shock: Uncertain
+    shock: Uncertain | None = None
     slope: NonNegative = 0.0
     curve: tuple[tuple[Number, ...], ...] | None = None
     elasticity: NonNegative | None = None

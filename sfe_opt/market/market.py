@@ -1,13 +1,15 @@
 """A whole market, and the checks that span its parts."""
 
-from collections.abc import Iterable
+from collections.abc import Collection, Iterable
 from typing import Annotated, Any, Self
 
 from pydantic import BeforeValidator, model_validator
 
 from sfe_opt.common import InputError, suggest
+from sfe_opt.market.buyer import Buyer, as_unit
+from sfe_opt.market.joint import Correlation, Table, with_table
 from sfe_opt.market.load import Load
-from sfe_opt.market.network import Bus, Line, resolve_buses
+from sfe_opt.market.network import DEFAULT_BUS, Bus, Line, resolve_buses
 from sfe_opt.market.options import SolveOptions, one_of
 from sfe_opt.market.record import NonNegative, Number, Record, entry_label
 from sfe_opt.market.unit import Contract, Unit, cost_of
@@ -19,7 +21,7 @@ def _rows(table: Any) -> Any:
         return table
     if table.index.name is not None:
         table = table.reset_index()
-    optional = {"bus", "firm", "name", "marginal_cost", "cost_steps", "curve"}
+    optional = {"bus", "firm", "name", "marginal_cost", "cost_steps", "curve", "ptdf"}
     return [
         {key: cell for key, cell in row.items() if cell is not None and not (key in optional and cell != cell)}
         for row in table.map(lambda cell: cell.tolist() if hasattr(cell, "tolist") else cell)
@@ -39,24 +41,57 @@ class Market(Record):
     price_floor: Number | None = None
     settlement: Annotated[str, one_of("uniform", "pay-as-bid")] = "uniform"
     tax_rate: NonNegative = 0.0
+    correlation: Correlation | None = None
     units: Annotated[tuple[Unit, ...], _Table]
-    loads: Annotated[tuple[Load, ...], _Table]
+    loads: Annotated[tuple[Load, ...], _Table] = ()
+    buyers: Annotated[tuple[Buyer, ...], _Table] = ()
     lines: Annotated[tuple[Line, ...], _Table] = ()
     buses: Annotated[tuple[Bus, ...], _Table] = ()
     contracts: Annotated[tuple[Contract, ...], _Table] = ()
+    scenarios: Table | None = None
     solve: SolveOptions = SolveOptions()
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        for table in ("units", "loads"):
-            if not getattr(self, table):
-                raise InputError("the list is empty. Add at least one entry.", table)
+        if not self.units:
+            raise InputError("the list is empty. Add at least one entry.", "units")
+        if not (self.loads or self.buyers or self.scenarios):
+            raise InputError("there is no demand. Add at least one entry.", "loads")
         _check_unique("units", (unit.name for unit in self.units))
+        _check_unique("buyers", (buyer.name for buyer in self.buyers), {unit.name for unit in self.units})
+        _check_unique("loads", (load.name for load in self.loads))
         _check_unique("lines", (line.name for line in self.lines))
         _check_unique("buses", (bus.name for bus in self.buses))
         _check_prices(self)
-        _check_contracts(self, resolve_buses(self.buses, self.lines, self.units, self.loads))
+        buses = buses_of(self)
+        _check_contracts(self, buses)
+        with_table(self.loads, buses, self.scenarios)
+        if isinstance(self.correlation, tuple) and len(self.correlation) != len(self.loads):
+            problem = (
+                f"it has {len(self.correlation)} rows. Give one for each of the {len(self.loads)} loads, in order."
+            )
+            raise InputError(problem, "correlation")
         return self
+
+
+def players_of(market: Market) -> list[Unit]:
+    """Everything that makes an offer: the units, and the buyers as units with negative output."""
+    return [*market.units, *map(as_unit, market.buyers)]
+
+
+def buses_of(market: Market) -> list[str]:
+    sellers, loads, buyers = (
+        [
+            (entry.bus, entry_label(table, index, entry.name), "bus")
+            for index, entry in enumerate(getattr(market, table))
+        ]
+        for table in ("units", "loads", "buyers")
+    )
+    named = {load.name for load in market.loads} | {DEFAULT_BUS}
+    columns = [name for name, _ in market.scenarios.columns if name not in named] if market.scenarios else []
+    placed = {bus for bus, *_ in sellers}
+    at_units = [(name, "scenarios", f'column "{name}"') for name in columns if name in placed]
+    return resolve_buses(market.buses, market.lines, sellers, [*loads, *buyers, *at_units])
 
 
 def floor_of(market: Market) -> float:
@@ -65,11 +100,12 @@ def floor_of(market: Market) -> float:
     return min(0.0, *(cost_of(unit).curve.price[0] for unit in market.units))
 
 
-def _check_unique(table: str, names: Iterable[str | None]) -> None:
+def _check_unique(table: str, names: Iterable[str | None], units: Collection[str] = ()) -> None:
     first: dict[str, int] = {}
     for index, name in enumerate(names):
-        if name is not None and first.setdefault(name, index) != index:
-            problem = f"duplicate name: entry {first[name] + 1} has it too. Rename one of them."
+        if name is not None and (first.setdefault(name, index) != index or name in units):
+            other = "a unit" if name in units else f"entry {first[name] + 1}"
+            problem = f"duplicate name: {other} has it too. Rename one of them."
             raise InputError(problem, entry_label(table, index, name), "name")
 
 
@@ -88,11 +124,12 @@ def _check_prices(market: Market) -> None:
 
 
 def _check_contracts(market: Market, buses: list[str]) -> None:
+    players = players_of(market)
     for index, contract in enumerate(market.contracts):
         place = entry_label("contracts", index)
-        sites = {unit.bus for unit in market.units if unit.firm == contract.firm}
+        sites = {unit.bus for unit in players if unit.firm == contract.firm}
         if not sites:
-            fix = suggest(contract.firm, dict.fromkeys(unit.firm for unit in market.units))
+            fix = suggest(contract.firm, dict.fromkeys(unit.firm for unit in players))
             raise InputError(f'unknown firm "{contract.firm}". {fix}', place, "firm")
         if contract.bus is not None and contract.bus not in buses:
             raise InputError(f'unknown bus "{contract.bus}". {suggest(contract.bus, buses)}', place, "bus")

@@ -2,38 +2,57 @@
 
 from collections import Counter
 from collections.abc import Sequence
-from typing import Self
+from typing import Annotated, Any, Self
 
 import networkx as nx
-from pydantic import Field, model_validator
+from pydantic import Field, PlainSerializer, PlainValidator, model_validator
 
 from sfe_opt.common import InputError, suggest
 from sfe_opt.market.distribution import Uncertain, lowest
-from sfe_opt.market.load import Load
-from sfe_opt.market.record import Name, NonNegative, Number, Record, entry_label
-from sfe_opt.market.unit import Unit
+from sfe_opt.market.record import Name, NonNegative, Number, Record, as_name, entry_label, finite_number
 
 DEFAULT_BUS = "system"
 
 
-class Line(Record):
-    """A line of a DC network. Flow from `from_bus` to `to_bus` is positive; no `capacity` means no limit."""
+def _factors(value: Any) -> tuple[tuple[str, float], ...]:
+    if not isinstance(value, tuple) and not hasattr(value, "items"):
+        raise InputError("this must map buses to factors, such as { north = 0.67, south = -0.33 }.")
+    return tuple((as_name(bus), finite_number(factor)) for bus, factor in dict(value).items())
 
-    from_bus: Name = Field(alias="from")
-    to_bus: Name = Field(alias="to")
-    reactance: Number
+
+class Line(Record):
+    """A line of a DC network. Flow from `from_bus` to `to_bus` is positive; no `capacity` means no limit.
+
+    The flow is `(angle difference - phase_shift) / reactance`. In place of its ends and reactance, a line
+    may give its row of a PTDF matrix as `ptdf`, a mapping from bus to factor.
+    """
+
+    from_bus: Name | None = Field(None, alias="from")
+    to_bus: Name | None = Field(None, alias="to")
+    reactance: Number | None = None
+    phase_shift: Number = 0.0
+    ptdf: Annotated[tuple[tuple[str, float], ...], PlainValidator(_factors), PlainSerializer(dict)] | None = None
     capacity: Uncertain | None = None
     capacity_before: NonNegative | None = None
+    outage_probability: NonNegative = 0.0
     name: Name | None = None
 
     @model_validator(mode="after")
     def _check(self) -> Self:
-        if self.reactance == 0:
+        physical = {"from": self.from_bus, "to": self.to_bus, "reactance": self.reactance}
+        if self.ptdf is not None:
+            if any(physical.values()) or self.phase_shift or self.outage_probability:
+                raise InputError("a PTDF row has no ends, reactance, phase shift or outage. Remove those.", "ptdf")
+        elif None in physical.values():
+            raise InputError("a required value is missing. Add it.", next(k for k, v in physical.items() if v is None))
+        elif self.reactance == 0:
             raise InputError(
                 "zero reactance leaves the flow undefined. Give a nonzero value, or merge the two buses.", "reactance"
             )
-        if self.from_bus == self.to_bus:
+        elif self.from_bus == self.to_bus:
             raise InputError(f'both ends are "{self.to_bus}". Connect two different buses.')
+        if self.outage_probability > 1:
+            raise InputError("it is above 1. Give a probability, such as 0.02.", "outage_probability")
         least = float("inf") if self.capacity is None else lowest(self.capacity)
         if least < 0:
             raise InputError(f"it can be negative ({least:g}). Give zero or more.", "capacity")
@@ -52,41 +71,50 @@ def line_names(lines: Sequence[Line]) -> list[str]:
     """Each line's own name, or `from-to` with a number on parallel lines."""
     taken = {line.name for line in lines}
     names = []
-    for line in lines:
-        name, copy = line.name or f"{line.from_bus}-{line.to_bus}", 1
+    for number, line in enumerate(lines, 1):
+        stem = f"line {number}" if line.ptdf is not None else f"{line.from_bus}-{line.to_bus}"
+        name, copy = line.name or stem, 1
         while not line.name and name in taken:
             copy += 1
-            name = f"{line.from_bus}-{line.to_bus} #{copy}"
+            name = f"{stem} #{copy}"
         taken.add(name)
         names.append(name)
     return names
 
 
 def components(buses: Sequence[str], lines: Sequence[Line]) -> list[set[str]]:
+    if any(line.ptdf is not None for line in lines):
+        return [set(buses)]
     graph = nx.Graph()
     graph.add_nodes_from(buses)
     graph.add_edges_from((line.from_bus, line.to_bus) for line in lines)
     return list(nx.connected_components(graph))
 
 
+Mention = tuple[str | None, str, str]  # A bus, and the entry and key that name it.
+
+
 def resolve_buses(
-    declared: Sequence[Bus], lines: Sequence[Line], units: Sequence[Unit], loads: Sequence[Load]
+    declared: Sequence[Bus], lines: Sequence[Line], sellers: Sequence[Mention], buyers: Sequence[Mention]
 ) -> list[str]:
     """The market's buses, in order of first mention. A name that nothing confirms is taken for a slip."""
-    ends = [
-        (bus, entry_label("lines", index, line.name), key)
-        for index, line in enumerate(lines)
-        for key, bus in (("from", line.from_bus), ("to", line.to_bus))
-    ]
-    sites = [(unit.bus, entry_label("units", index, unit.name), "bus") for index, unit in enumerate(units)]
-    sites += [(load.bus, entry_label("loads", index), "bus") for index, load in enumerate(loads)]
+    ends: list[Mention] = []
+    for index, line in enumerate(lines):
+        label = entry_label("lines", index, line.name)
+        if (line.ptdf is None) != (lines[0].ptdf is None):
+            raise InputError("lines are given in two ways. Give all of them a ptdf, or none.", label)
+        if line.ptdf is None:
+            ends += [(line.from_bus, label, "from"), (line.to_bus, label, "to")]
+        else:
+            ends += [(bus, label, "ptdf") for bus, _ in line.ptdf]
+    sites = [*sellers, *buyers]
     mentioned = list(dict.fromkeys(bus for bus, *_ in [*sites, *ends] if bus is not None))
     if declared:
         known = [bus.name for bus in declared]
-    elif len(mentioned) <= 1:
+    elif len(mentioned) <= 1 and not ends:
         known = mentioned or [DEFAULT_BUS]
     else:
-        confirmed = {end[0] for end in ends} | ({unit.bus for unit in units} & {load.bus for load in loads})
+        confirmed = {end[0] for end in ends} | ({site[0] for site in sellers} & {site[0] for site in buyers})
         if len(components(mentioned, lines)) > 1:
             # An empty dead end in a network that has fallen apart is probably a misspelt line end.
             count = Counter(bus for bus, *_ in [*sites, *ends])

@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from sfe_opt.common import InputError, suggest
-from sfe_opt.market.market import Market
+from sfe_opt.market.market import Market, players_of
 from sfe_opt.market.offer import Offer
 from sfe_opt.market.unit import Unit, cost_of
 
@@ -14,7 +14,7 @@ _ROUNDING = 1e-6  # Of the unit's range: how far a saved offer may overshoot it.
 
 
 def offers_at_cost(market: Market) -> dict[str, Offer]:
-    return {unit.name: cost_of(unit).curve for unit in market.units}
+    return {unit.name: cost_of(unit).curve for unit in players_of(market)}
 
 
 def checked_offers(market: Market, given: Mapping[Any, Any], optional_firm: str | None = None) -> dict[str, Offer]:
@@ -23,7 +23,7 @@ def checked_offers(market: Market, given: Mapping[Any, Any], optional_firm: str 
     for name in named:
         if name not in offers:
             raise InputError(f'unknown unit "{name}". {suggest(name, offers)}', "offers")
-    for unit in market.units:
+    for unit in players_of(market):
         place = f'offer of "{unit.name}"'
         if unit.name in named:
             try:

@@ -28,7 +28,7 @@ def _non_negative(value: Any) -> float:
     return float(value)
 
 
-def _name(value: Any) -> str:
+def as_name(value: Any) -> str:
     if isinstance(value, numbers.Real) and not isinstance(value, bool) and float(value).is_integer():
         return str(int(float(value)))
     if not isinstance(value, str) or not value.strip():
@@ -38,7 +38,7 @@ def _name(value: Any) -> str:
 
 Number = Annotated[float, BeforeValidator(finite_number)]
 NonNegative = Annotated[float, BeforeValidator(_non_negative)]
-Name = Annotated[str, BeforeValidator(_name)]
+Name = Annotated[str, BeforeValidator(as_name)]
 
 
 def entry_label(table: str, index: int, name: object = None) -> str:

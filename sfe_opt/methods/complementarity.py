@@ -5,7 +5,7 @@ from copy import copy
 from dataclasses import replace
 
 from sfe_opt.certificate.audit import audit
-from sfe_opt.common import Progress
+from sfe_opt.common import Progress, SolverError
 from sfe_opt.market.island import Island
 from sfe_opt.market.offer import Offer
 from sfe_opt.methods import off_path
@@ -43,11 +43,13 @@ def solve_island(island: Island, progress: Progress) -> Solution:
     iterate = Iterate(game, progress)
     tried: list[Solution] = []
     best: tuple[Solution, Iterate] | None = None
-    for stage in _POOL_STAGES if island.is_pool else _NETWORK_STAGES:
+    for stage in _POOL_STAGES[: int(os.environ.get("PS", 99))] if island.is_pool else _NETWORK_STAGES:
         iterate = copy(best[1]) if best else iterate
         iterate.run(stage, _deviated(island, best[0]) if stage.restart and best else iterate.offers())
         if not stage.certify:
             continue
+        if not iterate.has_converged:
+            raise SolverError(f"{iterate.solver} solved none of {len(iterate.rounds)} complementarity models")
         offers = iterate.offers()
         latest = Solution(offers, audit(island, offers, progress), iterate.rounds)
         iterate.rounds[-1] = replace(iterate.rounds[-1], regret=latest.audit.worst)

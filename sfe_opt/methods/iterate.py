@@ -5,7 +5,7 @@ from itertools import count
 
 import numpy as np
 
-from sfe_opt.common import Progress, SolverError
+from sfe_opt.common import Progress
 from sfe_opt.formulations.game import Game, Surroundings
 from sfe_opt.market.offer import Offer
 from sfe_opt.methods.grid import adapted_grid, first_grid
@@ -44,8 +44,8 @@ class Iterate:
         self.supply = np.array([np.linspace(0, block.size, len(self.prices)) for block in game.blocks])
         self.push: dict[int, float] = {}
         self._draws = count()
-        if not self._solve(flat_surroundings(game, self.prices)):
-            raise SolverError(f"{self.solver} did not solve the first complementarity model")
+        self.has_converged = False
+        self._solve(flat_surroundings(game, self.prices))
         self._probability = clearing_probability(game, self.prices, self.supply)
 
     def offers(self) -> list[Offer]:
@@ -73,7 +73,8 @@ class Iterate:
         cells = len(self.prices) - 1
         self.progress(f"Round {len(self.rounds) + 1}: solving on {cells} price cells")
         step = solve_stacked(self.game, self.prices, surroundings, self.supply, self.solver)
-        if step.converged:
+        if step.converged or not self.has_converged:
             self.supply, self.push = step.supply, step.push
+        self.has_converged |= step.converged
         self.rounds.append(Round(cells, step.iterations, step.residual))
         return step.converged

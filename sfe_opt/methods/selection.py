@@ -101,7 +101,7 @@ def _solves(game: Game, sign: int) -> bool:
     except SolverError:
         return False
     cell, knots = (len(iterate.prices) - 2, [-2, -3, -4]) if sign > 0 else (0, [1, 2, 3])
-    if cell not in iterate.push:
+    if cell not in iterate.push or not iterate.has_converged:
         return False
     pushed = -sign * iterate.push[cell] > _FORCED * iterate.supply[:, -2].mean()
     widths = np.maximum(np.abs(np.diff(iterate.prices[knots])), 1e-12 * game.span)

@@ -1,5 +1,7 @@
 """The rare scenarios by which the `shortage` selection reaches every price on a network."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from sfe_opt.dispatch.curves import Curves
@@ -23,6 +25,7 @@ def stressed_sample(island: Island, count: int, draw: int) -> Scenarios:
     pattern = ordinary.weight @ np.abs(ordinary.shock) + 1e-12 * island.size
     change = net[0] + reach * (net[-1] - net[0]) - rare.shock.sum(axis=1)
     shock = rare.shock + np.outer(change, pattern / pattern.sum())
-    limit = rare.limit + (np.inf if island.market.solve.stress == "no-congestion" else 0)
-    stress = Scenarios(np.full(len(rare), 1 / len(rare)), shock, limit)
+    stress = replace(rare, weight=np.full(len(rare), 1 / len(rare)), shock=shock)
+    if island.market.solve.stress == "no-congestion":
+        stress = replace(stress, limit=stress.limit + np.inf, failed=np.zeros_like(stress.failed))
     return joined([ordinary, stress], [1 - STRESS_PROBABILITY, STRESS_PROBABILITY])

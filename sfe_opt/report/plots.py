@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from sfe_opt.dispatch.outcome import Outcome
-from sfe_opt.market.market import Market, floor_of
+from sfe_opt.market.market import Market, floor_of, players_of
 from sfe_opt.market.offer import Offers
 from sfe_opt.market.unit import cost_of
 
@@ -30,9 +30,10 @@ def plot_offers(
 
     if axes is None:
         axes = Figure(figsize=(8, 5), layout="constrained").subplots()
-    largest = sorted(market.units, key=lambda unit: unit.min_output - unit.capacity)[:_NAMED_UNITS]
-    colours = {unit.name: f"C{index}" for index, unit in enumerate(u for u in market.units if u in largest)}
-    for unit in market.units:
+    units = players_of(market)
+    largest = sorted(units, key=lambda unit: unit.min_output - unit.capacity)[:_NAMED_UNITS]
+    colours = {unit.name: f"C{index}" for index, unit in enumerate(u for u in units if u in largest)}
+    for unit in units:
         style: dict[str, Any] = {"color": colours.get(unit.name, "0.75"), "zorder": 2 + (unit.name in colours)}
         curves = [(cost_of(unit).curve, "--", 1), (offers.get(unit.name), "-", 1.8), (better.get(unit.name), ":", 1.8)]
         for curve, dashes, width in curves:
@@ -42,8 +43,8 @@ def plot_offers(
     keys: list[tuple[str, Any]] = [
         (as_label(name), Line2D([], [], color=colour, linewidth=4)) for name, colour in colours.items()
     ]
-    if len(market.units) > len(colours):
-        keys.append((f"{len(market.units) - len(colours)} smaller units", Line2D([], [], color="0.75", linewidth=4)))
+    if len(units) > len(colours):
+        keys.append((f"{len(units) - len(colours)} smaller units", Line2D([], [], color="0.75", linewidth=4)))
     kinds: dict[str, Any] = {"offer": "-", "marginal cost": "--", **({"better offer": ":"} if better else {})}
     keys += [(name, Line2D([], [], color="0.2", linestyle=dashes)) for name, dashes in kinds.items()]
 
@@ -53,7 +54,7 @@ def plot_offers(
         low, high = percentiles[5].min(), percentiles[95].max()
         keys.append(("5% to 95% of prices", axes.axhspan(low, high, color="0.94", zorder=0)))
         # A cap far above the prices that occur would squeeze them into a corner.
-        dearest = max(cost_of(unit).curve.price[-1] for unit in market.units)
+        dearest = max(cost_of(unit).curve.price[-1] for unit in units)
         top = min(top, floor + 3 * (max(percentiles[99].max(), dearest) - floor)) if high > floor else top
     margin = 0.03 * (top - floor)
     axes.set(xlabel="Quantity", ylabel="Price", title=title, ylim=np.array([floor - margin, top + margin]))
