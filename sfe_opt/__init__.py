@@ -7,7 +7,10 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from sfe_opt.api.family import trace_family
+    from sfe_opt.api.grids import from_matpower, save_market
     from sfe_opt.api.models import dispatch_model, equilibrium_model, firm_model, model_offers
+    from sfe_opt.api.respond import best_response
     from sfe_opt.api.scenarios import clear_scenarios
     from sfe_opt.api.verbs import clear, examples, solve, verify
     from sfe_opt.certificate.certificate import Certificate
@@ -25,6 +28,9 @@ if TYPE_CHECKING:
     from sfe_opt.solvers.ipopt import solve_model
 
 _EXPORTS = {
+    "api.family": ("trace_family",),
+    "api.grids": ("from_matpower", "save_market"),
+    "api.respond": ("best_response",),
     "api.verbs": ("clear", "examples", "solve", "verify"),
     "certificate.certificate": ("Certificate",),
     "common": ("InputError", "SolverError"),

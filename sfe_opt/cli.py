@@ -76,6 +76,11 @@ def _prepare(out: Path | None) -> None:
         check_folder(out)
 
 
+def _notify(notes: list[str]) -> None:
+    for note in notes:
+        print(f"Note: {note}", file=sys.stderr)
+
+
 def _report(summary: str, out: Path | None) -> None:
     print(summary, end="\n\n")
     print(f"Results are in {out}" if out else "Add --out DIR to save the results.")
@@ -133,6 +138,69 @@ def clear(market: MarketArgument, offers: Annotated[Path | None, _OFFERS] = None
     if out is not None:
         save_clearing(loaded, checked, outcome, out)
     _report(outcome_summary(outcome), out)
+
+
+@app.command()
+def respond(
+    market: MarketArgument,
+    firm: Annotated[str, typer.Option(help="The firm whose best offer to find.")],
+    offers: Annotated[Path, _OFFERS],
+    out: Out = None,
+    seed: Seed = None,
+) -> None:
+    """Find one firm's best offer against the given offers."""
+    _prepare(out)
+    with _progress() as progress:
+        progress(f"Searching the offers of {firm}")
+        response = sfe_opt.best_response(market, firm, offers, seed=seed)
+    if out is not None:
+        response.save(out)
+    table = "" if out else f"\n\n{response.offer_table.to_string(index=False)}"
+    _report(response.summary() + table, out)
+
+
+@app.command()
+def family(
+    market: MarketArgument,
+    members: Annotated[int, typer.Option(min=0, max=1000, help="How many peak prices to try.")] = 5,
+    out: Out = None,
+) -> None:
+    """Trace the family of equilibria, to show how much prices depend on the selection."""
+    _prepare(out)
+    with _progress() as progress:
+        traced = sfe_opt.trace_family(market, members=members, progress=progress)
+    if out is not None:
+        traced.save(out)
+    _report(traced.summary(), out)
+    raise typer.Exit(min(EXIT_CODES[result.status] for result in traced.results))
+
+
+@app.command("import")
+def import_case(
+    case: Annotated[Path, typer.Argument(metavar="CASE.m", help="A MATPOWER case file. It is read, never run.")],
+    out: Annotated[Path, typer.Option(metavar="DIR", help="The folder to write market.toml to.")],
+    firms: Annotated[int | None, typer.Option(help="How many firms share the units; 5 at most by default.")] = None,
+    owners: Annotated[Path | None, typer.Option(metavar="FILE", help="A table of unit (or bus) and firm.")] = None,
+    price_cap: Annotated[float | None, typer.Option(help="By default about 10 times the highest cost.")] = None,
+    spread: Annotated[float, typer.Option(help="Each load is uniform within this share of its value.")] = 0.3,
+    correlation: Annotated[float, typer.Option(help="The correlation between loads, from 0 to 1.")] = 0.5,
+    scenarios: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="A table of loads by bus, in place of the case's.")
+    ] = None,
+) -> None:
+    """Turn a MATPOWER case into a market file that is ready to edit and solve."""
+    from sfe_opt.api.grids import case_grid
+    from sfe_opt.io.grids.assembly import assemble
+    from sfe_opt.io.grids.imported_file import write_imported
+
+    _prepare(out)
+    grid = case_grid(case, scenarios)
+    imported = assemble(grid, firms, owners, price_cap, spread, correlation)
+    path, market = write_imported(imported, case, grid.credit, scenarios, out), imported.market
+    _notify(imported.notes)
+    print(f"Buses: {len(market.buses)}. Lines: {len(market.lines)}. Units: {len(market.units)}.", end=" ")
+    print(f"Price cap: {market.price_cap:g}.", *imported.assumptions, sep="\n")
+    print(f"\nSolve it with: sfe-opt solve {path} --out DIR")
 
 
 @app.command()

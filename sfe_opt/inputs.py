@@ -10,6 +10,7 @@ import pandas as pd
 from sfe_opt.common import InputError
 from sfe_opt.dispatch.ptdf import ptdf
 from sfe_opt.io.examples import locate
+from sfe_opt.io.grids.matpower import is_case
 from sfe_opt.io.market_file import read_market
 from sfe_opt.io.offers_file import offers_from_table, read_offers
 from sfe_opt.market.island import Island, islands_of
@@ -26,6 +27,9 @@ def load(source: str | Path) -> Market:
     """Read a market file, or the bundled market of that name."""
     if not isinstance(source, str | PathLike):
         raise InputError(f"a {type(source).__name__} is not a market. Give a Market, a path or a name.", "market")
+    if is_case(source):
+        problem = "a MATPOWER case has no owners or price cap. Make it a market first, with sfe-opt import"
+        raise InputError(f"{problem} or sfe_opt.from_matpower.", str(source))
     path = locate(source)
     market = read_market(path)
     try:

@@ -2,12 +2,16 @@
 
 import tomllib
 from collections.abc import Mapping
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 from sfe_opt.common import InputError, suggest
 from sfe_opt.io.files import read_text
+from sfe_opt.io.scenarios_file import read_scenarios
 from sfe_opt.market.market import Market
+from sfe_opt.market.network import DEFAULT_BUS
+from sfe_opt.market.record import as_name
 
 FORMAT = 1
 _TABLES = ("solve", "units", "loads", "buyers", "lines", "buses", "contracts", "scenarios")
@@ -21,9 +25,39 @@ def read_market(path: Path) -> Market:
     except (ValueError, RecursionError) as error:
         raise InputError(f"this is not valid TOML: {error}. Correct the syntax there.", str(path)) from None
     try:
-        return market_from(document)
+        return market_from(_with_scenarios_read(document, path.parent))
     except InputError as error:
         raise error.within(str(path)) from None
+
+
+def _with_scenarios_read(document: dict[str, Any], folder: Path) -> dict[str, Any]:
+    """The document, with the columns of any file of scenarios in place of its name."""
+    table = document.get("scenarios")
+    if not isinstance(table, Mapping):
+        return document
+    named = [key for key, value in table.items() if isinstance(value, str)]
+    if not named:
+        return document
+    if list(table) != ["file"]:
+        raise InputError('give either file = "hours.csv" alone, or a list of numbers for each column.', "[scenarios]")
+    return document | {"scenarios": read_scenarios(folder / table["file"], _column_names(document))}
+
+
+def _column_names(document: Mapping[str, Any]) -> list[str]:
+    """The names that the document gives to loads and buses. `market_from` reports any that are malformed."""
+    names: list[Any] = []
+    for table in ("loads", "buses", "units", "buyers", "lines"):
+        entries = document.get(table)
+        for entry in entries if isinstance(entries, list) else ():
+            if isinstance(entry, Mapping):
+                keys = ("bus", "from", "to", *["name"] * (table in ("loads", "buses")))
+                names += [entry[key] for key in keys if key in entry]
+                names += entry["ptdf"] if isinstance(entry.get("ptdf"), Mapping) else ()
+    valid = []
+    for name in names:
+        with suppress(InputError):
+            valid.append(as_name(name))
+    return list(dict.fromkeys([*valid, DEFAULT_BUS]))
 
 
 def check_format(document: Mapping[str, Any]) -> None:
@@ -63,9 +97,9 @@ def _as_in_file(place: str) -> str:
     return f"[{table}]" if table in ("solve", "scenarios") else f"[[{table}]] {entry}".strip()
 
 
-def document_of(market: Market) -> dict[str, Any]:
+def document_of(market: Market, given_only: bool = False) -> dict[str, Any]:
     """The tables of the market's file, which `market_from` turns back into the same market."""
-    fields = market.model_dump(mode="json", by_alias=True, exclude_none=True)
+    fields = market.model_dump(mode="json", by_alias=True, exclude_none=True, exclude_unset=given_only)
     return {
         "format": FORMAT,
         "market": {key: fields[key] for key in _MARKET_KEYS if key in fields},

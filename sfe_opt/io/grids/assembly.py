@@ -1,0 +1,131 @@
+"""A grid made into a market, by adding owners, a price cap and uncertain demand."""
+
+import math
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import Any
+
+from sfe_opt.common import InputError
+from sfe_opt.dispatch.ptdf import ptdf
+from sfe_opt.io.grids.grid import Grid
+from sfe_opt.io.grids.ownership import Owners, ownership
+from sfe_opt.market.distribution import Distribution
+from sfe_opt.market.island import islands_of
+from sfe_opt.market.load import Load
+from sfe_opt.market.market import Market
+from sfe_opt.market.network import components
+from sfe_opt.market.record import finite_number
+from sfe_opt.market.unit import Unit, cost_of
+
+SPREAD = 0.3
+CORRELATION = 0.5
+_CAP_OVER_COST = 10
+
+
+@dataclass(frozen=True)
+class Imported:
+    """A market, with what was assumed to make it and what was dropped, as sentences."""
+
+    market: Market
+    assumptions: list[str]
+    notes: list[str]
+
+
+def assemble(
+    grid: Grid, firms: int | None, owners: Owners | None, price_cap: float | None, spread: float, correlation: float
+) -> Imported:
+    spread, correlation = _share(spread, "spread"), _share(correlation, "correlation")
+    owner, rule = ownership(grid, firms, owners)
+    running = [generator for generator in grid.generators if not generator.is_idle]
+    grid.note("Dropped generators of zero capacity", [g.name for g in grid.generators if g.is_idle])
+    grid.note("Dropped constant cost terms, which change no offer", [g.name for g in running if g.fixed_cost])
+    units = [unit.replace(**_role(generator.name, owner)) for generator in running for unit in generator.units]
+    if not units:
+        raise InputError("every generator has zero capacity. Give at least one some output.")
+    assumptions = [rule, *["Units without a firm offer at cost."] * (not all(unit.strategic for unit in units))]
+    if price_cap is None:
+        price_cap = _default_cap(units)
+        assumptions.append(f"The price cap is {_CAP_OVER_COST} times the highest marginal cost, rounded up.")
+    loads = loads_of(grid, spread)
+    rules: dict[str, Any] = {"scenarios": grid.scenarios} if grid.scenarios else {}
+    if any(isinstance(load.shock, Distribution) for load in loads):
+        rules["correlation"] = correlation
+        which = "load without a column of scenarios" if grid.scenarios else "load"
+        assumptions.append(
+            f"Each {which} is inelastic, and uniform within {100 * spread:g}% of its value in the case, "
+            f"with a correlation of {correlation:g} between loads."
+        )
+    market = market_of(grid, units, loads, price_cap=price_cap, **rules)
+    dear = [unit.name for unit in units if cost_of(unit).curve.price[-1] > market.price_cap]
+    grid.note("Units with output that costs more than the price cap, and so never runs", dear)
+    return Imported(market, assumptions, grid.notes)
+
+
+def _role(generator: str, owner: Mapping[str, str]) -> dict[str, Any]:
+    if generator in owner:
+        return {"firm": owner[generator]}
+    if generator in owner.values():
+        raise InputError(f'"{generator}" names both a firm and a unit that it does not own. Rename the firm.', "owners")
+    return {"strategic": False}
+
+
+def _share(value: Any, name: str) -> float:
+    try:
+        if not 0 <= finite_number(value) <= 1:
+            raise InputError(f"{value:g} is outside 0 to 1. Give a share, such as 0.3 for 30%.")
+    except InputError as error:
+        raise error.within(name) from None
+    return float(value)
+
+
+def _default_cap(units: list[Unit]) -> float:
+    least = _CAP_OVER_COST * max(cost_of(unit).curve.price[-1] for unit in units)
+    if least <= 0:
+        raise InputError("no unit has a positive cost from which to choose one. Give a price cap.", "price_cap")
+    step = 10.0 ** math.floor(math.log10(least))
+    return _tidy(math.ceil(_tidy(least / step)) * step)
+
+
+def _tidy(value: float) -> float:
+    """The value without the noise of binary arithmetic, so that the file stays readable."""
+    return float(f"{value:.14g}")
+
+
+def loads_of(grid: Grid, spread: float) -> list[Load]:
+    """One load for each bus that has any. A column of scenarios takes the place of the uncertain part."""
+    fixed = {bus: grid.fixed_load.get(bus, 0.0) for bus in grid.buses}
+    for generator in grid.generators:
+        fixed[generator.bus] += generator.fixed_load
+    loads = []
+    for bus in grid.buses:
+        uncertain = 0.0 if bus in grid.scenarios else grid.load.get(bus, 0.0)
+        low, high = (_tidy(fixed[bus] + uncertain + side * spread * abs(uncertain)) for side in (-1, 1))
+        if low or high:
+            loads.append(Load(bus=bus, shock=Distribution("uniform", low=low, high=high) if low < high else low))
+    return loads
+
+
+def market_of(grid: Grid, units: list[Unit], loads: list[Load], **rules: Any) -> Market:
+    """The market on those islands of the grid that have something at them."""
+    if not (loads or grid.scenarios):
+        if not any(unit.min_output < 0 for unit in units):
+            raise InputError("the grid has no load. Give some bus a demand.")
+        loads = [Load(bus=units[0].bus, shock=0)]
+    supplied = {unit.bus for unit in units if unit.capacity or unit.min_output}
+    occupied = supplied | {load.bus for load in loads} | set(grid.scenarios)
+    parts = components(grid.buses, grid.lines)
+    empty = {bus for part in parts if not part & occupied for bus in part}
+    starved = {bus for part in parts if not part & supplied for bus in part} - empty
+    grid.note("Dropped buses that no line joins to any load or generator", [b for b in grid.buses if b in empty])
+    grid.note("Buses that no line joins to any generator", [bus for bus in grid.buses if bus in starved])
+    market = Market(
+        units=[unit for unit in units if unit.bus not in empty],
+        loads=loads,
+        lines=[line for line in grid.lines if line.from_bus not in empty],
+        buses=[{"name": bus} for bus in grid.buses if bus not in empty],
+        **rules,
+    )
+    if any((line.reactance or 0) < 0 for line in market.lines):
+        for island in islands_of(market):
+            ptdf(island)
+    return market

@@ -1,0 +1,61 @@
+"""A grid as another tool describes it: the physical data, before owners, a cap and uncertainty."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass, field
+
+from sfe_opt.common import Array
+from sfe_opt.market.network import Line
+from sfe_opt.market.unit import Unit
+
+_LISTED = 6
+
+
+@dataclass(frozen=True)
+class Generator:
+    """A generator as market units: one, or one more for each further cost step below zero output.
+
+    A unit's range must reach zero, so a generator that always consumes leaves its least intake as `fixed_load`.
+    """
+
+    name: str
+    bus: str
+    units: tuple[Unit, ...]
+    fixed_cost: float
+    fixed_load: float
+
+    @property
+    def capacity(self) -> float:
+        return sum(unit.capacity for unit in self.units)
+
+    @property
+    def can_withhold(self) -> bool:
+        return any(unit.capacity > max(unit.min_output, 0) for unit in self.units)
+
+    @property
+    def is_idle(self) -> bool:
+        return not any(unit.capacity or unit.min_output for unit in self.units)
+
+
+@dataclass
+class Grid:
+    """`load` is uncertain in a market, and `fixed_load` is not. `notes` tell what was dropped or changed."""
+
+    buses: list[str] = field(default_factory=list)
+    generators: list[Generator] = field(default_factory=list)
+    lines: list[Line] = field(default_factory=list)
+    load: dict[str, float] = field(default_factory=dict)
+    fixed_load: dict[str, float] = field(default_factory=dict)
+    scenarios: dict[str, Array] = field(default_factory=dict)
+    switched_off: list[str] = field(default_factory=list)  # Generators that an ownership table may still name.
+    notes: list[str] = field(default_factory=list)
+    credit: list[str] = field(default_factory=list)
+
+    def note(self, what: str, names: Sequence[object]) -> None:
+        """Record that something happened to the named parts, if there are any."""
+        if len(names):
+            self.notes.append(f"{what}: {listed(names)}.")
+
+
+def listed(names: Sequence[object]) -> str:
+    shown = ", ".join(map(str, names[:_LISTED]))
+    return shown + (f" and {len(names) - _LISTED} more" if len(names) > _LISTED else "")
