@@ -126,15 +126,25 @@ def verify(
 
 @app.command()
 def clear(market: MarketArgument, offers: Annotated[Path | None, _OFFERS] = None, out: Out = None) -> None:
-    """Compute the expected dispatch and nodal prices, at cost unless offers are given."""
+    """Compute the expected dispatch and nodal prices, at cost unless offers are given.
+
+    MARKET may also be a MATPOWER case (.m), which gives its plain DC optimal power flow.
+    """
+    from sfe_opt.api.optimal_flow import optimal_flow
     from sfe_opt.inputs import as_offers
+    from sfe_opt.io.grids.matpower import is_case
     from sfe_opt.report.summary import outcome_summary
     from sfe_opt.results import save_clearing
 
     _prepare(out)
-    loaded = sfe_opt.load(market)
-    checked = as_offers(loaded, offers)
-    outcome = sfe_opt.clear(loaded, checked)
+    if is_case(market):
+        loaded, outcome, notes = optimal_flow(Path(market), offers)
+        checked = as_offers(loaded, None)
+        _notify(notes)
+    else:
+        loaded = sfe_opt.load(market)
+        checked = as_offers(loaded, offers)
+        outcome = sfe_opt.clear(loaded, checked)
     if out is not None:
         save_clearing(loaded, checked, outcome, out)
     _report(outcome_summary(outcome), out)

@@ -1,30 +1,28 @@
 """The verbs: solve, verify, clear and examples."""
 
+import warnings
 from importlib import import_module
 from pathlib import Path
 from types import MappingProxyType
 from typing import Any
 
 import numpy as np
-from threadpoolctl import threadpool_limits
 
+from sfe_opt.api.optimal_flow import optimal_flow
+from sfe_opt.api.threads import one_thread
 from sfe_opt.certificate.audit import audit
 from sfe_opt.certificate.certificate import Audit, certificate_of
 from sfe_opt.common import Progress, SolverError, silent
 from sfe_opt.dispatch.outcome import Outcome, expected_outcome
 from sfe_opt.inputs import MarketLike, OffersLike, as_market, as_offers, on_island
 from sfe_opt.io import examples as bundled
+from sfe_opt.io.grids.matpower import is_case
 from sfe_opt.market.island import Island, islands_of
 from sfe_opt.market.offer import Offers
 from sfe_opt.market.profile import offers_at_cost
 from sfe_opt.results import Result, certified
 
 _NUMERICAL_FAILURES = (SolverError, ArithmeticError, MemoryError, np.linalg.LinAlgError)
-
-
-def _one_thread() -> Any:
-    """The matrices are small: more BLAS threads would only add waiting, and change the last digits."""
-    return threadpool_limits(1, user_api="blas")
 
 
 def solve(
@@ -47,7 +45,7 @@ def solve(
     solve_island = import_module(f"sfe_opt.methods.{market.solve.method}").solve_island
     islands = islands_of(market)
     try:
-        with _one_thread():
+        with one_thread():
             parts = [solve_island(island, progress) for island in islands]
             offers = {
                 unit.name: offer
@@ -73,7 +71,7 @@ def verify(
     market = as_market(market, tolerance=tolerance, seed=seed)
     checked, islands = as_offers(market, offers), islands_of(market)
     try:
-        with _one_thread():
+        with one_thread():
             audits = [audit(island, on_island(island, checked), progress) for island in islands]
             return _result(islands, checked, audits, progress)
     except _NUMERICAL_FAILURES as error:
@@ -96,9 +94,17 @@ def _failure(islands: list[Island], error: BaseException, **details: Any) -> Res
 
 
 def clear(market: MarketLike, offers: OffersLike | None = None) -> Outcome:
-    """The expected dispatch and nodal prices under the offers, or at cost if none are given."""
+    """The expected dispatch and nodal prices under the offers, or at cost if none are given.
+
+    A MATPOWER case (a `.m` file) gives its plain DC optimal power flow, with no cap or floor.
+    """
+    if is_case(market):
+        _, outcome, notes = optimal_flow(Path(str(market)), offers)
+        for note in notes:
+            warnings.warn(note, stacklevel=2)
+        return outcome
     market = as_market(market)
-    with _one_thread():
+    with one_thread():
         return expected_outcome(islands_of(market), as_offers(market, offers))
 
 

@@ -26,7 +26,9 @@ def market_text(market: Market, scenarios_file: str | None = None) -> str:
 
 def commented(paragraph: str) -> str:
     printable = "".join(character if character.isprintable() else " " for character in paragraph)
-    return "".join(f"# {line}".rstrip() + "\n" for line in textwrap.wrap(printable, _WIDTH) or [""])
+    return "".join(
+        f"# {line}".rstrip() + "\n" for line in textwrap.wrap(printable, _WIDTH, subsequent_indent="  ") or [""]
+    )
 
 
 def _pairs(table: Mapping[str, Any]) -> Iterator[str]:
@@ -35,6 +37,8 @@ def _pairs(table: Mapping[str, Any]) -> Iterator[str]:
 
 def _value(value: Any) -> str:
     if isinstance(value, Mapping):
+        if value.get("distribution") == "uniform":
+            value = {key: value[key] for key in ("distribution", "low", "high")}
         return f"{{ {', '.join(_pairs(value))} }}"
     if isinstance(value, list | tuple):
         items = ", ".join(map(_value, value))

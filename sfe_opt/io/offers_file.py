@@ -1,7 +1,5 @@
 """Offers as JSON, or as a table with the columns unit, price and quantity."""
 
-import csv
-import io
 import json
 from collections.abc import Iterable, Mapping
 from pathlib import Path
@@ -11,7 +9,7 @@ import pandas as pd
 
 from sfe_opt.common import InputError
 from sfe_opt.io.files import read_text
-from sfe_opt.io.tables import unguarded
+from sfe_opt.io.table_file import read_table
 from sfe_opt.market.offer import Offers
 
 _COLUMNS = ["unit", "price", "quantity"]
@@ -31,38 +29,21 @@ def read_offers(path: Path) -> Mapping[str, Any]:
     """The offers in a result file, in a JSON object by unit, or in a CSV table."""
     text = read_text(path)
     if path.suffix.lower() != ".json" and not text.lstrip().startswith("{"):
-        try:
-            return _from_csv(text)
-        except InputError as error:
-            raise error.within(str(path)) from None
+        return _from_csv(path)
     document = parse_json(text, path)
     offers = document.get("offers")
     return offers if isinstance(offers, dict) and "price" not in offers else document
 
 
-def _from_csv(text: str) -> Mapping[str, Any]:
-    reader = csv.reader(io.StringIO(text))
-    try:
-        rows = [(reader.line_num, [cell.strip() for cell in row]) for row in reader if "".join(row).strip()]
-    except csv.Error as error:
-        raise InputError(f"this is not valid CSV ({error}). Correct it.", f"line {reader.line_num}") from None
-    header = [cell.lower() for cell in rows[0][1]] if rows else []
-    _check_columns(header)
-    records = []
-    for line, row in rows[1:]:
-        if len(row) != len(header):
-            raise InputError(f"it has {len(row)} cells, not {len(header)}. Match the header.", f"line {line}")
-        unit, *numbers = (row[header.index(column)] for column in _COLUMNS)
-        try:
-            records.append((unguarded(unit), *map(float, numbers)))
-        except ValueError:
-            raise InputError(f"{numbers} are not two numbers. Write each like 12.5.", f"line {line}") from None
-    return _by_unit(records)
+def _from_csv(path: Path) -> Mapping[str, Any]:
+    table = read_table(path)
+    unit, *numbers = table.require(*_COLUMNS)
+    return _by_unit(zip(table.texts(unit), *table.numbers(numbers), strict=True))
 
 
 def _check_columns(header: list[str]) -> None:
     if any(header.count(column) != 1 for column in _COLUMNS):
-        raise InputError(f"the columns are {header}. Give unit, price and quantity once each, split by commas.")
+        raise InputError(f"the columns are {header}. Give unit, price and quantity once each.")
 
 
 def _by_unit(records: Iterable[tuple[Any, ...]]) -> Mapping[str, Any]:

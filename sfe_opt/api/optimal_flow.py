@@ -1,0 +1,79 @@
+"""The plain DC optimal power flow of a MATPOWER case."""
+
+import math
+from pathlib import Path
+from types import MappingProxyType
+
+import pandas as pd
+
+from sfe_opt.api.threads import one_thread
+from sfe_opt.common import InputError
+from sfe_opt.dispatch.outcome import TABLE_INDEX, Outcome, expected_outcome
+from sfe_opt.io.grids.assembly import loads_of, market_of
+from sfe_opt.io.grids.grid import Grid, listed
+from sfe_opt.io.grids.matpower import read_case
+from sfe_opt.market.island import islands_of
+from sfe_opt.market.market import Market
+from sfe_opt.market.profile import offers_at_cost
+from sfe_opt.market.unit import cost_of
+
+# How far the cap and floor stand beyond all marginal costs, as multiples of the dearest. Rounding in the clearing
+# grows with the price range, so the first that leaves no load unserved is used.
+_MARGINS = (0.5, 4, 32, 256, 2048)
+_BALANCED = 1e-8  # Of the total load and capacity: the most that rounding leaves unserved.
+
+
+def optimal_flow(case: Path, offers: object = None) -> tuple[Market, Outcome, list[str]]:
+    """A market whose cap and floor do not bind, its outcome at cost, and notes on what was dropped."""
+    if offers is not None:
+        raise InputError("a MATPOWER case clears at cost. To clear offers, import it first.", str(case))
+    grid = read_case(case)
+    try:
+        market, outcome = _cleared(grid)
+    except InputError as error:
+        raise error.within(str(case)) from None
+    return market, _with_fixed_costs(outcome, grid), grid.notes
+
+
+def _cleared(grid: Grid) -> tuple[Market, Outcome]:
+    units = [unit.replace(strategic=False) for generator in grid.generators for unit in generator.units]
+    costs = [price for unit in units if unit.capacity > unit.min_output for price in cost_of(unit).curve.price] or [0]
+    scale = max(map(abs, costs)) or 1.0
+    market = market_of(grid, units, loads_of(grid, spread=0), price_floor=0, price_cap=1)
+    for margin in _MARGINS:
+        market = market.replace(price_floor=min(costs) - margin * scale, price_cap=max(costs) + margin * scale)
+        islands = islands_of(market)
+        with one_thread():
+            outcome = expected_outcome(islands, offers_at_cost(market))
+        buses = outcome.buses
+        rounding = _BALANCED * (sum(island.size for island in islands) + buses["served"].abs().sum())
+        if buses["shed"].sum() + buses["spill"].sum() <= rounding:
+            return market, outcome
+    raise _infeasible(buses)
+
+
+def _infeasible(buses: pd.DataFrame) -> InputError:
+    if buses["shed"].sum() >= buses["spill"].sum():
+        left, what, fix = buses["shed"], "of load cannot be served", "Lower the load, or add capacity or line ratings"
+    else:
+        left, what, fix = buses["spill"], "of output has nowhere to go", "Lower minimum outputs, or raise line ratings"
+    where = listed(list(left[left > 1e-6 * left.max()].sort_values(ascending=False).index))
+    problem = f"the case is infeasible: {left.sum():.6g} MW {what} (at bus {where})."
+    return InputError(f"{problem} {fix}; or import the case, since a market can shed and spill.")
+
+
+def _with_fixed_costs(outcome: Outcome, grid: Grid) -> Outcome:
+    """The outcome with constant cost terms and least intakes counted. With no cap, demand has no finite value."""
+    tables = {name: getattr(outcome, name) for name in TABLE_INDEX}
+    totals = dict(outcome.totals) | {"consumer_surplus": math.nan, "welfare": math.nan}
+    for generator in grid.generators:
+        totals["cost"] += generator.fixed_cost
+        if generator.name in tables["units"].index:
+            paid = generator.fixed_load * float(outcome.prices[generator.bus])
+            changes = [-generator.fixed_load, -paid, generator.fixed_cost, -paid - generator.fixed_cost]
+            for name in ("units", "firms"):
+                tables[name].loc[generator.name, ["output", "revenue", "cost", "profit"]] += changes
+            tables["buses"].loc[generator.bus, "served"] -= generator.fixed_load
+            totals["served"] -= generator.fixed_load
+    totals["producer_surplus"] = float(tables["units"]["profit"].sum())
+    return Outcome(MappingProxyType(totals), tables)
