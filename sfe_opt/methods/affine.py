@@ -1,0 +1,20 @@
+"""The piecewise-affine offers of Baldick, Grant and Kahn (2000), with a certificate."""
+
+from sfe_opt.analytic.baldick_pasting import pasted_offers
+from sfe_opt.analytic.baldick_pieces import AffineMarket
+from sfe_opt.certificate.audit import audit
+from sfe_opt.common import Progress
+from sfe_opt.market.island import Island
+from sfe_opt.methods.solution import Solution
+
+_NOTE = (
+    "Affine offers ignore the demand distribution and the price cap, and are pasted together at capacity limits. "
+    "The default method has no such restriction."
+)
+
+
+def solve_island(island: Island, progress: Progress) -> Solution:
+    progress("Computing the affine slopes")
+    offers = pasted_offers(AffineMarket(island))
+    found = audit(island, offers, progress)
+    return Solution(offers, found, notes=(_NOTE,) if found.worst > island.market.solve.tolerance else ())
