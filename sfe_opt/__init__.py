@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     from sfe_opt.api.family import trace_family
-    from sfe_opt.api.grids import from_matpower, save_market
+    from sfe_opt.api.grids import from_matpower, from_pandapower, from_pypsa, save_market
     from sfe_opt.api.models import dispatch_model, equilibrium_model, firm_model, model_offers
     from sfe_opt.api.respond import best_response
     from sfe_opt.api.scenarios import clear_scenarios
@@ -29,7 +29,7 @@ if TYPE_CHECKING:
 
 _EXPORTS = {
     "api.family": ("trace_family",),
-    "api.grids": ("from_matpower", "save_market"),
+    "api.grids": ("from_matpower", "from_pandapower", "from_pypsa", "save_market"),
     "api.respond": ("best_response",),
     "api.verbs": ("clear", "examples", "solve", "verify"),
     "certificate.certificate": ("Certificate",),

@@ -3,6 +3,7 @@
 import warnings
 from os import PathLike
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -13,6 +14,8 @@ from sfe_opt.io.grids.assembly import CORRELATION, SPREAD, Imported, assemble
 from sfe_opt.io.grids.grid import Grid
 from sfe_opt.io.grids.matpower import read_case
 from sfe_opt.io.grids.ownership import Owners
+from sfe_opt.io.grids.pandapower_net import read_pandapower
+from sfe_opt.io.grids.pypsa_network import read_pypsa
 from sfe_opt.io.market_text import market_text
 from sfe_opt.io.scenarios_file import read_scenarios
 from sfe_opt.market.market import Market
@@ -36,6 +39,39 @@ def from_matpower(
     `correlation` between loads. The columns of the CSV file `scenarios` replace the loads at their buses.
     """
     return _reported(assemble(case_grid(case, scenarios), firms, owners, price_cap, spread, correlation))
+
+
+def from_pandapower(
+    net: Any,
+    *,
+    firms: int | None = None,
+    owners: Owners | None = None,
+    price_cap: float | None = None,
+    spread: float = SPREAD,
+    correlation: float = CORRELATION,
+) -> Market:
+    """A pandapower network as a market. The keywords are those of `from_matpower`.
+
+    Buses are named by their index, and units by table and index, as in "gen 0". The network is not changed.
+    """
+    return _reported(assemble(read_pandapower(net), firms, owners, price_cap, spread, correlation))
+
+
+def from_pypsa(
+    network: Any,
+    *,
+    firms: int | None = None,
+    owners: Owners | None = None,
+    price_cap: float | None = None,
+    spread: float = SPREAD,
+    correlation: float = CORRELATION,
+) -> Market:
+    """A PyPSA network as a market. The keywords are those of `from_matpower`.
+
+    Snapshots become scenarios, weighted as in the objective, with wind and solar as negative load. `spread` and
+    `correlation` apply only to a network with a single snapshot. The network is not changed.
+    """
+    return _reported(assemble(read_pypsa(network), firms, owners, price_cap, spread, correlation))
 
 
 def case_grid(case: str | Path, scenarios: str | Path | None) -> Grid:

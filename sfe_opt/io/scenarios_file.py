@@ -8,15 +8,19 @@ from sfe_opt.io.table_file import as_known, read_table
 from sfe_opt.market.joint import WEIGHT
 
 _LABEL_TITLES = ("", "unnamed: 0", "index", "hour", "time", "timestamp", "date", "datetime", "snapshot", "scenario")
+_SUMMARIES = ("total", "totals", "grand total", "sum", "mean", "average")
 
 
 def read_scenarios(path: Path, known: Sequence[str]) -> dict[str, list[float]]:
-    """The columns under the known names of buses and loads. Leading columns of times or row labels are skipped."""
+    """The columns under the known names of buses and loads. Columns of times or row labels are skipped."""
     table, names = read_table(path), [*known, WEIGHT]
     columns: dict[str, int] = {}
     for column, title in enumerate(table.header):
         name, place = as_known(title, names), (str(path), f'column "{title}"' if title else f"column {column + 1}")
-        if not columns and title.casefold() in _LABEL_TITLES and name not in names:
+        if name not in names and title.casefold() in _LABEL_TITLES and (title or not columns):
+            for row, label in enumerate(table.texts(column)):
+                if label.casefold().rstrip(":") in _SUMMARIES and row == len(table.rows) - 1:
+                    raise table.fault(f'"{label}" looks like a summary, not a scenario. Remove the row.', row, column)
             continue
         if name not in names:
             raise InputError(f"no load or bus has this name. {suggest(name, names)}", *place)

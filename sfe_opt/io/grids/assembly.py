@@ -13,7 +13,7 @@ from sfe_opt.market.distribution import Distribution
 from sfe_opt.market.island import islands_of
 from sfe_opt.market.load import Load
 from sfe_opt.market.market import Market
-from sfe_opt.market.network import components
+from sfe_opt.market.network import Bus, components
 from sfe_opt.market.record import finite_number
 from sfe_opt.market.unit import Unit, cost_of
 
@@ -119,10 +119,10 @@ def market_of(grid: Grid, units: list[Unit], loads: list[Load], **rules: Any) ->
     grid.note("Dropped buses that no line joins to any load or generator", [b for b in grid.buses if b in empty])
     grid.note("Buses that no line joins to any generator", [bus for bus in grid.buses if bus in starved])
     market = Market(
-        units=[unit for unit in units if unit.bus not in empty],
-        loads=loads,
-        lines=[line for line in grid.lines if line.from_bus not in empty],
-        buses=[{"name": bus} for bus in grid.buses if bus not in empty],
+        units=tuple(unit for unit in units if unit.bus not in empty),
+        loads=tuple(loads),
+        lines=tuple(line for line in grid.lines if line.from_bus not in empty),
+        buses=tuple(Bus(name=bus) for bus in grid.buses if bus not in empty),
         **rules,
     )
     if any((line.reactance or 0) < 0 for line in market.lines):

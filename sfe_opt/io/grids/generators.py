@@ -2,12 +2,14 @@
 
 from collections.abc import Sequence
 from itertools import pairwise
+from typing import Any
 
 import numpy as np
 from numpy.polynomial import Polynomial
 
 from sfe_opt.common import Array, InputError
-from sfe_opt.io.grids.grid import Generator
+from sfe_opt.io.grids.grid import Generator, Grid
+from sfe_opt.market.joint import WEIGHT
 from sfe_opt.market.unit import Unit
 
 _ROUNDING = 1e-4  # Of the steepest slope: how far rounded points may make a marginal cost fall.
@@ -54,15 +56,19 @@ def piecewise_generator(name: str, bus: str, low: float, high: float, output: Ar
     return Generator(name, bus, tuple(units), float(cost[first] + slopes[first] * (offset - output[first])), -offset)
 
 
-def _unit(name: str, bus: str, low: float, high: float, **cost: object) -> Unit:
-    return Unit(name=name, bus=bus, capacity=high, **({"min_output": low} if low else {}), **cost)
+def _unit(name: str, bus: str, low: float, high: float, **fields: Any) -> Unit:
+    if low:
+        fields["min_output"] = low
+    return Unit(name=name, bus=bus, capacity=high, **fields)
 
 
-def bounded(low: Array, high: Array, load: float) -> tuple[Array, Array]:
-    """Output limits in which infinity becomes more than all else in the grid could take or give.
-
-    `load` is the sum of the loads' sizes, which counts twice to leave room for their uncertainty.
-    """
-    limits = np.abs(np.concatenate([low, high]))
-    ample = float(np.ceil(2 * load + limits[np.isfinite(limits)].sum())) or 1.0
-    return np.clip(low, -ample, ample), np.clip(high, -ample, ample)
+def bounded(grid: Grid, names: Sequence[str], limits: Sequence[Sequence[float]]) -> list[list[float]]:
+    """Each generator's least and most output, with infinity cut to more than the rest could take or give."""
+    ends = np.array(limits, dtype=float).reshape(-1, 2)
+    peaks = [np.abs(column).max() for name, column in grid.scenarios.items() if name != WEIGHT]
+    load = sum(map(abs, [*grid.load.values(), *grid.fixed_load.values(), *peaks]))
+    ample = np.ceil(2 * load + np.abs(ends[np.isfinite(ends)]).sum()) or 1.0  # Twice leaves room for uncertainty.
+    grid.unlimited = [name for name, (_, high) in zip(names, ends, strict=True) if high == np.inf]
+    changed = [name for name, pair in zip(names, ends, strict=True) if np.isinf(pair).any()]
+    grid.note(f"Replaced infinite output limits by {ample:g}, which the grid cannot use up", changed)
+    return np.clip(ends, -ample, ample).tolist()

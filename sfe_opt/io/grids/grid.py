@@ -47,6 +47,7 @@ class Grid:
     fixed_load: dict[str, float] = field(default_factory=dict)
     scenarios: dict[str, Array] = field(default_factory=dict)
     switched_off: list[str] = field(default_factory=list)  # Generators that an ownership table may still name.
+    unlimited: list[str] = field(default_factory=list)  # Generators with no capacity limit, which no rule deals.
     notes: list[str] = field(default_factory=list)
     credit: list[str] = field(default_factory=list)
 

@@ -21,7 +21,7 @@ def write_imported(imported: Imported, case: Path, credit: list[str], scenarios:
         paragraphs += ["", "Dropped or changed:", *(f"- {note}" for note in imported.notes)]
     if credit:
         paragraphs += ["", "The case's own header:", *(f"  {line}" for line in credit)]
-    body = market_text(imported.market, scenarios and _as_seen_from(folder, scenarios))
+    body = market_text(imported.market, _as_seen_from(folder, scenarios) if scenarios else None)
     target = folder / FILE_NAME
     if target.is_file() and not _is_untouched(target):
         raise InputError("it exists and has been changed. Move it, or name another folder.", str(target))

@@ -137,15 +137,13 @@ def _add_generators(grid: Grid, matrix: Matrix, costs: Matrix, in_service: Mappi
                 running[index] = bus
     if not running:
         raise InputError("no generator is in service. Set GEN_STATUS (column 8) to 1.", f"line {matrix.line}")
-    limits = np.array([[rows[index][key] for index in running] for key in ("PMIN", "PMAX")])
-    lows, highs = bounded(limits[0], limits[1], sum(map(abs, [*grid.load.values(), *grid.fixed_load.values()])))
-    for (index, bus), low, high in zip(running.items(), lows.tolist(), highs.tolist(), strict=True):
+    limits = [(rows[index]["PMIN"], rows[index]["PMAX"]) for index in running]
+    names = [f"G{index + 1}" for index in running]
+    for (index, bus), (low, high) in zip(running.items(), bounded(grid, names, limits), strict=True):
         with _at("gencost", costs, index):
             grid.generators.append(_generator(f"G{index + 1}", bus, low, high, costs.values[index]))
-    unlimited = [f"G{index + 1}" for index, ends in zip(running, limits.T, strict=True) if np.isinf(ends).any()]
     starting = [f"G{index + 1}" for index in running if cost_rows[index]["STARTUP"] or cost_rows[index]["SHUTDOWN"]]
     grid.note("Dropped generators out of service", grid.switched_off)
-    grid.note("Replaced infinite output limits by more than the rest of the grid can take or give", unlimited)
     grid.note("Dropped start-up and shut-down costs", starting)
     if len(cost_rows) > len(rows):
         grid.notes.append("Dropped the costs of reactive power.")

@@ -40,9 +40,12 @@ def ownership(grid: Grid, firms: int | None, owners: Owners | None) -> tuple[dic
 
 
 def _dealt(grid: Grid, firms: int | None) -> dict[str, str]:
-    sellers = sorted((g for g in grid.generators if g.can_withhold), key=lambda generator: -generator.capacity)
+    sellers = [g for g in grid.generators if g.can_withhold and g.name not in grid.unlimited]
+    sellers.sort(key=lambda generator: -generator.capacity)
     if not sellers:
-        raise InputError("no generator can vary its output above zero, so none can make an offer. Add one.", "firms")
+        raise InputError(
+            "no generator has a limited output to offer. Give some a capacity, or name the owners.", "firms"
+        )
     try:
         count = min(DEFAULT_FIRMS, len(sellers)) if firms is None else whole_number(1, len(sellers))(firms)
     except InputError as error:
@@ -80,8 +83,8 @@ def _bus_finder(grid: Grid) -> Callable[[str], list[str]]:
 
 def _assign(owners: dict[str, str], units: list[str], firm: str) -> None:
     for other in set(owners.values()):
-        if other != firm and other.casefold() == firm.casefold():
-            raise InputError(f'the firms "{firm}" and "{other}" differ only in case. Spell them alike, or rename one.')
+        if other != firm and other.casefold().split() == firm.casefold().split():
+            raise InputError(f'the firms "{firm}" and "{other}" differ only in case or spaces. Spell them alike.')
     for unit in units:
         if owners.setdefault(unit, firm) != firm:
             raise InputError(f'{unit} already belongs to "{owners[unit]}". Give each unit one owner.')
