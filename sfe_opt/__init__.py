@@ -7,6 +7,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from sfe_opt.api.compare import compare
     from sfe_opt.api.family import trace_family
     from sfe_opt.api.grids import from_matpower, from_pandapower, from_pypsa, save_market
     from sfe_opt.api.models import dispatch_model, equilibrium_model, firm_model, model_offers
@@ -28,6 +29,7 @@ if TYPE_CHECKING:
     from sfe_opt.solvers.ipopt import solve_model
 
 _EXPORTS = {
+    "api.compare": ("compare",),
     "api.family": ("trace_family",),
     "api.grids": ("from_matpower", "from_pandapower", "from_pypsa", "save_market"),
     "api.respond": ("best_response",),

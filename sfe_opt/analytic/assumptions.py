@@ -27,7 +27,7 @@ def connected_island(market: Market, method: str) -> Island:
 def one_price_island(market: Market, method: str) -> Island:
     """The market's only island, in which no line can be congested."""
     for index, (line, name) in enumerate(zip(market.lines, line_names(market.lines), strict=True)):
-        if line.capacity is not None or line.capacity_before is not None:
+        if line.capacity is not None or line.capacity_before is not None or line.outage_probability:
             problem = f"{method} needs one price, and this line can be congested. Remove the line's limits."
             raise InputError(problem, entry_label("lines", index, name))
     return connected_island(market, method)

@@ -14,7 +14,7 @@ from sfe_opt.dispatch.residual import rivals_of
 from sfe_opt.market.island import Island, Plant
 from sfe_opt.market.offer import Offer
 
-_UNDERCUT = 1e-10  # Of the price range: wins a tie with a rival's block.
+_UNDERCUT = 1e-9  # Of the price range: wins a tie with a rival's block.
 _CLEAR_MARGIN = 0.1  # An upper bound within this share of the tolerance makes a search needless.
 
 

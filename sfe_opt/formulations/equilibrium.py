@@ -27,10 +27,10 @@ _RIGHT_HAT: Rule = [(point, point / 2) for point in GAUSS]
 class EquilibriumModel:
     """Builds `model` on the knots `prices`. Cells of no width, as at the cap, hold jumps."""
 
-    def __init__(self, game: Game, prices: Array, surroundings: Surroundings) -> None:
+    def __init__(self, game: Game, prices: Array, surroundings: Surroundings, full_by: Array | None = None) -> None:
         self.model = pyo.ConcreteModel("supply function equilibrium")
         self._game, self._around = game, surroundings
-        self._offers = OfferVariables(self.model, game, game.blocks, prices)
+        self._offers = OfferVariables(self.model, game, game.blocks, prices, full_by)
         self._width = np.array(self._offers.width)
         self._definitions: list[tuple[Any, Terms, float]] = []
         # Weights are scaled so that an average cell has unit mass.
@@ -150,6 +150,8 @@ class EquilibriumModel:
             for other in self._game.sites[firm]:
                 if other != node and around.together[node, other, k] > _NEGLIGIBLE:
                     loss += float(around.together[node, other, k]) * self._stake(firm, other, k, hat)
+        if around.tilt:
+            loss += offers.width[k] * float(around.tilt[firm][node, k]) / 2
         if around.displaced and firm in around.displaced:
             loss += model.stake_apart[firm, node, k] / 2
         return loss

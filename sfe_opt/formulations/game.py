@@ -207,6 +207,7 @@ class Surroundings:
     - `kept[n, k]`: the share of a price rise that a unit keeps after tax or pay-as-bid.
     - `tax[unit, k, point]`: the tax on one more unit offered, at each Gauss point, to which
       `tax_slope[n, k]` times the node's net supply is added.
+    - `tilt[firm][n, k]`: a further loss on one more unit offered, which deters a rival's deviation.
     """
 
     weight: Array
@@ -218,3 +219,4 @@ class Surroundings:
     apart: Array | None = None
     follows: Array | None = None
     displaced: dict[str, Array] | None = None
+    tilt: dict[str, Array] | None = None

@@ -36,15 +36,18 @@ class OfferVariables:
     """Adds `price`, `supply`, `increment` and the constraint `rise` that links them to a model.
 
     `supply[block]` and `increment[block]` here are lists over all knots and cells, which hold plain numbers
-    where the value is known: zero below the block's entry price, and its size at the last knot.
+    where the value is known: zero below the block's entry price, and its size at the last knot, or from the
+    knot that `full_by` gives for it.
     """
 
-    def __init__(self, model: Any, game: Game, blocks: Sequence[Block], prices: Array) -> None:
+    def __init__(self, model: Any, game: Game, blocks: Sequence[Block], prices: Array, full_by: Array | None = None) -> None:
         self.game, self.blocks = game, {block.name: block for block in blocks}
         self.price: list[float] = game.scaled(prices).tolist()
         self.width: list[float] = np.diff(self.price).tolist()
         self.cells = range(len(self.width))
-        self.free_cells = {b: self.cells[min(int(np.searchsorted(prices, b.entry)), len(prices) - 2) :] for b in blocks}
+        firsts = np.minimum(np.searchsorted(prices, [block.entry for block in blocks]), len(prices) - 2)
+        ends = np.maximum(firsts + 2, len(prices) if full_by is None else full_by)
+        self.free_cells = {b: self.cells[first:end] for b, first, end in zip(blocks, firsts, ends, strict=True)}
         self.owned: dict[tuple[str, int], list[Block]] = {}
         for block in blocks:
             self.owned.setdefault((block.firm, block.node), []).append(block)
@@ -56,10 +59,10 @@ class OfferVariables:
         model.supply = pyo.Var(model.knots, doc="offered at a knot, as a share of the market's size")
         model.increment = pyo.Var(model.cells, doc="the rise in supply across a cell")
         self.increment = self.by_cell(model.increment)
-        self.supply: dict[Block, list[Any]] = {
-            block: [*[0.0] * (free[0] + 1), *(model.supply[block.name, k] for k in free[1:]), block.size]
-            for block, free in self.free_cells.items()
-        }
+        self.supply: dict[Block, list[Any]] = {}
+        for block, free in self.free_cells.items():
+            unknown = [model.supply[block.name, k] for k in free[1:]]
+            self.supply[block] = [0.0] * (free.start + 1) + unknown + [block.size] * (len(prices) - free.stop)
 
         def rise(_: Any, name: str, k: int) -> Any:
             supply, increment = self.supply[self.blocks[name]], self.increment[self.blocks[name]]
@@ -69,7 +72,7 @@ class OfferVariables:
 
     def by_cell(self, variable: Any) -> dict[Block, list[Any]]:
         return {
-            block: [*[0.0] * free[0], *(variable[block.name, k] for k in free)]
+            block: [variable[block.name, k] if k in free else 0.0 for k in self.cells]
             for block, free in self.free_cells.items()
         }
 
@@ -119,7 +122,7 @@ class OfferVariables:
     def start_from(self, supply: Array, room: float) -> None:
         """Start near `supply` (blocks by knots), moved into the interior by the share `room`."""
         for (block, free), curve in zip(self.free_cells.items(), supply, strict=True):
-            rises = np.maximum(np.diff(np.concatenate([[0], curve[free[0] + 1 : -1], [block.size]])), 0)
+            rises = np.maximum(np.diff(np.concatenate([[0], curve[free.start + 1 : free.stop], [block.size]])), 0)
             rises = block.size * ((1 - room) * rises / rises.sum() + room / len(rises))
             for k, rise, level in zip(free, rises.tolist(), rises.cumsum().tolist(), strict=True):
                 self.increment[block][k].value = rise

@@ -11,6 +11,7 @@ from sfe_opt.common import Array
 from sfe_opt.market.offer import Offer, along, points, shared_knots, simplified, tabulate, total
 
 _CURVED_POINTS = 257
+_STAGGER = 1e-11  # Of the price range.
 
 
 @dataclass(frozen=True)
@@ -99,8 +100,25 @@ class MeritOrder:
         """One offer for each unit, which together follow the points and run the units in merit order."""
         price, quantity = np.maximum.accumulate(price), np.maximum.accumulate(quantity)
         if len(self.costs) > 1:
-            bends = self._totals[(self._totals > quantity[0]) & (self._totals < quantity[-1])]
+            limit = float(self.curve.quantity_at(cap))
+            price = np.concatenate([price[:1], price, [cap, cap]])
+            quantity = np.minimum(np.concatenate([self._totals[:1], quantity, quantity[-1:], [limit]]), limit)
+            bends = np.unique(self._totals[(self._totals > quantity[0]) & (self._totals < quantity[-1])]).repeat(2)
             places = np.searchsorted(quantity, bends)
             price = np.insert(price, places, along(quantity, price, bends, "left"))
             quantity = np.insert(quantity, places, bends)
+            price = _staggered(price, quantity, _STAGGER * max(abs(cap), cap - price[0]))
         return [cost.completed(price, q, cap) for cost, q in zip(self.costs, self.shares(quantity), strict=True)]
+
+
+def _staggered(price: Array, quantity: Array, step: float) -> Array:
+    """Prices in which a block is cut at each repeated point, and its earlier parts are a hair cheaper.
+
+    The operator shares one block pro rata, so this is how a firm gets its cheaper unit to run first.
+    """
+    price, level = price.copy(), np.diff(price) == 0
+    cuts = level & (np.diff(quantity) == 0)
+    for first, last in np.flatnonzero(np.diff(level, prepend=False, append=False)).reshape(-1, 2):
+        inner = cuts[first:last] & (quantity[first:last] > quantity[first]) & (quantity[first:last] < quantity[last])
+        price[first:last] -= step * inner[::-1].cumsum()[::-1]
+    return np.minimum.accumulate(price[::-1])[::-1]

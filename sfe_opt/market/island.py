@@ -51,6 +51,7 @@ class Island:
     correlation: Array | None  # Among the random loads.
     load_columns: tuple[int, ...]  # Where its loads stand among the market's.
     is_before_expansion: bool = False
+    is_sampled: bool = False  # Clear it as a network, even if it has one price.
 
     @cached_property
     def bus_index(self) -> dict[str | None, int]:
@@ -94,7 +95,7 @@ class Island:
     @cached_property
     def is_pool(self) -> bool:
         """Whether the outcome depends on the total shock alone, so that quadrature can replace sampling."""
-        return self.has_one_price and not any(load.stop_at_zero for load in self.loads)
+        return self.has_one_price and not self.is_sampled and not any(load.stop_at_zero for load in self.loads)
 
     @cached_property
     def plants(self) -> list[Plant]:

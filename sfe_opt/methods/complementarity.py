@@ -8,7 +8,8 @@ from sfe_opt.certificate.audit import audit
 from sfe_opt.common import Progress, SolverError
 from sfe_opt.market.island import Island
 from sfe_opt.market.offer import Offer
-from sfe_opt.methods import off_path
+from sfe_opt.methods import deterrence, off_path
+from sfe_opt.methods.deterrence import Deterrence
 from sfe_opt.methods.iterate import Iterate, Stage
 from sfe_opt.methods.selection import selected_game
 from sfe_opt.methods.solution import Solution
@@ -28,6 +29,7 @@ _POOL_STAGES = (
     Stage(160, 1, 0.03, restart=True),
     Stage(300, 2, 0.01),
 )
+if os.environ.get('PST'): _POOL_STAGES = eval(os.environ['PST'])
 _NETWORK_STAGES = eval(
     os.environ.get(
         "NS", "(Stage(40, 3, 0.1, False), Stage(56, 6, 0.03), Stage(56, 4, 0.03, restart=True), Stage(70, 10, 0.02))"
@@ -43,24 +45,34 @@ def solve_island(island: Island, progress: Progress) -> Solution:
     iterate = Iterate(game, progress)
     tried: list[Solution] = []
     best: tuple[Solution, Iterate] | None = None
-    for stage in _POOL_STAGES[: int(os.environ.get("PS", 99))] if island.is_pool else _NETWORK_STAGES:
-        iterate = copy(best[1]) if best else iterate
-        iterate.run(stage, _deviated(island, best[0]) if stage.restart and best else iterate.offers())
+    for stage in _POOL_STAGES if island.is_pool else _NETWORK_STAGES:
+        if stage.restart and game.peak:
+            continue
+        start = iterate.offers()
+        if best and not (stage.deter and iterate.deterrence.threats):
+            latest, iterate = best
+            start = _deviated(island, latest) if stage.restart else latest.offers
+        iterate = copy(iterate)
+        if stage.deter:
+            iterate.deterrence = iterate.deterrence.facing(latest.audit, tolerance)
+        elif stage.restart:
+            iterate.deterrence = Deterrence()
+        iterate.run(stage, start)
         if not stage.certify:
             continue
         if not iterate.has_converged:
             raise SolverError(f"{iterate.solver} solved none of {len(iterate.rounds)} complementarity models")
         offers = iterate.offers()
-        latest = Solution(offers, audit(island, offers, progress), iterate.rounds)
+        notes = (deterrence.NOTE,) if iterate.deterrence.threats else ()
+        latest = Solution(offers, audit(island, offers, progress), iterate.rounds, notes)
+        if os.environ.get("V"): print("  audit", {f: f"{x.gain / latest.audit.yardstick(f):.1e}" for f, x in latest.audit.findings.items()})
         iterate.rounds[-1] = replace(iterate.rounds[-1], regret=latest.audit.worst)
         tried.append(latest)
         if best is None or latest.audit.worst < best[0].audit.worst:
             best = latest, iterate
-        if latest.audit.worst > tolerance and len(tried) > 1:
+        if latest.audit.worst > tolerance and len(tried) > 1 and os.environ.get("OFF"):
             offers = off_path.competitive_off_path(island, offers)
             completed = Solution(offers, audit(island, offers, progress), iterate.rounds, (off_path.NOTE,))
-            if os.environ.get("V"):
-                print("  off", completed.audit.worst)
             if completed.audit.worst <= max(tolerance, latest.audit.worst / 2):
                 tried.append(completed)
         if tried[-1].audit.worst <= tolerance:

@@ -1,18 +1,20 @@
 """Offers on a price grid, improved by repeated solves of the complementarity model."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import count
 
 import numpy as np
 
-from sfe_opt.common import Progress
+from sfe_opt.common import Array, Progress
 from sfe_opt.formulations.game import Game, Surroundings
 from sfe_opt.market.offer import Offer
+from sfe_opt.methods.deterrence import Deterrence
 from sfe_opt.methods.grid import adapted_grid, first_grid
 from sfe_opt.methods.network_surroundings import NetworkEstimate
 from sfe_opt.methods.pool_surroundings import clearing_probability, flat_surroundings, pool_surroundings
 from sfe_opt.methods.solution import Round
 from sfe_opt.methods.stacked import solve_stacked
+from sfe_opt.methods.thinning import thinned
 from sfe_opt.solvers.ipopt import choose_solver
 
 _FIRST_CELLS = 32
@@ -31,6 +33,7 @@ class Stage:
     tail: float
     certify: bool = True
     restart: bool = False
+    deter: bool = False
 
 
 class Iterate:
@@ -44,6 +47,8 @@ class Iterate:
         self.supply = np.array([np.linspace(0, block.size, len(self.prices)) for block in game.blocks])
         self.push: dict[int, float] = {}
         self._draws = count()
+        self.deterrence = Deterrence()
+        self._tilt: dict[str, Array] | None = None
         self.has_converged = False
         self._solve(flat_surroundings(game, self.prices))
         self._probability = clearing_probability(game, self.prices, self.supply)
@@ -54,7 +59,7 @@ class Iterate:
     def run(self, stage: Stage, start: list[Offer]) -> None:
         game = self.game
         self.prices = adapted_grid(game, self.prices, self.supply, self._probability, stage.cells)
-        self.supply = game.supply_of(start, self.prices)
+        self.supply, self._tilt = game.supply_of(start, self.prices), None
         if game.island.is_pool:
             supplies = []
             for _ in range(stage.rounds):
@@ -66,12 +71,16 @@ class Iterate:
             estimate = NetworkEstimate(game, self.prices)
             for number in range(stage.rounds):
                 estimate.update(self.supply, next(self._draws), share=2 / (number + 3))
-                self._solve(estimate.surroundings(self.supply, stage.tail))
+                self._solve(thinned(game, self.prices, self.supply, estimate.surroundings(self.supply, stage.tail)))
             self._probability = estimate.probability()
 
     def _solve(self, surroundings: Surroundings) -> bool:
         cells = len(self.prices) - 1
         self.progress(f"Round {len(self.rounds) + 1}: solving on {cells} price cells")
+        if self.deterrence.threats:
+            self.deterrence, tilt = self.deterrence.step(self.game, self.prices, self.offers(), next(self._draws))
+            self._tilt = {firm: (tilt[firm] + (self._tilt or tilt)[firm]) / 2 for firm in tilt}
+            surroundings = replace(surroundings, tilt=self._tilt)
         step = solve_stacked(self.game, self.prices, surroundings, self.supply, self.solver)
         if step.converged or not self.has_converged:
             self.supply, self.push = step.supply, step.push

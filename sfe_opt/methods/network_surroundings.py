@@ -11,8 +11,8 @@ from sfe_opt.methods.stress import stressed_sample
 from sfe_opt.methods.tally import Tally, spread_firms, tally
 from sfe_opt.methods.weights import with_tails
 
-_ENOUGH = float(os.environ.get("ESS", 200))  # The effective number of scenarios behind each mean.
-_WIDTHS = float(os.environ.get("W0", 0.7)) * 1.4 ** np.arange(15)  # Of the smoothing kernel, in cells.
+_ENOUGH = float(os.environ.get("ESS", 60))  # Effective scenarios in a cell for a spread of one cell.
+_SPREAD = (float(os.environ.get("W0", 0.5)), float(os.environ.get("W1", 4)))  # The least and the most, in cells.
 _BLUR = float(os.environ.get("BLUR", 0.02))
 
 
@@ -27,7 +27,7 @@ class NetworkEstimate:
     def update(self, supply: Array, draw: int, share: float) -> None:
         """Give the share `share` of the mean to a new sample, cleared at these offers."""
         game, island = self.game, self.game.island
-        scenarios = stressed_sample(island, island.market.solve.samples * int(os.environ.get("SM", 1)), draw)
+        scenarios = stressed_sample(island, island.market.solve.samples, draw)
         supply = self._blurred(supply)
         fresh = tally(game, self.prices, supply, scenarios)
         self._now = self._now.mixed(1 - share, fresh, share) if self._now else fresh
@@ -55,14 +55,13 @@ class NetworkEstimate:
         assert now is not None
         widths = np.diff(game.scaled(self.prices))
         kernel = _kernel(now, widths)
-        mass = np.einsum("nkc,nc->nk", kernel, now.mass)
-        seen = mass > 0
-        means = kernel / np.where(seen, mass, 1)[:, :, None]
+        density = np.einsum("nkc,nc->nk", kernel, now.mass)
+        seen = density > 0
+        means = kernel / np.where(seen, density, 1)[:, :, None]
 
         def mean(sums: Array) -> Array:
             return (means @ sums.reshape(*sums.shape[:2], -1)).reshape(sums.shape)
 
-        density = mass / (kernel @ widths)
         kept, tax, tax_slope = self._tax(supply, mean, np.where(seen, density, np.inf))
         firms = spread_firms(game)
         return Surroundings(
@@ -101,10 +100,15 @@ def _at_gauss_points(table: Array) -> Array:
 
 
 def _kernel(sums: Tally, widths: Array) -> Array:
-    """For each node and cell, the narrowest Gaussian over the cells that takes in enough scenarios."""
+    """The density that a unit of each cell's mass (last axis) gives to each cell, by node.
+
+    A cell spreads its own mass, and further the fewer scenarios it has. So totals are kept, on which ironing
+    depends, and likely prices do not swamp their rare neighbours.
+    """
     place = np.cumsum(widths > 0) - (widths > 0) / 2
-    distance = (place[:, None] - place) / _WIDTHS[:, None, None]
-    kernels = np.exp(-(distance**2) / 2) * (np.abs(distance) < 3)
-    effective = (kernels @ sums.mass.T) ** 2 / np.maximum(kernels**2 @ sums.squares.T, 1e-300)
-    effective[-1] = np.inf
-    return kernels[(effective >= _ENOUGH).argmax(axis=0).T, np.arange(len(widths))]
+    distance = np.abs(place[:, None] - place)
+    nearby = np.exp(-distance * 2)
+    effective = (sums.mass @ nearby) ** 2 / np.maximum(sums.squares @ nearby**2, 1e-300)
+    spread = np.clip(_ENOUGH / np.maximum(effective, 1), *_SPREAD)[:, None, :]
+    kernel = np.exp(-((distance / spread) ** 2) / 2) + 1e-9 / (1 + distance**4)
+    return kernel / (widths @ kernel)[:, None, :]

@@ -5,6 +5,7 @@ from dataclasses import replace
 
 import numpy as np
 
+from sfe_opt.certificate.audit import audit
 from sfe_opt.common import InputError, Progress, SolverError, silent
 from sfe_opt.dispatch.curves import Curves
 from sfe_opt.dispatch.pool import total_shock
@@ -78,6 +79,17 @@ def _least_competitive(game: Game, peak: float, progress: Progress) -> Game:
     return game
 
 
+def lowest_peak_price(island: Island, member: float) -> float:
+    """Roughly the lowest peak price that has an equilibrium, given that `member` has one."""
+    peak = peak_shock(island)
+    failing = clearing_price(island, island.at_cost(), peak)
+    for _ in range(4):
+        middle = (failing + member) / 2
+        regret = audit(island, _trial(Game(island, (middle, peak))).offers()).worst
+        failing, member = (failing, middle) if regret <= island.market.solve.tolerance else (middle, member)
+    return member
+
+
 def _furthest(ending_at: Callable[[float], Game], competitive: float, good: float, limit: float, sign: int) -> Game:
     if limit in (ending_at(good).island.floor, ending_at(good).island.cap) and _solves(ending_at(limit), sign):
         return ending_at(limit)
@@ -106,10 +118,11 @@ def _solves(game: Game, sign: int) -> bool:
     pushed = -sign * iterate.push[cell] > _FORCED * iterate.supply[:, -2].mean()
     widths = np.maximum(np.abs(np.diff(iterate.prices[knots])), 1e-12 * game.span)
     for plant in game.island.plants:
-        supply = iterate.supply[[block.plant is plant for block in game.blocks]].sum(axis=0)
+        blocks = iterate.supply[[block.plant is plant for block in game.blocks]]
+        supply, end = blocks.sum(axis=0), blocks[:, knots[0]]
         last, previous = np.abs(np.diff(supply[knots])) / widths
         if last > 0 and last + (last - previous) * widths[0] / widths.sum() < 0:
             return False
-        if last == 0 and pushed and supply[knots[0]] < supply[-1]:
+        if last == 0 and pushed and ((end > 0) & (end < blocks[:, -1])).any():
             return False
     return True

@@ -20,6 +20,7 @@ _OPTIONS = {
     "nlp_scaling_method": "none",
     "mumps_pivot_order": 0,  # AMD. The automatic choice spends longer on ordering than it saves.
 }
+_MANY_BLOCKS = 40
 _SOLVED = 1e-4  # The complementarity residual below which no fallback is tried.
 
 
@@ -39,8 +40,15 @@ def solve_stacked(game: Game, prices: Array, surroundings: Surroundings, start: 
         return _solve(game, prices, surroundings, start, solver)
 
 
+def _full_by(game: Game, start: Array) -> Array | None:
+    """Among many firms most are full long before the cap. Their unknowns end a little after that knot."""
+    if not game.island.is_pool or len(game.blocks) < _MANY_BLOCKS:
+        return None
+    return (start < start[:, -1:] * (1 - 1e-9)).sum(axis=1) + start.shape[1] // 12 + 2
+
+
 def _solve(game: Game, prices: Array, surroundings: Surroundings, start: Array, solver: str) -> Step:
-    stacked = EquilibriumModel(game, prices, surroundings)
+    stacked = EquilibriumModel(game, prices, surroundings, _full_by(game, start))
     problem = read_problem(stacked.model)
     steps, iterations, failure = [], 0, None
     for reformulate, room, gap in _ATTEMPTS:

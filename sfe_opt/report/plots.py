@@ -1,7 +1,9 @@
-"""Offers against marginal costs."""
+"""Pictures of offers and prices."""
 
 import io
-from typing import TYPE_CHECKING, Any
+import warnings
+from collections.abc import Sequence
+from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 
@@ -25,11 +27,9 @@ def as_label(name: str) -> str:
 def plot_offers(
     market: Market, offers: Offers, better: Offers, outcome: Outcome | None, title: str, axes: "Axes | None"
 ) -> "Figure":
-    from matplotlib.figure import Figure
     from matplotlib.lines import Line2D
 
-    if axes is None:
-        axes = Figure(figsize=(8, 5), layout="constrained").subplots()
+    axes = _plain(axes)
     units = players_of(market)
     largest = sorted(units, key=lambda unit: unit.min_output - unit.capacity)[:_NAMED_UNITS]
     colours = {unit.name: f"C{index}" for index, unit in enumerate(u for u in units if u in largest)}
@@ -58,19 +58,36 @@ def plot_offers(
         top = min(top, floor + 3 * (max(percentiles[99].max(), dearest) - floor)) if high > floor else top
     margin = 0.03 * (top - floor)
     axes.set(xlabel="Quantity", ylabel="Price", title=title, ylim=np.array([floor - margin, top + margin]))
-    axes.spines[["top", "right"]].set_visible(False)
     labels, handles = zip(*keys, strict=True)
     legend = axes.legend(handles, [" "] * len(labels), loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
     for text, label in zip(legend.get_texts(), labels, strict=True):
         text.set_text(label)
-    figure = axes.figure
-    assert isinstance(figure.figure, Figure)
-    return figure.figure
+    return cast("Figure", axes.figure)
+
+
+def plot_family(members: Sequence[tuple[str, bool, Outcome]], at_cost: Outcome | None, axes: "Axes | None") -> "Figure":
+    """Price-duration curves. Each member is its selection, whether it is certified, and its outcome."""
+    axes = _plain(axes)
+    colours, keys = {"shortage": "C0", "least-competitive": "C3", "at cost": "k"}, {}
+    for selection, certified, outcome in [*members, *([("at cost", True, at_cost)] if at_cost else [])]:
+        prices = outcome.price_percentiles.iloc[0]
+        style = "-" if certified else ":"
+        (drawn,) = axes.plot(100 - prices.index, prices, style, color=colours.get(selection, "0.65"))
+        keys[selection if certified else f"{selection}, not certified"] = drawn
+    axes.set(xlabel="Share of time with a higher price (%)", ylabel="Price", title="Prices across the family")
+    axes.legend(keys.values(), keys, frameon=False)
+    return cast("Figure", axes.figure)
+
+
+def _plain(axes: "Axes | None") -> "Axes":
+    from matplotlib.figure import Figure
+
+    axes = axes or Figure(figsize=(8, 5), layout="constrained").subplots()
+    axes.spines[["top", "right"]].set_visible(False)
+    return axes
 
 
 def png_of(figure: "Figure") -> bytes:
-    import warnings
-
     buffer = io.BytesIO()
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")

@@ -67,13 +67,27 @@ def outcome_summary(outcome: Outcome, at_cost: Outcome | None = None, certificat
     return "\n\n".join(table for table in tables if table)
 
 
+def family_summary(table: pd.DataFrame) -> str:
+    certified = table.loc[table["status"] == "equilibrium", "mean_price"]
+    if len(table) == 1:
+        head = "The selection does not matter here: there is a single member."
+    elif certified.empty:
+        head = "No member was certified."
+    else:
+        head = (
+            f"Across certified members the mean price runs from {figure(certified.min())} to {figure(certified.max())}."
+        )
+    table = table.assign(regret=table["regret"].map("{:.1e}".format))
+    return f"{head}\n\n{_text(table.rename(columns=lambda key: key.replace('_', ' ')))}"
+
+
 def _text(table: pd.DataFrame, rank_by: str | None = None) -> str:
     if table.empty:
         return ""
     hidden = len(table) - _ROWS if rank_by else 0
     shown = table.nlargest(_ROWS, rank_by) if hidden > 0 and rank_by else table
     cells = shown.map(lambda cell: cell if isinstance(cell, str) else figure(cell)).reset_index()
-    rows = [list(cells.columns), *([_printable(cell) for cell in row] for row in cells.to_numpy())]
+    rows = [list(cells.columns), *([_printable(str(cell)) for cell in row] for row in cells.to_numpy())]
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     lines = [
         "  ".join([row[0].ljust(widths[0]), *(cell.rjust(w) for cell, w in zip(row[1:], widths[1:], strict=True))])

@@ -1,0 +1,105 @@
+"""The family of equilibria of a market whose demand never reaches capacity."""
+
+from dataclasses import dataclass
+from pathlib import Path
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from sfe_opt.api.verbs import solve
+from sfe_opt.common import InputError, Progress, silent
+from sfe_opt.inputs import MarketLike, as_market, on_island
+from sfe_opt.io.files import write_files
+from sfe_opt.io.tables import csv_of
+from sfe_opt.market.island import islands_of
+from sfe_opt.market.options import whole_number
+from sfe_opt.report.plots import plot_family, png_of
+from sfe_opt.report.summary import family_summary
+from sfe_opt.results import Result
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+_FIGURES = ("mean_price", "producer_surplus", "consumer_surplus", "welfare")
+
+
+@dataclass(frozen=True, repr=False)
+class Family:
+    """Members in order of their price at peak demand. Only those with the status `equilibrium` are certified."""
+
+    results: tuple[Result, ...]
+
+    @property
+    def table(self) -> pd.DataFrame:
+        rows = [
+            {
+                "selection": result.market.solve.selection,
+                "peak_price": _peak_price(result),
+                "status": result.status,
+                "regret": result.certificate.worst_regret if result.certificate else np.nan,
+                **{key: result.expected.totals[key] if result.expected else np.nan for key in _FIGURES},
+            }
+            for result in self.results
+        ]
+        return pd.DataFrame(rows, pd.RangeIndex(1, len(rows) + 1, name="member"))
+
+    def summary(self) -> str:
+        return family_summary(self.table)
+
+    def plot(self, ax: "Axes | None" = None) -> "Figure":
+        """The price-duration curve of each member, and of the market at cost."""
+        found = [result for result in self.results if result.expected]
+        members = [(r.market.solve.selection, r.status == "equilibrium", r.expected) for r in found if r.expected]
+        return plot_family(members, found[0].at_cost if found else None, ax)
+
+    def save(self, folder: str | Path) -> None:
+        """Write `family.csv`, `family.png`, and each member's result in a folder `member-N`."""
+        for number, result in enumerate(self.results, 1):
+            result.save(Path(folder) / f"member-{number}")
+        write_files(Path(folder), {"family.png": png_of(self.plot()), "family.csv": csv_of(self.table)})
+
+    def __repr__(self) -> str:
+        return self.summary()
+
+
+def _peak_price(result: Result) -> float:
+    if result.expected is None:
+        return result.market.solve.peak_price or np.nan
+    return float(result.expected.price_percentiles[100].max())
+
+
+def trace_family(market: MarketLike, *, members: int = 5, progress: Progress = silent) -> Family:
+    """The `shortage` and `least-competitive` members, and `members` more at even steps of the peak price.
+
+    If the price reaches the cap under `shortage`, there is no family, and that result is the only member.
+    """
+    from sfe_opt.methods.selection import clearing_price, lowest_peak_price, peak_shock
+
+    market = as_market(market, method="complementarity")
+    members = whole_number(0, 1000)(members)
+    island, *others = islands_of(market)
+    if others:
+        raise InputError("each island has a family of its own. Trace one island at a time.", "market")
+    peak = peak_shock(island)
+
+    def member(selection: str, **settings: Any) -> Result:
+        chosen = market.replace(solve=market.solve.replace(**{"selection": selection, "peak_price": None, **settings}))
+        label = " ".join([selection, *(f"{value:.4g}" for value in settings.values())])
+        return solve(chosen, progress=lambda message: progress(f"{label}: {message}"))
+
+    results = [member("shortage")]
+    lowest = clearing_price(island, island.at_cost(), peak)
+    if (
+        results[0].offers
+        and not lowest < clearing_price(island, on_island(island, results[0].offers), peak) < island.cap
+    ):
+        return Family(tuple(results))
+    results.append(member("least-competitive"))
+    if members and results[-1].expected:
+        progress("Looking for the lowest peak price")
+        ends = sorted(_peak_price(result) for result in results if result.expected)
+        prices = np.linspace(lowest_peak_price(island, ends[0]), ends[-1], members + 1)[:-1]
+        results += [member("peak-price", peak_price=float(price)) for price in prices]
+    return Family(tuple(sorted(results, key=lambda result: np.nan_to_num(_peak_price(result), nan=np.inf))))

@@ -1,0 +1,98 @@
+"""One firm's best offer against the others."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from pathlib import Path
+from types import MappingProxyType
+from typing import TYPE_CHECKING
+
+import pandas as pd
+
+from sfe_opt.api.threads import one_thread
+from sfe_opt.certificate.audit import examine
+from sfe_opt.certificate.certificate import Finding
+from sfe_opt.certificate.valuation import Valuer
+from sfe_opt.common import InputError, suggest
+from sfe_opt.inputs import MarketLike, OffersLike, as_market, as_offers, on_island
+from sfe_opt.io.files import write_files
+from sfe_opt.io.market_file import FORMAT, document_of
+from sfe_opt.io.offers_file import entries_of, table_of
+from sfe_opt.io.result_file import json_of, versions
+from sfe_opt.io.tables import csv_of
+from sfe_opt.market.island import islands_of
+from sfe_opt.market.market import Market
+from sfe_opt.market.offer import Offer
+from sfe_opt.report.plots import plot_offers, png_of
+from sfe_opt.report.summary import figure
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+
+@dataclass(frozen=True, repr=False)
+class Response:
+    """The best `offers` found for a firm's units, against the `given` ones.
+
+    `profit` is the firm's expected profit with them, and `gain` its rise over the given offers. No offer
+    earns more than `profit_bound`, where such a bound is known.
+    """
+
+    market: Market
+    firm: str
+    given: Mapping[str, Offer]
+    offers: Mapping[str, Offer]
+    profit: float
+    gain: float
+    sampling_error: float
+    profit_bound: float | None
+
+    @property
+    def offer_table(self) -> pd.DataFrame:
+        return table_of(self.offers)
+
+    def summary(self) -> str:
+        text = f"{self.firm} earns {figure(self.profit)} with its best offer, a gain of {figure(self.gain)}"
+        text += f" (sampling error {self.sampling_error:.1g})." if self.sampling_error else "."
+        return text + ("" if self.profit_bound is None else f" No offer earns more than {figure(self.profit_bound)}.")
+
+    def plot(self, ax: "Axes | None" = None) -> "Figure":
+        """The given offers and costs, with the firm's best offer."""
+        return plot_offers(self.market, self.given, self.offers, None, "Best response", ax)
+
+    def save(self, folder: str | Path) -> None:
+        """Write `result.json`, `offers.csv` and `offers.png`. Both files of offers hold every unit's."""
+        everyone = {**self.given, **self.offers}
+        figures = {key: getattr(self, key) for key in ("firm", "profit", "gain", "sampling_error", "profit_bound")}
+        document = {"format": FORMAT, **figures, "seed": self.market.solve.seed, "versions": versions()}
+        document |= {
+            "offers": entries_of(everyone),
+            "given": entries_of(self.given),
+            "market": document_of(self.market),
+        }
+        files = {"offers.csv": csv_of(table_of(everyone)), "offers.png": png_of(self.plot())}
+        write_files(Path(folder), files | {"result.json": json_of(document)})
+
+    def __repr__(self) -> str:
+        return f"Response({self.summary()})"
+
+
+def best_response(market: MarketLike, firm: str, offers: OffersLike, *, seed: int | None = None) -> Response:
+    """Search all of a firm's offers for the most expected profit. Its own may be left out of `offers`."""
+    market = as_market(market, seed=seed)
+    islands = islands_of(market)
+    strategic = dict.fromkeys(plant.firm for island in islands for plant in island.plants)
+    if firm not in strategic:
+        raise InputError(f'"{firm}" is not a strategic firm. {suggest(firm, strategic)}', "firm")
+    given = as_offers(market, offers, optional_firm=firm)
+    profit, found = 0.0, Finding()
+    with one_thread():
+        for island in (island for island in islands if firm in island.firms):
+            valuer, current = Valuer(island), on_island(island, given)
+            base = valuer(current)
+            profit += float(base.profit(firm).mean())
+            if any(plant.firm == firm for plant in island.plants):
+                found += examine(valuer, base, current, firm, negligible=0.0)
+    bound = None if found.bound is None else profit + found.bound
+    best = MappingProxyType(found.better)
+    return Response(market, firm, MappingProxyType(given), best, profit + found.gain, found.gain, found.error, bound)
