@@ -31,7 +31,7 @@ if TYPE_CHECKING:
 class Result:
     """Offers with their certificate and outcome. If the status is `failed`, `message` says why.
 
-    `method` and `solver` are None for offers that were given to `verify`.
+    `method` and `solver` are None for offers that were given to `verify`; the affine method uses no solver.
     """
 
     market: Market
@@ -114,7 +114,7 @@ class Result:
             "notes": self.notes,
             "method": self.method,
             "solver": self.solver,
-            "selection": self.method and self.market.solve.selection,
+            "selection": self.solver and self.market.solve.selection,
             "seed": self.market.solve.seed,
             "versions": self.versions,
             "certificate": result_file.certificate_entry(self.certificate) if self.certificate else {"regret": {}},

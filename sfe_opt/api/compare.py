@@ -50,7 +50,7 @@ def _scenarios(island: Island, bends: Array) -> Scenarios:
     if island.is_pool and len(island.loads) == 1:
         shock = total_shock(island)
         return shock.scenarios(*shock.quadrature(bends))
-    samples = island.market.solve.samples
+    samples = island.samples
     return sample(island, samples if island.is_pool else min(samples, _SEPARATE_GAMES), Stream.REPORT)
 
 

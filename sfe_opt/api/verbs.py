@@ -39,9 +39,11 @@ def solve(
     `progress` is called with a short message before each step. A solver's failure is a `failed` result.
     """
     market = as_market(market, method=method, solver=solver, tolerance=tolerance, seed=seed)
-    from sfe_opt.solvers.ipopt import choose_solver
+    details: dict[str, Any] = {"method": market.solve.method}
+    if market.solve.method != "affine":
+        from sfe_opt.solvers.ipopt import choose_solver
 
-    details: dict[str, Any] = {"method": market.solve.method, "solver": choose_solver(market.solve.solver)}
+        details["solver"] = choose_solver(market.solve.solver)
     solve_island = import_module(f"sfe_opt.methods.{market.solve.method}").solve_island
     islands = islands_of(market)
     try:

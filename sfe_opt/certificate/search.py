@@ -34,7 +34,7 @@ def deviations(island: Island, offers: Sequence[Offer], plant: Plant) -> Iterato
     rivals = rivals_of(island, offers, plant)
     scenarios = _search_scenarios(island, Curves(island, offers))
     count = _POOL_LEVELS if island.is_pool else _NETWORK_LEVELS
-    coarse = np.linspace(least, most, _CLEARED_LEVELS)
+    coarse = np.linspace(least, most, _CLEARED_LEVELS // 2 + 1 if island.is_large else _CLEARED_LEVELS)
     demand = _residual_demand(island, rivals, plant, scenarios, coarse)
     prices, levels = _lattice(island, demand, current, plant, rivals, count)
     cleared = levels if island.is_pool else coarse
@@ -56,7 +56,7 @@ def deviations(island: Island, offers: Sequence[Offer], plant: Plant) -> Iterato
 
 def _search_scenarios(island: Island, curves: Curves) -> Scenarios:
     if not island.is_pool:
-        return sample(island, island.market.solve.samples // 2, Stream.SEARCH)
+        return sample(island, island.samples // 2, Stream.SEARCH)
     # Half the scenarios are equally likely; the rest cover the offers evenly, however rare that demand is.
     shock, even = total_shock(island), np.linspace(0, 1, _POOL_SCENARIOS // 2)
     if shock.atoms:

@@ -43,7 +43,7 @@ class Valuer:
     def __init__(self, island: Island) -> None:
         self.island = island
         if not island.is_pool:
-            scenarios, self._replicates = replicated(island, island.market.solve.samples, Stream.VALUE)
+            scenarios, self._replicates = replicated(island, island.samples, Stream.VALUE)
             self._operator = Operator(island, scenarios)
             self._before = island.before_expansion and Operator(island.before_expansion, scenarios)
 

@@ -1,4 +1,4 @@
-"""The matrix `A diag(slope) A'` of each scenario, where `A` holds the energy row and the binding lines."""
+"""The matrix `A diag(slope) A' + stiffness` of each scenario, where `A` holds the energy row and the binding lines."""
 
 import numpy as np
 
@@ -10,17 +10,19 @@ _FEW_LINES = 6  # Up to here it is faster to keep every watched line than to pic
 class BindingSystem:
     """One small system a scenario, with scenarios along the last axis. Free lines get an identity row."""
 
-    def __init__(self, rows: Array, slope: Array, binding: Array) -> None:
+    def __init__(self, rows: Array, slope: Array, binding: Array, stiffness: Array | None = None) -> None:
+        stiffness = np.zeros((len(rows), len(rows))) if stiffness is None else stiffness
         self._used = np.concatenate([np.ones((1, slope.shape[1]), dtype=bool), binding])
         self._places = None
         if len(binding) <= _FEW_LINES:
             products = (rows[:, None] * rows).reshape(-1, rows.shape[1])
-            self._matrix = (products @ slope).reshape(len(rows), len(rows), -1)
+            self._matrix = (products @ slope).reshape(len(rows), len(rows), -1) + stiffness[:, :, None]
         else:
             self._places = np.argsort(~self._used, axis=0, kind="stable")[: self._used.sum(axis=0).max()]
             self._used = np.take_along_axis(self._used, self._places, axis=0)
             picked = rows[self._places.T]
             self._matrix = ((picked * slope.T[:, None]) @ picked.transpose(0, 2, 1)).transpose(1, 2, 0)
+            self._matrix += stiffness[self._places[:, None], self._places]
         self._matrix = self._matrix * (self._used[:, None] & self._used)
         each = np.arange(len(self._used))
         # The tiny ridge turns a dependent set of lines into a long step that frees one of them.

@@ -83,22 +83,23 @@ class Operator:
     def clear(self, curves: Curves, injected: Array | float = 0.0, exact: bool = False) -> Clearing:
         """Clear the curves, with a fixed further injection at each bus.
 
-        `exact` removes the imbalance of a millionth that the Newton method's least slope leaves.
+        `exact` removes the imbalance of a millionth that the Newton method's least slope leaves, and gets
+        the shed load right. Without it only prices and outputs are to be relied on.
         """
         island = self.island
         if island.is_pool:
             return _clear_pool(island, self.scenarios, curves, float(np.sum(injected)))
         supply = self._supply = NodalSupply(island, curves, self.scenarios)
         demand = self._demand - np.reshape(injected, (-1, 1)) / island.size
-        price = self._prices(demand)
+        price = self._prices(demand, exact)
         if exact:
-            price = self._prices(demand + supply.least_slope * price)
+            price = self._prices(demand + supply.least_slope * price, exact)
         beyond = price - np.clip(price, supply.knots[1], supply.knots[-2])
         unserved = beyond / (supply.knots[1] - supply.knots[0]) * island.size
         return Clearing(island, self.scenarios, curves, supply.positions(price).T, unserved.T)
 
-    def _prices(self, demand: Array) -> Array:
-        return self._gathered([part.prices(self._supply, demand[:, part.rows]) for part in self._topologies])
+    def _prices(self, demand: Array, exact: bool) -> Array:
+        return self._gathered([part.prices(self._supply, demand[:, part.rows], exact) for part in self._topologies])
 
     def _gathered(self, parts: Sequence[Array]) -> Array:
         if len(parts) == 1:

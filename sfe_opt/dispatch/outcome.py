@@ -129,7 +129,7 @@ def _island_means(island: Island, offers: Sequence[Offer]) -> dict[str, Array]:
     """At one price, quadrature gives every figure that does not depend on how the loads share the total."""
     means: dict[str, Array] = {}
     if not island.is_pool or len(island.loads) > 1 or island.lines:
-        means = _means(island, offers, sample(island, island.market.solve.samples, Stream.REPORT))
+        means = _means(island, offers, sample(island, island.samples, Stream.REPORT))
     if island.is_pool:
         shock, curves = total_shock(island), Curves(island, offers)
         exact = _means(island, offers, shock.scenarios(*shock.quadrature(curves.net)))

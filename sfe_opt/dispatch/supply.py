@@ -1,5 +1,7 @@
 """Net supply at each bus, scaled and made strictly increasing for Newton's method."""
 
+from copy import copy
+
 import numpy as np
 
 from sfe_opt.common import Array
@@ -38,11 +40,24 @@ class NodalSupply:
         self._bucket_cell = np.where(edges[0, :-1] == edges[1, 1:], edges[0, :-1], -1)
         self._bucket_cell[[0, -1]] = -1
 
+        # A bus with no unit and linear demand supplies `level + linear_slope * price` within the price range.
+        self.level, rise = net[:, 0], net[:, -1] - net[:, 0]
+        self.linear_slope = rise + self.least_slope
+        self.bends = np.abs(net - self.level[:, None] - rise[:, None] * scaled).max(axis=1) > 1e-12
+        self.bends[[island.load_bus[index] for index, load in enumerate(island.loads) if load.stop_at_zero]] = True
+
         self._stopping = [
             (island.load_bus[index], curves.response[index] / island.size, shock / island.size)
             for index, (load, shock) in enumerate(zip(island.loads, scenarios.shock.T, strict=True))
             if load.stop_at_zero
         ]
+
+    def only(self, buses: Array) -> "NodalSupply":
+        """The same for the buses of a mask, for use with `at`."""
+        part, place = copy(self), buses.cumsum() - 1
+        part._offsets = self._offsets[buses]
+        part._stopping = [(place[bus], response, shock) for bus, response, shock in self._stopping]
+        return part
 
     def cells(self, price: Array) -> Array:
         cell = self._bucket_cell.take((price * _BUCKETS).astype(int), mode="clip")

@@ -146,12 +146,11 @@ class EquilibriumModel:
             loss += offers.width[k] * weighted_sum(
                 terms, float(around.tax[block.unit, k] @ [weight for _, weight in hat])
             )
-        if around.together is not None:
+        alongside = around.together if around.alongside is None else around.alongside
+        if alongside is not None:
             for other in self._game.sites[firm]:
-                if other != node and around.together[node, other, k] > _NEGLIGIBLE:
-                    loss += float(around.together[node, other, k]) * self._stake(firm, other, k, hat)
-        if around.tilt:
-            loss += offers.width[k] * float(around.tilt[firm][node, k]) / 2
+                if other != node and abs(alongside[node, other, k]) > _NEGLIGIBLE:
+                    loss += float(alongside[node, other, k]) * self._stake(firm, other, k, hat)
         if around.displaced and firm in around.displaced:
             loss += model.stake_apart[firm, node, k] / 2
         return loss

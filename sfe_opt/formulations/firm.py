@@ -62,7 +62,7 @@ def survival(island: Island, offers: Sequence[Offer], plant: Plant, prices: Arra
         )
         output = (shocks - _at_points(net)[:, :, None]) / island.size
         return Survival(output, np.broadcast_to(1 - ranks, output.shape), _ROUNDING)
-    scenarios = sample(island, island.market.solve.samples // 2, Stream.SOLVE)
+    scenarios = sample(island, island.samples // 2, Stream.SOLVE)
     levels = np.linspace(*output_range(island, plant), _LEVELS)
     points = np.minimum(_at_points(prices), np.nextafter(island.cap, -np.inf))
     chances = []

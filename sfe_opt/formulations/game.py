@@ -121,12 +121,16 @@ class Game:
         return blocks
 
     def _entry(self, plant: Plant, cost: float) -> float:
-        """Selling below cost pays only a net buyer, or a firm that moves its own price elsewhere."""
+        """Selling below cost pays only a net buyer, or a firm that moves its own price elsewhere.
+
+        On a large network the latter is ruled out, which makes the model much smaller.
+        """
         island = self.island
         others = [unit for unit in island.units if unit.firm == plant.firm and not unit.strategic]
         sold = plant.cost.curve.quantity_at(cost, "left") + sum(unit.min_output for unit in others)
         is_seller = sold >= max(island.contracted[plant.firm].sum(), 0)
-        return max(cost, self.bottom) if is_seller and len(self.sites[plant.firm]) == 1 else self.bottom
+        is_seller &= len(self.sites[plant.firm]) == 1 or island.is_large
+        return max(cost, self.bottom) if is_seller else self.bottom
 
     def fixed_supply(self, prices: Array) -> Array:
         """Each unit's output at each knot apart from its blocks: its minimum, or its offer at cost."""
@@ -200,14 +204,14 @@ class Surroundings:
     price at n being in cell k, and weighted by that price's sensitivity to the node's own output.
 
     - `weight[n, k]`: the density of that condition, which matters only where an offer is ironed flat.
-    - `together[n, l, k]`: the chance that l has the same price.
+    - `together[n, l, k]`: the chance that l has the same price. Where nearby prices are counted in, it is
+      a mean of `f**2`, and `alongside` is that of `f`.
     - `apart[n, k, l, c]`: the mean of `f**2` where l has another price, in cell c; `follows` that of `f`.
     - `other_slope[n, k]`: the slope of residual demand from loads, shedding and blocks at the cap or floor.
     - `displaced[firm][n, k]`: the firm's profit lost on its own blocks at the cap or floor elsewhere.
     - `kept[n, k]`: the share of a price rise that a unit keeps after tax or pay-as-bid.
     - `tax[unit, k, point]`: the tax on one more unit offered, at each Gauss point, to which
       `tax_slope[n, k]` times the node's net supply is added.
-    - `tilt[firm][n, k]`: a further loss on one more unit offered, which deters a rival's deviation.
     """
 
     weight: Array
@@ -219,4 +223,4 @@ class Surroundings:
     apart: Array | None = None
     follows: Array | None = None
     displaced: dict[str, Array] | None = None
-    tilt: dict[str, Array] | None = None
+    alongside: Array | None = None

@@ -40,7 +40,9 @@ class OfferVariables:
     knot that `full_by` gives for it.
     """
 
-    def __init__(self, model: Any, game: Game, blocks: Sequence[Block], prices: Array, full_by: Array | None = None) -> None:
+    def __init__(
+        self, model: Any, game: Game, blocks: Sequence[Block], prices: Array, full_by: Array | None = None
+    ) -> None:
         self.game, self.blocks = game, {block.name: block for block in blocks}
         self.price: list[float] = game.scaled(prices).tolist()
         self.width: list[float] = np.diff(self.price).tolist()

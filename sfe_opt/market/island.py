@@ -51,7 +51,6 @@ class Island:
     correlation: Array | None  # Among the random loads.
     load_columns: tuple[int, ...]  # Where its loads stand among the market's.
     is_before_expansion: bool = False
-    is_sampled: bool = False  # Clear it as a network, even if it has one price.
 
     @cached_property
     def bus_index(self) -> dict[str | None, int]:
@@ -95,7 +94,7 @@ class Island:
     @cached_property
     def is_pool(self) -> bool:
         """Whether the outcome depends on the total shock alone, so that quadrature can replace sampling."""
-        return self.has_one_price and not self.is_sampled and not any(load.stop_at_zero for load in self.loads)
+        return self.has_one_price and not any(load.stop_at_zero for load in self.loads)
 
     @cached_property
     def plants(self) -> list[Plant]:
@@ -113,6 +112,17 @@ class Island:
     def size(self) -> float:
         """A typical total quantity, by which quantities are scaled."""
         return sum(max(unit.capacity, 0) - min(unit.min_output, 0) for unit in self.units) or 1.0
+
+    @property
+    def is_large(self) -> bool:
+        """Whether it is a network with so many plants that the methods economise."""
+        return not self.is_pool and len(self.plants) > 12
+
+    @property
+    def samples(self) -> int:
+        """The number of scenarios in a sample. By default a larger network, which is slower, takes fewer."""
+        effort = len(self.buses) * len(self.plants)
+        return self.market.solve.samples or (16384 if effort <= 200 else 8192 if effort <= 1000 else 4096)
 
     @property
     def surplus_share(self) -> float:

@@ -40,7 +40,7 @@ class SolveOptions(Record):
     stress: Annotated[str, one_of("scaled-load", "no-congestion")] = "scaled-load"
     tolerance: Number = 1e-3
     seed: Annotated[int, BeforeValidator(whole_number(0, 2**32 - 1))] = 0
-    samples: Annotated[int, BeforeValidator(whole_number(256, 2**20))] = 16384
+    samples: Annotated[int, BeforeValidator(whole_number(256, 2**20))] | None = None
 
     @model_validator(mode="after")
     def _check(self) -> Self:

@@ -1,15 +1,14 @@
 """The default method: solve the stacked first-order conditions on ever better grids, until certified."""
 
-import os
 from copy import copy
 from dataclasses import replace
 
 from sfe_opt.certificate.audit import audit
 from sfe_opt.common import Progress, SolverError
+from sfe_opt.formulations.game import Game
 from sfe_opt.market.island import Island
 from sfe_opt.market.offer import Offer
-from sfe_opt.methods import deterrence, off_path
-from sfe_opt.methods.deterrence import Deterrence
+from sfe_opt.methods import off_path
 from sfe_opt.methods.iterate import Iterate, Stage
 from sfe_opt.methods.selection import selected_game
 from sfe_opt.methods.solution import Solution
@@ -21,20 +20,24 @@ _POOL_STAGES = (
     Stage(120, 1, 0.03),
     Stage(120, 3, 0.02),
     Stage(90, 1, 0.03, restart=True),
-    Stage(90, 1, 0.1, restart=True),
+    Stage(120, 2, 0.005, restart=True),
+    Stage(120, 1, 0.002, restart=True),
     Stage(130, 2, 0.01),
-    Stage(100, 1, 0.01, restart=True),
-    Stage(100, 2, 0.05, restart=True),
+    Stage(90, 1, 0.1, restart=True),
+    Stage(100, 2, 0.02, restart=True),
     Stage(200, 3, 0.02),
-    Stage(160, 1, 0.03, restart=True),
     Stage(300, 2, 0.01),
 )
-if os.environ.get('PST'): _POOL_STAGES = eval(os.environ['PST'])
-_NETWORK_STAGES = eval(
-    os.environ.get(
-        "NS", "(Stage(40, 3, 0.1, False), Stage(56, 6, 0.03), Stage(56, 4, 0.03, restart=True), Stage(70, 10, 0.02))"
-    )
+_NETWORK_STAGES = (
+    Stage(40, 3, 0.1, certify=False),
+    Stage(56, 6, 0.03),
+    Stage(56, 6, 0.03, restart=True),
+    Stage(72, 8, 0.01),
+    Stage(56, 6, 0.03, restart=True),
+    Stage(56, 6, 0.1, restart=True),
+    Stage(90, 10, 0.01),
 )
+_LARGE_NETWORK_STAGES = (Stage(36, 3, 0.1, certify=False), Stage(44, 8, 0.03), Stage(44, 7, 0.03, restart=True))
 
 
 def solve_island(island: Island, progress: Progress) -> Solution:
@@ -43,41 +46,49 @@ def solve_island(island: Island, progress: Progress) -> Solution:
     if not game.blocks:
         return Solution(island.at_cost(), audit(island, island.at_cost(), progress))
     iterate = Iterate(game, progress)
-    tried: list[Solution] = []
-    best: tuple[Solution, Iterate] | None = None
-    for stage in _POOL_STAGES if island.is_pool else _NETWORK_STAGES:
-        if stage.restart and game.peak:
-            continue
+    reached: list[tuple[Solution, Iterate]] = []
+    completed: dict[int, Solution] = {}
+    for stage in _stages(game):
         start = iterate.offers()
-        if best and not (stage.deter and iterate.deterrence.threats):
-            latest, iterate = best
-            start = _deviated(island, latest) if stage.restart else latest.offers
-        iterate = copy(iterate)
-        if stage.deter:
-            iterate.deterrence = iterate.deterrence.facing(latest.audit, tolerance)
-        elif stage.restart:
-            iterate.deterrence = Deterrence()
+        if reached:
+            latest, iterate = reached[-1] if stage.restart else min(reached, key=lambda pair: pair[0].audit.worst)
+            start, iterate = _deviated(island, latest) if stage.restart else latest.offers, copy(iterate)
         iterate.run(stage, start)
         if not stage.certify:
             continue
-        if not iterate.has_converged:
-            raise SolverError(f"{iterate.solver} solved none of {len(iterate.rounds)} complementarity models")
-        offers = iterate.offers()
-        notes = (deterrence.NOTE,) if iterate.deterrence.threats else ()
-        latest = Solution(offers, audit(island, offers, progress), iterate.rounds, notes)
-        if os.environ.get("V"): print("  audit", {f: f"{x.gain / latest.audit.yardstick(f):.1e}" for f, x in latest.audit.findings.items()})
-        iterate.rounds[-1] = replace(iterate.rounds[-1], regret=latest.audit.worst)
-        tried.append(latest)
-        if best is None or latest.audit.worst < best[0].audit.worst:
-            best = latest, iterate
-        if latest.audit.worst > tolerance and len(tried) > 1 and os.environ.get("OFF"):
-            offers = off_path.competitive_off_path(island, offers)
-            completed = Solution(offers, audit(island, offers, progress), iterate.rounds, (off_path.NOTE,))
-            if completed.audit.worst <= max(tolerance, latest.audit.worst / 2):
-                tried.append(completed)
-        if tried[-1].audit.worst <= tolerance:
-            break
-    return min(tried, key=lambda solution: solution.audit.worst)
+        latest = _certified(iterate, progress)
+        reached.append((latest, iterate))
+        if latest.audit.worst <= tolerance:
+            return latest
+        best = min(range(len(reached)), key=lambda index: reached[index][0].audit.worst)
+        if len(reached) > 1 and best not in completed:
+            offers = off_path.competitive_off_path(island, reached[best][0].offers)
+            completed[best] = Solution(offers, audit(island, offers, progress), iterate.rounds, (off_path.NOTE,))
+            if completed[best].audit.worst <= tolerance:
+                return completed[best]
+    return min([solution for solution, _ in reached] + list(completed.values()), key=_preference)
+
+
+def _stages(game: Game) -> tuple[Stage, ...]:
+    if game.peak:
+        return _POOL_STAGES[:4] + _POOL_STAGES[-2:-1]
+    if game.island.is_pool:
+        return _POOL_STAGES
+    return _LARGE_NETWORK_STAGES if game.island.is_large else _NETWORK_STAGES
+
+
+def _certified(iterate: Iterate, progress: Progress) -> Solution:
+    if not iterate.has_converged:
+        raise SolverError(f"{iterate.solver} solved none of {len(iterate.rounds)} complementarity models")
+    offers = iterate.offers()
+    found = audit(iterate.game.island, offers, progress)
+    iterate.rounds[-1] = replace(iterate.rounds[-1], regret=found.worst)
+    return Solution(offers, found, iterate.rounds)
+
+
+def _preference(solution: Solution) -> float:
+    """Offers changed off the path are preferred only if that clearly lowers the regret."""
+    return solution.audit.worst * (1.2 if solution.notes else 1)
 
 
 def _deviated(island: Island, solution: Solution) -> list[Offer]:

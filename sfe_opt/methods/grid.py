@@ -12,7 +12,9 @@ _GROWTH = 0.3  # How fast cell widths may grow with distance.
 _FINEST = 1e-7  # Of the price range.
 _FINEST_ON_NETWORKS = 2e-5  # Well above the width that the clearing gives to a block.
 _FINEST_BY_DISTANCE = 3e-4  # Of the distance to the nearest anchor, so that a jump cannot swallow the grid.
+_UNLIKELY = 2e-3
 _MOST_ANCHORS = 60
+_MOST_JUMPS_ON_NETWORKS = 12
 
 
 def anchors(game: Game) -> Array:
@@ -29,8 +31,9 @@ def anchors(game: Game) -> Array:
     gap = _finest(game) * game.span
     inner = np.unique([price for price in prices if lowest + gap < price < game.top - gap])
     inner = inner[np.diff(inner, prepend=lowest) > gap]
-    if len(inner) > _MOST_ANCHORS:
-        inner = inner[np.linspace(0, len(inner) - 1, _MOST_ANCHORS).round().astype(int)]
+    most = _MOST_ANCHORS if island.is_pool else _MOST_ANCHORS // 3
+    if len(inner) > most:
+        inner = inner[np.linspace(0, len(inner) - 1, most).round().astype(int)]
     return np.concatenate([[lowest], inner, [game.top]])
 
 
@@ -71,6 +74,10 @@ def adapted_grid(game: Game, prices: Array, supply: Array, probability: Array, c
     length = np.linalg.norm(rises, axis=0)
     # A bend matters most where the market clears, or near there.
     often = np.convolve(np.pad(likely / np.maximum(rises.sum(axis=0), 1e-9), 2), np.ones(5))[4:-4] > 0
+    if not game.island.is_pool:
+        # Cells are dear on a network, and those below every likely price matter least.
+        detail = np.where(np.cumsum(probability)[wide] < _UNLIKELY, 0.1, 1)
+        length, bend = length * detail, bend * detail
     parts = [(0.15, np.sqrt(width)), (0.15, length), (0.25, bend), (0.2, likely), (0.25, bend * often)]
     need = sum(share * part / part.sum() for share, part in parts if part.sum() > 1e-6)
     return _place(game, edges, np.asarray(need), cells)
@@ -85,15 +92,16 @@ def _place(game: Game, edges: Array, need: Array, cells: int) -> Array:
     wanted = (np.diff(edges) / need)[np.clip(np.searchsorted(edges, middle) - 1, 0, len(need) - 1)]
     finest = _finest(game) * game.span + _FINEST_BY_DISTANCE * np.abs(middle[:, None] - fixed).min(axis=1)
     scale = need.sum() / cells
-    for _ in range(4):
+    for _ in range(4 if game.island.is_pool else 2):
         width = np.maximum(scale * wanted, finest)
         rising = np.minimum.accumulate(width - _GROWTH * middle) + _GROWTH * middle
         falling = np.minimum.accumulate((width + _GROWTH * middle)[::-1])[::-1] - _GROWTH * middle
         count = np.append(0, np.cumsum(np.diff(fine) / np.minimum(rising, falling)))
         scale *= np.clip(count[-1] / cells, 0.8, 1.25)
     marks = np.interp(fixed, fine, count)
+    jumps = game.island.is_pool or len(fixed) <= _MOST_JUMPS_ON_NETWORKS
     knots = [fixed[:1], fixed[:1]]
     for start, end, price in zip(marks[:-1], marks[1:], fixed[1:], strict=True):
         steps = np.linspace(start, end, max(1, round(end - start)) + 1)[1:-1]
-        knots += [np.interp(steps, count, fine), np.full(2, price)]
+        knots += [np.interp(steps, count, fine), np.full(2 if price == fixed[-1] or jumps else 1, price)]
     return np.concatenate(knots)

@@ -1,14 +1,13 @@
 """Offers on a price grid, improved by repeated solves of the complementarity model."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from itertools import count
 
 import numpy as np
 
-from sfe_opt.common import Array, Progress
+from sfe_opt.common import Progress
 from sfe_opt.formulations.game import Game, Surroundings
 from sfe_opt.market.offer import Offer
-from sfe_opt.methods.deterrence import Deterrence
 from sfe_opt.methods.grid import adapted_grid, first_grid
 from sfe_opt.methods.network_surroundings import NetworkEstimate
 from sfe_opt.methods.pool_surroundings import clearing_probability, flat_surroundings, pool_surroundings
@@ -33,7 +32,6 @@ class Stage:
     tail: float
     certify: bool = True
     restart: bool = False
-    deter: bool = False
 
 
 class Iterate:
@@ -47,8 +45,6 @@ class Iterate:
         self.supply = np.array([np.linspace(0, block.size, len(self.prices)) for block in game.blocks])
         self.push: dict[int, float] = {}
         self._draws = count()
-        self.deterrence = Deterrence()
-        self._tilt: dict[str, Array] | None = None
         self.has_converged = False
         self._solve(flat_surroundings(game, self.prices))
         self._probability = clearing_probability(game, self.prices, self.supply)
@@ -59,7 +55,7 @@ class Iterate:
     def run(self, stage: Stage, start: list[Offer]) -> None:
         game = self.game
         self.prices = adapted_grid(game, self.prices, self.supply, self._probability, stage.cells)
-        self.supply, self._tilt = game.supply_of(start, self.prices), None
+        self.supply = game.supply_of(start, self.prices)
         if game.island.is_pool:
             supplies = []
             for _ in range(stage.rounds):
@@ -77,10 +73,6 @@ class Iterate:
     def _solve(self, surroundings: Surroundings) -> bool:
         cells = len(self.prices) - 1
         self.progress(f"Round {len(self.rounds) + 1}: solving on {cells} price cells")
-        if self.deterrence.threats:
-            self.deterrence, tilt = self.deterrence.step(self.game, self.prices, self.offers(), next(self._draws))
-            self._tilt = {firm: (tilt[firm] + (self._tilt or tilt)[firm]) / 2 for firm in tilt}
-            surroundings = replace(surroundings, tilt=self._tilt)
         step = solve_stacked(self.game, self.prices, surroundings, self.supply, self.solver)
         if step.converged or not self.has_converged:
             self.supply, self.push = step.supply, step.push

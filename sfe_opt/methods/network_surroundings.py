@@ -1,6 +1,5 @@
 """The surroundings on a network: conditional means of a tally, smoothed where samples are thin."""
 
-import os
 from collections.abc import Callable
 
 import numpy as np
@@ -11,9 +10,10 @@ from sfe_opt.methods.stress import stressed_sample
 from sfe_opt.methods.tally import Tally, spread_firms, tally
 from sfe_opt.methods.weights import with_tails
 
-_ENOUGH = float(os.environ.get("ESS", 60))  # Effective scenarios in a cell for a spread of one cell.
-_SPREAD = (float(os.environ.get("W0", 0.5)), float(os.environ.get("W1", 4)))  # The least and the most, in cells.
-_BLUR = float(os.environ.get("BLUR", 0.02))
+_SAMPLES = 16384  # On any network, since solving the model takes longer than clearing them.
+_ENOUGH = 60.0  # Effective scenarios in a cell for a spread of one cell.
+_SPREAD = (0.5, 4.0)  # The least and the most, in cells.
+_BLUR = 0.01  # Of each block.
 
 
 class NetworkEstimate:
@@ -27,7 +27,7 @@ class NetworkEstimate:
     def update(self, supply: Array, draw: int, share: float) -> None:
         """Give the share `share` of the mean to a new sample, cleared at these offers."""
         game, island = self.game, self.game.island
-        scenarios = stressed_sample(island, island.market.solve.samples, draw)
+        scenarios = stressed_sample(island, island.market.solve.samples or _SAMPLES, draw)
         supply = self._blurred(supply)
         fresh = tally(game, self.prices, supply, scenarios)
         self._now = self._now.mixed(1 - share, fresh, share) if self._now else fresh

@@ -23,7 +23,7 @@ def competitive_off_path(island: Island, offers: Sequence[Offer]) -> list[Offer]
         shock = total_shock(island)
         scenarios = shock.scenarios(shock.quantile(np.array([_RARE, 1 - _RARE])), np.full(2, 0.5))
     else:
-        scenarios = sample(island, island.market.solve.samples, Stream.SOLVE)
+        scenarios = sample(island, island.samples, Stream.SOLVE)
     clearing, changed = clear(island, offers, scenarios), list(offers)
     for plant in island.plants:
         reached = clearing.price[:, plant.bus]

@@ -16,7 +16,6 @@ from sfe_opt.solvers.reformulations import central_path, penalty
 _ATTEMPTS = ((penalty, 0.3, 1e-4), (central_path, 0.5, 1e-4), (penalty, 0.9, 1e-2))
 _OPTIONS = {
     "tol": 1e-9,
-    "max_iter": 100,
     "nlp_scaling_method": "none",
     "mumps_pivot_order": 0,  # AMD. The automatic choice spends longer on ordering than it saves.
 }
@@ -50,11 +49,12 @@ def _full_by(game: Game, start: Array) -> Array | None:
 def _solve(game: Game, prices: Array, surroundings: Surroundings, start: Array, solver: str) -> Step:
     stacked = EquilibriumModel(game, prices, surroundings, _full_by(game, start))
     problem = read_problem(stacked.model)
+    limit = 60 if game.island.is_large else 100
     steps, iterations, failure = [], 0, None
-    for reformulate, room, gap in _ATTEMPTS:
+    for reformulate, room, gap in _ATTEMPTS[: 2 if game.island.is_large else None]:
         stacked.start_from(start, room, gap)
         try:
-            report = run_ipopt(problem, reformulate, solver, {**_OPTIONS, "mu_init": gap})
+            report = run_ipopt(problem, reformulate, solver, {**_OPTIONS, "mu_init": gap, "max_iter": limit})
         except SolverError as error:
             failure = error
             continue

@@ -46,11 +46,11 @@ def spread_firms(game: Game) -> list[str]:
     return [firm for firm in dict.fromkeys(b.firm for b in game.blocks) if len(game.sites[firm]) > 1]
 
 
-def chunks_for(game: Game, scenarios: Scenarios) -> Iterator[Scenarios]:
+def _chunks(game: Game, scenarios: Scenarios) -> Iterator[Scenarios]:
     return scenarios.chunks(max(256, _CHUNK_VALUES // (len(game.island.buses) * len(game.nodes))))
 
 
-def locate(clearing: Clearing, nodes: Array, prices: Array) -> tuple[Array, Array]:
+def _locate(clearing: Clearing, nodes: Array, prices: Array) -> tuple[Array, Array]:
     """The cell of each node's price, and whether that price is on a slope and not at a block or an end."""
     price, knots = clearing.price[:, nodes], clearing.curves.prices
     on_slope = ~np.isin(price, knots[1:][np.diff(knots) == 0]) & (price > prices[0]) & (price < prices[-1])
@@ -62,7 +62,7 @@ def tally(game: Game, prices: Array, supply: Array, scenarios: Scenarios, before
     island = (before and game.island.before_expansion) or game.island
     curves = Curves(island, game.offers_of(supply, prices))
     total = None
-    for chunk in chunks_for(game, scenarios):
+    for chunk in _chunks(game, scenarios):
         operator = Operator(island, chunk)
         part = _tally_chunk(game, prices, operator, operator.clear(curves), before)
         total = total.mixed(1, part, 1) if total else part
@@ -78,7 +78,7 @@ def _tally_chunk(game: Game, prices: Array, operator: Operator, clearing: Cleari
     own = falls[:, nodes, each]
     moves = falls / own[:, None, :]
     price, probability = clearing.price[:, nodes], clearing.scenarios.weight[:, None]
-    cell, on_slope = locate(clearing, nodes, prices)
+    cell, on_slope = _locate(clearing, nodes, prices)
     mass = probability * own * on_slope
     if before:
         mass *= ~_repeated(price)
@@ -98,7 +98,7 @@ def _tally_chunk(game: Game, prices: Array, operator: Operator, clearing: Cleari
     stopped = _stopped_slope(game, clearing) * on_slope
     other_slope = np.einsum("sln,sl->sn", moves**2, remote) - np.einsum("sln,sl->sn", node_moves**2, stopped)
     firms = spread_firms(game)
-    displaced = [np.einsum("sln,sl->sn", node_moves, stake_of(game, clearing, f) * ~on_slope) for f in firms]
+    displaced = [np.einsum("sln,sl->sn", node_moves, _block_stake(game, clearing, f) * ~on_slope) for f in firms]
     reached = summed(each * (cells + 2) + np.searchsorted(prices, price), probability + 0 * price, count, cells + 2)
     return Tally(
         mass=summed(row, mass, count, cells),
@@ -147,7 +147,7 @@ def _stopped_slope(game: Game, clearing: Clearing) -> Array:
     return stopped[:-1].T
 
 
-def stake_of(game: Game, clearing: Clearing, firm: str) -> Array:
+def _block_stake(game: Game, clearing: Clearing, firm: str) -> Array:
     """At each node, the firm's gain from a rise in the price: on its position, and on further sales."""
     island = game.island
     stake = np.zeros((len(game.nodes), len(clearing.scenarios))) - game.contracted[firm][:, None]

@@ -1,6 +1,5 @@
 """Keep a network's model sparse, by freezing the weakest links between nodes at the current offers."""
 
-import os
 from dataclasses import replace
 
 import numpy as np
@@ -9,30 +8,46 @@ from numpy.polynomial import polynomial
 from sfe_opt.common import Array
 from sfe_opt.formulations.game import Game, Surroundings
 
-_LINKS = int(os.environ.get("LK", 12))  # For each node and cell.
+_LINKS = 12  # For each node and cell.
+_NEAR = 2  # Cells.
 
 
 def thinned(game: Game, prices: Array, supply: Array, around: Surroundings) -> Surroundings:
-    """Surroundings with the same conditions at these offers, so a fixed point of the rounds is unchanged."""
-    if around.apart is None:
+    """Surroundings with the same conditions at these offers, so a fixed point of the rounds is unchanged.
+
+    Freezing a link to a nearby price would amplify ripples, so such a link acts on the same cell instead,
+    and only the difference is frozen.
+    """
+    if around.apart is None or around.together is None or around.apart[0, 0].size <= _LINKS:
         return around
-    rows = around.apart.reshape(*around.apart.shape[:2], -1)
-    if rows.shape[2] <= _LINKS:
-        return around
-    weak = around.apart <= np.partition(rows, -_LINKS - 1)[:, :, -_LINKS - 1, None, None]
     widths = np.diff(game.scaled(prices))
     per_width = np.divide(1, widths, out=np.zeros_like(widths), where=widths > 0)
-    slopes = np.diff(game.node_supply(prices, supply)) * per_width
-    frozen = np.tensordot(around.apart * weak, slopes)
-    around = replace(around, apart=around.apart * ~weak, other_slope=around.other_slope + frozen)
+    place = np.cumsum(widths > 0)
+    near = ((np.abs(place[:, None] - place) <= _NEAR) & (widths > 0)[:, None])[:, None, :]
+    rows = around.apart.reshape(*around.apart.shape[:2], -1)
+    weak = around.apart <= np.partition(rows, -_LINKS - 1)[:, :, -_LINKS - 1, None, None]
+
+    def moved(links: Array) -> Array:
+        return (links * (weak & near)).sum(axis=3).transpose(0, 2, 1)
+
+    def frozen(links: Array, rises: Array) -> Array:
+        slopes = rises * per_width
+        return np.tensordot(links * weak, slopes) - (moved(links) * slopes).sum(axis=1)
+
+    thin = replace(
+        around,
+        apart=around.apart * ~weak,
+        together=around.together + moved(around.apart),
+        other_slope=around.other_slope + frozen(around.apart, np.diff(game.node_supply(prices, supply))),
+    )
     if around.follows is None or around.displaced is None:
-        return around
-    follows = around.follows * weak
+        return thin
     displaced = {
-        firm: constant + np.tensordot(follows, _stakes(game, prices, supply, around.kept, firm) * per_width)
+        firm: constant + frozen(around.follows, _stakes(game, prices, supply, around.kept, firm))
         for firm, constant in around.displaced.items()
     }
-    return replace(around, follows=around.follows - follows, displaced=displaced)
+    alongside = around.together + moved(around.follows)
+    return replace(thin, follows=around.follows * ~weak, alongside=alongside, displaced=displaced)
 
 
 def _stakes(game: Game, prices: Array, supply: Array, kept: Array, firm: str) -> Array:
