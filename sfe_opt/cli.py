@@ -194,6 +194,7 @@ def import_case(
     price_cap: Annotated[float | None, typer.Option(help="By default about 10 times the highest cost.")] = None,
     spread: Annotated[float, typer.Option(help="Each load is uniform within this share of its value.")] = 0.3,
     correlation: Annotated[float, typer.Option(help="The correlation between loads, from 0 to 1.")] = 0.5,
+    elasticity: Annotated[float, typer.Option(help="Of each uncertain load, at the merit-order price.")] = 0.1,
     scenarios: Annotated[
         Path | None, typer.Option(metavar="FILE", help="A table of loads by bus, in place of the case's.")
     ] = None,
@@ -205,7 +206,7 @@ def import_case(
 
     _prepare(out)
     grid = case_grid(case, scenarios)
-    imported = assemble(grid, firms, owners, price_cap, spread, correlation)
+    imported = assemble(grid, firms, owners, price_cap, spread, correlation, elasticity)
     path, market = write_imported(imported, case, grid.credit, scenarios, out), imported.market
     _notify(imported.notes)
     print(f"Buses: {len(market.buses)}. Lines: {len(market.lines)}. Units: {len(market.units)}.", end=" ")

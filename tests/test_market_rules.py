@@ -65,9 +65,9 @@ def test_pay_as_bid_without_an_equilibrium_is_not_certified():
 
 
 def test_a_monopoly_with_constant_elasticity_follows_its_first_order_condition():
-    load = {"shock": uniform(-3, 0), "elasticity": 2, "reference_price": 10, "reference_quantity": 5}
+    load = {"shock": uniform(-6, -3), "elasticity": 2, "reference_price": 10, "reference_quantity": 5}
     result = certified(Market(price_cap=60, price_floor=5, units=[unit("M", 9, 6)], loads=[load]))
-    prices = np.array([8.0, 8.5])
+    prices = np.array([7.5, 8.0])
     assert result.offers["M"].quantity_at(prices) == approx((prices - 6) * 1000 / prices**3, rel=0.02)
 
 
@@ -100,7 +100,7 @@ def test_many_rules_at_once():
         unit("C", 30, 15, 0.4, 0.01, min_output=3),
         unit("fringe", 12, 5, 2, strategic=False),
     ]
-    loads = [{"shock": uniform(20, 125), "curve": [[0, 10], [30, 2], [100, 0]]}]
+    loads = [{"shock": uniform(-5, 125), "curve": [[0, 10], [30, 2], [100, 0]]}]
     contracts = [{"firm": firm, "quantity": 5, "strike": 30} for firm in "ABC"]
     result = certified(Market(price_cap=100, tax_rate=0.1, units=units, loads=loads, contracts=contracts))
     assert result.expected.totals["tax"] > 0

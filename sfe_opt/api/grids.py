@@ -10,7 +10,7 @@ import numpy as np
 from sfe_opt.common import InputError
 from sfe_opt.inputs import MarketLike, as_market
 from sfe_opt.io.files import write_files
-from sfe_opt.io.grids.assembly import CORRELATION, SPREAD, Imported, assemble
+from sfe_opt.io.grids.assembly import CORRELATION, ELASTICITY, SPREAD, Imported, assemble
 from sfe_opt.io.grids.grid import Grid
 from sfe_opt.io.grids.matpower import read_case
 from sfe_opt.io.grids.ownership import Owners
@@ -29,6 +29,7 @@ def from_matpower(
     price_cap: float | None = None,
     spread: float = SPREAD,
     correlation: float = CORRELATION,
+    elasticity: float = ELASTICITY,
     scenarios: str | Path | None = None,
 ) -> Market:
     """A MATPOWER case file as a market. The file is never run, and whatever is dropped is a warning.
@@ -36,9 +37,10 @@ def from_matpower(
     Units are dealt among `firms` (5 at most by default), largest first, each to the firm with least capacity so
     far; or `owners` maps units to firms, as a mapping or a CSV file. `price_cap` defaults to ten times the
     highest marginal cost, rounded up. Each load is uniform within the share `spread` of its value, with
-    `correlation` between loads. The columns of the CSV file `scenarios` replace the loads at their buses.
+    `correlation` between loads, and linear in the price, with `elasticity` at the case's merit-order price.
+    With no spread, loads stay as they are. The columns of the CSV file `scenarios` replace the loads at their buses.
     """
-    return _reported(assemble(case_grid(case, scenarios), firms, owners, price_cap, spread, correlation))
+    return _reported(assemble(case_grid(case, scenarios), firms, owners, price_cap, spread, correlation, elasticity))
 
 
 def from_pandapower(
@@ -49,12 +51,13 @@ def from_pandapower(
     price_cap: float | None = None,
     spread: float = SPREAD,
     correlation: float = CORRELATION,
+    elasticity: float = ELASTICITY,
 ) -> Market:
     """A pandapower network as a market. The keywords are those of `from_matpower`.
 
     Buses are named by their index, and units by table and index, as in "gen 0". The network is not changed.
     """
-    return _reported(assemble(read_pandapower(net), firms, owners, price_cap, spread, correlation))
+    return _reported(assemble(read_pandapower(net), firms, owners, price_cap, spread, correlation, elasticity))
 
 
 def from_pypsa(
@@ -65,13 +68,14 @@ def from_pypsa(
     price_cap: float | None = None,
     spread: float = SPREAD,
     correlation: float = CORRELATION,
+    elasticity: float = ELASTICITY,
 ) -> Market:
     """A PyPSA network as a market. The keywords are those of `from_matpower`.
 
-    Snapshots become scenarios, weighted as in the objective, with wind and solar as negative load. `spread` and
-    `correlation` apply only to a network with a single snapshot. The network is not changed.
+    Snapshots become scenarios, weighted as in the objective, with wind and solar as negative load. `spread`,
+    `correlation` and `elasticity` apply only to a network with a single snapshot. The network is not changed.
     """
-    return _reported(assemble(read_pypsa(network), firms, owners, price_cap, spread, correlation))
+    return _reported(assemble(read_pypsa(network), firms, owners, price_cap, spread, correlation, elasticity))
 
 
 def case_grid(case: str | Path, scenarios: str | Path | None) -> Grid:

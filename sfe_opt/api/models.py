@@ -84,7 +84,7 @@ def equilibrium_model(market: MarketLike, offers: OffersLike | None = None, *, c
         else:
             estimate = NetworkEstimate(game, prices)
             estimate.update(supply, draw=0, share=1)
-            surroundings = estimate.surroundings(supply, _LEAST_WEIGHT)
+            surroundings = estimate.surroundings(_LEAST_WEIGHT)
     stacked = EquilibriumModel(game, prices, surroundings)
     stacked.start_from(supply, room=0.3, gap=1e-4)
     return stacked.model

@@ -31,6 +31,7 @@ class EquilibriumModel:
         self.model = pyo.ConcreteModel("supply function equilibrium")
         self._game, self._around = game, surroundings
         self._offers = OfferVariables(self.model, game, game.blocks, prices, full_by)
+        self._number = {block: number for number, block in enumerate(game.blocks)}
         self._width = np.array(self._offers.width)
         self._definitions: list[tuple[Any, Terms, float]] = []
         # Weights are scaled so that an average cell has unit mass.
@@ -144,7 +145,7 @@ class EquilibriumModel:
             slope = float(around.tax_slope[node, k])
             terms = [(share * slope, model.node_supply[node, k + end]) for end, share in enumerate(on_knots(hat))]
             loss += offers.width[k] * weighted_sum(
-                terms, float(around.tax[block.unit, k] @ [weight for _, weight in hat])
+                terms, float(around.tax[self._number[block], k] @ [weight for _, weight in hat])
             )
         alongside = around.together if around.alongside is None else around.alongside
         if alongside is not None:

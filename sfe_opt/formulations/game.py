@@ -100,7 +100,9 @@ class Game:
             for unit in plant.units:
                 cost = island.costs[unit]
                 limit = cost.worth_running(self.top)
-                for number, tranche in enumerate(cost.tranches, 1):
+                # The tax works one way on sales and the other on purchases.
+                tranches = [part for t in cost.tranches for part in (t.cut_at_zero() if island.surplus_share else [t])]
+                for number, tranche in enumerate(tranches, 1):
                     size = (min(tranche.high, limit) - tranche.low) / island.size
                     lowest_cost = float(tranche.marginal(tranche.low))
                     if size <= 1e-12 or lowest_cost >= self.top:
@@ -108,7 +110,7 @@ class Game:
                     marginal = Polynomial(tranche.coefficients)(Polynomial([tranche.low, island.size]))
                     blocks.append(
                         Block(
-                            name=island.units[unit].name + (f" step {number}" if len(cost.tranches) > 1 else ""),
+                            name=island.units[unit].name + (f" step {number}" if len(tranches) > 1 else ""),
                             plant=plant,
                             node=int(self.node_of[plant.bus]),
                             unit=unit,
@@ -210,7 +212,7 @@ class Surroundings:
     - `other_slope[n, k]`: the slope of residual demand from loads, shedding and blocks at the cap or floor.
     - `displaced[firm][n, k]`: the firm's profit lost on its own blocks at the cap or floor elsewhere.
     - `kept[n, k]`: the share of a price rise that a unit keeps after tax or pay-as-bid.
-    - `tax[unit, k, point]`: the tax on one more unit offered, at each Gauss point, to which
+    - `tax[block, k, point]`: the tax on one more unit offered, at each Gauss point, to which
       `tax_slope[n, k]` times the node's net supply is added.
     """
 

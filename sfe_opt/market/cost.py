@@ -1,7 +1,7 @@
 """Convex production costs, of one unit and of several run in merit order."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
@@ -24,6 +24,9 @@ class Tranche:
 
     def marginal(self, quantity: float | Array) -> Array:
         return np.asarray(polynomial.polyval(quantity, self.coefficients))
+
+    def cut_at_zero(self) -> list["Tranche"]:
+        return [replace(self, high=0.0), replace(self, low=0.0)] if self.low < 0 < self.high else [self]
 
     def integral(self, quantity: float | Array) -> Array:
         return np.asarray(polynomial.polyval(quantity, polynomial.polyint(self.coefficients)))

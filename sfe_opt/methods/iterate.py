@@ -67,7 +67,7 @@ class Iterate:
             estimate = NetworkEstimate(game, self.prices)
             for number in range(stage.rounds):
                 estimate.update(self.supply, next(self._draws), share=2 / (number + 3))
-                self._solve(thinned(game, self.prices, self.supply, estimate.surroundings(self.supply, stage.tail)))
+                self._solve(thinned(game, self.prices, self.supply, estimate.surroundings(stage.tail)))
             self._probability = estimate.probability()
 
     def _solve(self, surroundings: Surroundings) -> bool:

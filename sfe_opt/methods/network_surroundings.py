@@ -50,7 +50,7 @@ class NetworkEstimate:
         assert self._now is not None
         return -np.diff(self._now.above).mean(axis=0)
 
-    def surroundings(self, supply: Array, least_weight: float) -> Surroundings:
+    def surroundings(self, least_weight: float) -> Surroundings:
         now, game = self._now, self.game
         assert now is not None
         widths = np.diff(game.scaled(self.prices))
@@ -62,7 +62,7 @@ class NetworkEstimate:
         def mean(sums: Array) -> Array:
             return (means @ sums.reshape(*sums.shape[:2], -1)).reshape(sums.shape)
 
-        kept, tax, tax_slope = self._tax(supply, mean, np.where(seen, density, np.inf))
+        kept, tax, tax_slope = self._tax(mean, np.where(seen, density, np.inf))
         firms = spread_firms(game)
         return Surroundings(
             weight=np.array([with_tails(row, self.prices, least_weight) for row in density]),
@@ -76,19 +76,17 @@ class NetworkEstimate:
             displaced={firm: mean(sums) for firm, sums in zip(firms, now.displaced, strict=True)} or None,
         )
 
-    def _tax(
-        self, supply: Array, mean: Callable[[Array], Array], density: Array
-    ) -> tuple[Array, Array | None, Array | None]:
+    def _tax(self, mean: Callable[[Array], Array], density: Array) -> tuple[Array, Array | None, Array | None]:
         now, before, game = self._now, self._before, self.game
         assert now is not None
-        share, island = game.island.surplus_share, game.island
+        share = game.island.surplus_share
         if not share:
             return np.ones_like(density), None, None
         taxed = 1 - np.clip(mean(before.mass), 0, 2) if before else np.ones_like(density)
         selling = _at_gauss_points(now.above - (before.above if before else 0)) / density[:, :, None]
         buying = selling if before else selling - 1 / density[:, :, None]
-        node = game.node_of[island.unit_bus]
-        sells = _at_gauss_points(game.unit_output(self.prices, supply)) >= 0
+        node = [block.node for block in game.blocks]
+        sells = np.array([block.low >= 0 for block in game.blocks])[:, None, None]
         # Offering more makes a higher price less likely, one for one with the density.
         slope = -np.maximum(taxed, 0)
         tax = np.where(sells, selling[node], buying[node]) - (slope[:, :, None] * _at_gauss_points(now.level))[node]

@@ -31,7 +31,7 @@ def pool_surroundings(game: Game, prices: Array, supplies: Sequence[Array], leas
     island = game.island
     nets = [game.node_supply(prices, supply)[0] for supply in supplies]
     density = np.mean([_density(game, net[:-1], net[1:]) for net in nets], axis=0)
-    supply, net = supplies[-1], nets[-1]
+    net = nets[-1]
     weight = with_tails(density, prices, least_weight)[None]
     share, zeros = 0.0 if island.before_expansion else island.surplus_share, np.zeros_like(weight)
     if not share:
@@ -45,9 +45,8 @@ def pool_surroundings(game: Game, prices: Array, supplies: Sequence[Array], leas
     # The gentler side is the one that does not cross an end of the distribution.
     slope = np.where(np.abs(above - here) < np.abs(here - below), above - here, here - below) / reach
     slope = np.clip(slope, -5, 2)
-    output = game.unit_output(prices, supply)
-    sells = (output[:, :-1, None] + np.diff(output)[:, :, None] * GAUSS) >= 0
-    slope = np.where(sells.all(axis=(0, 2)), slope, -1.0)
+    sells = np.array([block.low >= 0 for block in game.blocks])[:, None, None]
+    slope = slope if sells.all() else np.full_like(slope, -1.0)
     tax = np.where(sells, selling, -buying) - slope[:, None] * totals
     return Surroundings(weight, zeros + 1 - share, zeros, share * tax, share * slope[None])
 

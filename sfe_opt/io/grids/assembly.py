@@ -11,14 +11,17 @@ from sfe_opt.io.grids.grid import Grid
 from sfe_opt.io.grids.ownership import Owners, ownership
 from sfe_opt.market.distribution import Distribution
 from sfe_opt.market.island import islands_of
+from sfe_opt.market.joint import WEIGHT
 from sfe_opt.market.load import Load
 from sfe_opt.market.market import Market
 from sfe_opt.market.network import Bus, components
+from sfe_opt.market.offer import along, points, total
 from sfe_opt.market.record import finite_number
 from sfe_opt.market.unit import Unit, cost_of
 
 SPREAD = 0.3
 CORRELATION = 0.5
+ELASTICITY = 0.1
 _CAP_OVER_COST = 10
 
 
@@ -32,9 +35,16 @@ class Imported:
 
 
 def assemble(
-    grid: Grid, firms: int | None, owners: Owners | None, price_cap: float | None, spread: float, correlation: float
+    grid: Grid,
+    firms: int | None,
+    owners: Owners | None,
+    price_cap: float | None,
+    spread: float,
+    correlation: float,
+    elasticity: float,
 ) -> Imported:
     spread, correlation = _share(spread, "spread"), _share(correlation, "correlation")
+    elasticity = _share(elasticity, "elasticity")
     owner, rule = ownership(grid, firms, owners)
     running = [generator for generator in grid.generators if not generator.is_idle]
     grid.note("Dropped generators of zero capacity", [g.name for g in grid.generators if g.is_idle])
@@ -52,13 +62,37 @@ def assemble(
         rules["correlation"] = correlation
         which = "load without a column of scenarios" if grid.scenarios else "load"
         assumptions.append(
-            f"Each {which} is inelastic, and uniform within {100 * spread:g}% of its value in the case, "
+            f"Each {which} is uniform within {100 * spread:g}% of its value in the case, "
             f"with a correlation of {correlation:g} between loads."
         )
+        reference = _merit_order_price(grid, units)
+        if elasticity and reference > 0:
+            loads = [_responsive(load, grid.load.get(load.bus or "", 0), elasticity, reference) for load in loads]
+            assumptions.append(
+                f"That is its demand at the price {reference:g}, where the merit order meets the case's load. "
+                f"Demand is linear in the price, with an elasticity of {elasticity:g} there."
+            )
+        else:
+            assumptions.append("Loads are inelastic.")
     market = market_of(grid, units, loads, price_cap=price_cap, **rules)
     dear = [unit.name for unit in units if cost_of(unit).curve.price[-1] > market.price_cap]
     grid.note("Units with output that costs more than the price cap, and so never runs", dear)
     return Imported(market, assumptions, grid.notes)
+
+
+def _merit_order_price(grid: Grid, units: list[Unit]) -> float:
+    demand = sum(load.shock for load in loads_of(grid, 0) if isinstance(load.shock, float))
+    demand += sum(float(column.mean()) for name, column in grid.scenarios.items() if name != WEIGHT)
+    price, quantity = points(total([cost_of(unit).curve for unit in units]))
+    return float(f"{along(quantity, price, demand, 'left'):.3g}")
+
+
+def _responsive(load: Load, size: float, elasticity: float, price: float) -> Load:
+    """The load with a slope, and the same demand as before at `price`."""
+    if size <= 0 or not isinstance(load.shock, Distribution):
+        return load
+    ends = {key: _tidy(value + elasticity * size) for key, value in load.shock.parameters}
+    return load.replace(shock=Distribution("uniform", **ends), slope=_tidy(elasticity * size / price))
 
 
 def _role(generator: str, owner: Mapping[str, str]) -> dict[str, Any]:
