@@ -9,6 +9,7 @@ from sfe_opt.formulations.game import Game
 from sfe_opt.market.island import Island
 from sfe_opt.market.offer import Offer
 from sfe_opt.methods import off_path
+from sfe_opt.methods.grid import MANY_BLOCKS
 from sfe_opt.methods.iterate import Iterate, Stage
 from sfe_opt.methods.selection import selected_game
 from sfe_opt.methods.solution import Solution
@@ -73,7 +74,7 @@ def _stages(game: Game) -> tuple[Stage, ...]:
     if game.peak:
         return _POOL_STAGES[:4] + _POOL_STAGES[-2:-1]
     if game.island.is_pool:
-        return _POOL_STAGES
+        return _POOL_STAGES if len(game.blocks) < MANY_BLOCKS else _POOL_STAGES[1:5]
     return _LARGE_NETWORK_STAGES if game.island.is_large else _NETWORK_STAGES
 
 

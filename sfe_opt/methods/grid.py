@@ -8,6 +8,7 @@ from sfe_opt.common import Array
 from sfe_opt.formulations.game import Game
 from sfe_opt.market.offer import Offer, shared_knots
 
+MANY_BLOCKS = 40
 _GROWTH = 0.3  # How fast cell widths may grow with distance.
 _FINEST = 1e-7  # Of the price range.
 _FINEST_ON_NETWORKS = 2e-5  # Well above the width that the clearing gives to a block.
@@ -47,7 +48,7 @@ def first_grid(game: Game, cells: int) -> Array:
     curves = [plant.cost.curve for plant in game.island.plants]
     spread = max(curve.price[-1] for curve in curves) - min(curve.price[0] for curve in curves)
     reach = fixed[-1] - fixed[0]
-    scale = np.clip(spread / 4, 1e-3 * reach, reach) if spread else 0.02 * reach
+    scale = np.clip(spread / 4, 1e-3 * reach, reach) if spread else reach * 0.1 ** min(len(curves) * 0.6, 5)
     edges = fixed[0] + np.geomspace(scale, scale + reach, cells + 1) - scale
     edges[[0, -1]] = fixed[[0, -1]]
     return _place(game, edges, np.ones(cells), cells)
@@ -79,6 +80,9 @@ def adapted_grid(game: Game, prices: Array, supply: Array, probability: Array, c
         detail = np.where(np.cumsum(probability)[wide] < _UNLIKELY, 0.1, 1)
         length, bend = length * detail, bend * detail
     parts = [(0.15, np.sqrt(width)), (0.15, length), (0.25, bend), (0.2, likely), (0.25, bend * often)]
+    if len(game.blocks) >= MANY_BLOCKS:
+        # Among n equal costs, offers start as the nth root of the mark-up, which needs geometric cells.
+        parts.append((1.0, np.diff(np.log(edges - edges[0] + 10 * _finest(game) * game.span))))
     need = sum(share * part / part.sum() for share, part in parts if part.sum() > 1e-6)
     return _place(game, edges, np.asarray(need), cells)
 

@@ -8,18 +8,14 @@ from sfe_opt.common import Array, SolverError
 from sfe_opt.formulations.equilibrium import EquilibriumModel
 from sfe_opt.formulations.game import Game, Surroundings
 from sfe_opt.formulations.offer_variables import read_supply
+from sfe_opt.methods.grid import MANY_BLOCKS
 from sfe_opt.solvers.ipopt import run_ipopt
 from sfe_opt.solvers.problem import read_problem
 from sfe_opt.solvers.reformulations import central_path, penalty
 
 # The reformulation, how far inward to start, and the starting product. Later ones are fallbacks.
 _ATTEMPTS = ((penalty, 0.3, 1e-4), (central_path, 0.5, 1e-4), (penalty, 0.9, 1e-2))
-_OPTIONS = {
-    "tol": 1e-9,
-    "nlp_scaling_method": "none",
-    "mumps_pivot_order": 0,  # AMD. The automatic choice spends longer on ordering than it saves.
-}
-_MANY_BLOCKS = 40
+_OPTIONS = {"tol": 1e-9, "nlp_scaling_method": "none"}
 _SOLVED = 1e-4  # The complementarity residual below which no fallback is tried.
 
 
@@ -41,20 +37,24 @@ def solve_stacked(game: Game, prices: Array, surroundings: Surroundings, start: 
 
 def _full_by(game: Game, start: Array) -> Array | None:
     """Among many firms most are full long before the cap. Their unknowns end a little after that knot."""
-    if not game.island.is_pool or len(game.blocks) < _MANY_BLOCKS:
+    if not game.island.is_pool or len(game.blocks) < MANY_BLOCKS:
         return None
-    return (start < start[:, -1:] * (1 - 1e-9)).sum(axis=1) + start.shape[1] // 12 + 2
+    return (start < start[:, -1:] * (1 - 1e-3)).sum(axis=1) + start.shape[1] // 12 + 2
 
 
 def _solve(game: Game, prices: Array, surroundings: Surroundings, start: Array, solver: str) -> Step:
     stacked = EquilibriumModel(game, prices, surroundings, _full_by(game, start))
     problem = read_problem(stacked.model)
     limit = 60 if game.island.is_large else 100
+    # AMD, in its form for dense rows if there are many blocks. The automatic choice costs more than it saves.
+    ordering = {"mumps_pivot_order": 6 if len(game.blocks) >= MANY_BLOCKS else 0}
     steps, iterations, failure = [], 0, None
     for reformulate, room, gap in _ATTEMPTS[: 2 if game.island.is_large else None]:
         stacked.start_from(start, room, gap)
         try:
-            report = run_ipopt(problem, reformulate, solver, {**_OPTIONS, "mu_init": gap, "max_iter": limit})
+            report = run_ipopt(
+                problem, reformulate, solver, {**_OPTIONS, "mu_init": gap, "max_iter": limit, **ordering}
+            )
         except SolverError as error:
             failure = error
             continue
