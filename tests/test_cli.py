@@ -4,6 +4,7 @@ import sys
 
 import pytest
 from command import run
+from markets import uniform
 from pytest import approx
 
 import sfe_opt
@@ -65,3 +66,21 @@ def test_examples_are_listed_and_copied_without_overwriting_edits(tmp_path, caps
     (tmp_path / "triangle.toml").write_text("mine")
     assert run("examples", "triangle", "--out", tmp_path) == 2
     assert (tmp_path / "triangle.toml").read_text() == "mine"
+
+
+def test_respond_writes_everyones_offers_with_the_best_reply(tmp_path, capsys):
+    (tmp_path / "rival.json").write_text('{"G2": {"price": [0, 4], "quantity": [0, 0.5]}}')
+    arguments = ["respond", "symmetric-duopoly", "--offers", tmp_path / "rival.json", "--out", tmp_path]
+    assert run(*arguments, "--firm", "G1") == 0
+    saved = json.loads((tmp_path / "result.json").read_text())
+    assert saved["profit"] == approx(2 / 3, rel=1e-4) and set(saved["offers"]) == {"G1", "G2"}
+    assert run(*arguments, "--firm", "G11") == 2
+    assert 'Did you mean "G1"' in capsys.readouterr().err
+
+
+def test_family_writes_a_table_and_each_member(tmp_path, capsys):
+    market = sfe_opt.load("symmetric-duopoly").replace(loads=[{"shock": uniform(0, 0.5)}])
+    sfe_opt.save_market(market, tmp_path / "market.toml")
+    assert run("family", tmp_path / "market.toml", "--members", 0, "--out", tmp_path) == 0
+    assert "the mean price runs from 1 to 2" in capsys.readouterr().out
+    assert sfe_opt.load_result(tmp_path / "member-2").market.solve.selection == "least-competitive"

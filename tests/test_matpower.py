@@ -310,3 +310,13 @@ def test_the_command_clears_a_case_but_solves_only_markets(tmp_path, capsys):
     assert (saved["cost"], saved["prices"]) == (approx(cost), approx(prices, rel=1e-4))
     assert run("solve", FOUR_BUS) == 2
     assert "sfe-opt import" in capsys.readouterr().err
+
+
+def test_an_elasticity_keeps_the_case_load_at_the_merit_order_price():
+    fixed, sloped = (sfe_opt.from_matpower(FOUR_BUS, elasticity=value) for value in (0, 0.2))
+    references = set()
+    for before, after in zip(fixed.loads, sloped.loads, strict=True):
+        size, shock = (load.shock.quantile(0.5) for load in (before, after))
+        assert before.slope == 0 and shock == approx(1.2 * size)
+        references.add(round((shock - size) / after.slope, 6))
+    assert len(references) == 1

@@ -29,6 +29,13 @@ _POOL_STAGES = (
     Stage(200, 3, 0.02),
     Stage(300, 2, 0.01),
 )
+_CROWDED_POOL_STAGES = (
+    Stage(60, 1, 0.03, certify=False),
+    Stage(140, 1, 0.03),
+    Stage(140, 2, 0.02),
+    Stage(100, 1, 0.03, restart=True),
+    Stage(200, 2, 0.01),
+)
 _NETWORK_STAGES = (
     Stage(40, 3, 0.1, certify=False),
     Stage(56, 6, 0.03),
@@ -74,7 +81,7 @@ def _stages(game: Game) -> tuple[Stage, ...]:
     if game.peak:
         return _POOL_STAGES[:4] + _POOL_STAGES[-2:-1]
     if game.island.is_pool:
-        return _POOL_STAGES if len(game.blocks) < MANY_BLOCKS else _POOL_STAGES[1:5]
+        return _POOL_STAGES if len(game.blocks) < MANY_BLOCKS else _CROWDED_POOL_STAGES
     return _LARGE_NETWORK_STAGES if game.island.is_large else _NETWORK_STAGES
 
 

@@ -82,7 +82,7 @@ def adapted_grid(game: Game, prices: Array, supply: Array, probability: Array, c
     parts = [(0.15, np.sqrt(width)), (0.15, length), (0.25, bend), (0.2, likely), (0.25, bend * often)]
     if len(game.blocks) >= MANY_BLOCKS:
         # Among n equal costs, offers start as the nth root of the mark-up, which needs geometric cells.
-        parts.append((1.0, np.diff(np.log(edges - edges[0] + 10 * _finest(game) * game.span))))
+        parts.append((0.7, np.diff(np.log(edges - edges[0] + 10 * _finest(game) * game.span))))
     need = sum(share * part / part.sum() for share, part in parts if part.sum() > 1e-6)
     return _place(game, edges, np.asarray(need), cells)
 
