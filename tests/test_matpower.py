@@ -257,7 +257,7 @@ def test_a_malformed_case_gets_one_error(tmp_path, old, new, message):
 
 
 def test_units_are_dealt_and_loads_made_uncertain(tmp_path):
-    market = sfe_opt.from_matpower(written(grid(bus={3: bus(4, -90, shunt=12)}), tmp_path), firms=2)
+    market = sfe_opt.from_matpower(written(grid(bus={3: bus(4, -90, shunt=12)}), tmp_path), firms=2, elasticity=0)
     assert {unit.name: unit.firm for unit in market.units} == {"G1": "F1", "G2": "F2", "G3": "F2"}
     assert (market.price_cap, market.correlation) == (500, 0.5)  # The dearest output costs 47.
     ranges = {load.bus: list(load.shock.quantile(np.array([0, 1]))) for load in market.loads}
