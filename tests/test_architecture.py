@@ -17,6 +17,7 @@ LAYERS = [
     {"results"},
     {"inputs"},
     {"api"},
+    {"study"},
     {"cli", "papers"},
     {"__init__", "__main__"},
 ]

@@ -1,0 +1,18 @@
+"""The `sfe-opt` command. Each module adds its commands when it is imported."""
+
+import io
+import sys
+
+import sfe_opt
+from sfe_opt.cli import markets, solvers, sources, study
+from sfe_opt.cli.base import EXIT_CODES, app
+
+
+def main() -> None:
+    if isinstance(sys.stdout, io.TextIOWrapper):
+        sys.stdout.reconfigure(errors="replace")  # A name that the console cannot show must not stop the run.
+    try:
+        app(prog_name="sfe-opt")
+    except (sfe_opt.InputError, sfe_opt.SolverError) as error:
+        print(f"Error: {error}", file=sys.stderr)
+        sys.exit(EXIT_CODES["bad input" if isinstance(error, sfe_opt.InputError) else "failed"])

@@ -1,0 +1,92 @@
+"""What all commands share: the application, options, progress and messages."""
+
+import sys
+import time
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+import sfe_opt
+
+if TYPE_CHECKING:
+    from sfe_opt.results import Result
+
+EXIT_CODES = {"equilibrium": 0, "bad input": 2, "approximate": 3, "failed": 4}
+_QUIET_SECONDS = 5.0
+
+app = typer.Typer(
+    help="Certified supply function equilibria for electricity markets.",
+    epilog="Exit codes: 0 equilibrium, 2 bad input, 3 some firm gains more than the tolerance, 4 failed.",
+    add_completion=False,
+    no_args_is_help=True,
+    pretty_exceptions_enable=False,
+    rich_markup_mode=None,
+)
+
+MarketArgument = Annotated[str, typer.Argument(metavar="MARKET", help="A market file, or a bundled market's name.")]
+Out = Annotated[Path | None, typer.Option(metavar="DIR", help="The folder to write the results to.")]
+Tolerance = Annotated[float | None, typer.Option(help="The largest regret that counts as an equilibrium.")]
+Seed = Annotated[int | None, typer.Option(help="The seed of the scenarios on a network.")]
+OFFERS = typer.Option(metavar="FILE", help="A result.json, or a table with unit, price and quantity.")
+
+
+def _show_version(wanted: bool) -> None:
+    if wanted:
+        print(f"sfe-opt {sfe_opt.__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _options(
+    version: Annotated[bool, typer.Option("--version", callback=_show_version, help="Show the version.")] = False,
+) -> None:
+    pass
+
+
+@contextmanager
+def shown_progress() -> Iterator[Callable[[str], None]]:
+    """A spinner on a terminal; in a log, a line every few seconds."""
+    from rich.console import Console
+    from rich.text import Text
+
+    console, start = Console(stderr=True), time.monotonic()
+    if console.is_terminal:
+        with console.status("Starting") as status:
+            yield lambda message: status.update(Text(f"{message} ({time.monotonic() - start:.0f} s)"))
+        return
+    last = start
+
+    def log(message: str) -> None:
+        nonlocal last
+        if time.monotonic() - last > _QUIET_SECONDS:
+            last = time.monotonic()
+            print(f"[{last - start:4.0f} s] {message}", file=sys.stderr, flush=True)
+
+    yield log
+
+
+def prepare(out: Path | None) -> None:
+    from sfe_opt.io.files import check_folder
+
+    if out is not None:
+        check_folder(out)
+
+
+def notify(notes: list[str]) -> None:
+    for note in notes:
+        print(f"Note: {note}", file=sys.stderr)
+
+
+def report(summary: str, out: Path | None) -> None:
+    print(summary, end="\n\n")
+    print(f"Results are in {out}" if out else "Add --out DIR to save the results.")
+
+
+def finish(result: "Result", out: Path | None) -> None:
+    if out is not None:
+        result.save(out)
+    report(result.summary(), out)
+    raise typer.Exit(EXIT_CODES[result.status])

@@ -1,0 +1,114 @@
+"""The commands that work on one market."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+import sfe_opt
+from sfe_opt.cli.base import (
+    EXIT_CODES,
+    OFFERS,
+    MarketArgument,
+    Out,
+    Seed,
+    Tolerance,
+    app,
+    finish,
+    notify,
+    prepare,
+    report,
+    shown_progress,
+)
+
+
+@app.command()
+def solve(
+    market: MarketArgument,
+    out: Out = None,
+    method: Annotated[str | None, typer.Option(help="The algorithm; complementarity by default.")] = None,
+    solver: Annotated[str | None, typer.Option(help="cyipopt (the default where installed) or casadi.")] = None,
+    tolerance: Tolerance = None,
+    seed: Seed = None,
+) -> None:
+    """Compute equilibrium offers and certify them."""
+    prepare(out)
+    with shown_progress() as progress:
+        result = sfe_opt.solve(market, method=method, solver=solver, tolerance=tolerance, seed=seed, progress=progress)
+    finish(result, out)
+
+
+@app.command()
+def verify(
+    market: MarketArgument,
+    offers: Annotated[Path, OFFERS],
+    out: Out = None,
+    tolerance: Tolerance = None,
+    seed: Seed = None,
+) -> None:
+    """Find how much each firm could gain by leaving the given offers."""
+    prepare(out)
+    with shown_progress() as progress:
+        result = sfe_opt.verify(market, offers, tolerance=tolerance, seed=seed, progress=progress)
+    finish(result, out)
+
+
+@app.command()
+def clear(market: MarketArgument, offers: Annotated[Path | None, OFFERS] = None, out: Out = None) -> None:
+    """Compute the expected dispatch and nodal prices, at cost unless offers are given.
+
+    MARKET may also be a MATPOWER case (.m), which gives its plain DC optimal power flow.
+    """
+    from sfe_opt.api.optimal_flow import optimal_flow
+    from sfe_opt.inputs import as_offers
+    from sfe_opt.io.grids.matpower import is_case
+    from sfe_opt.report.summary import outcome_summary
+    from sfe_opt.results import save_clearing
+
+    prepare(out)
+    if is_case(market):
+        loaded, outcome, notes = optimal_flow(Path(market), offers)
+        checked = as_offers(loaded, None)
+        notify(notes)
+    else:
+        loaded = sfe_opt.load(market)
+        checked = as_offers(loaded, offers)
+        outcome = sfe_opt.clear(loaded, checked)
+    if out is not None:
+        save_clearing(loaded, checked, outcome, out)
+    report(outcome_summary(outcome), out)
+
+
+@app.command()
+def respond(
+    market: MarketArgument,
+    firm: Annotated[str, typer.Option(help="The firm whose best offer to find.")],
+    offers: Annotated[Path, OFFERS],
+    out: Out = None,
+    seed: Seed = None,
+) -> None:
+    """Find one firm's best offer against the given offers."""
+    prepare(out)
+    with shown_progress() as progress:
+        progress(f"Searching the offers of {firm}")
+        response = sfe_opt.best_response(market, firm, offers, seed=seed)
+    if out is not None:
+        response.save(out)
+    table = "" if out else f"\n\n{response.offer_table.to_string(index=False)}"
+    report(response.summary() + table, out)
+
+
+@app.command()
+def family(
+    market: MarketArgument,
+    members: Annotated[int, typer.Option(min=0, max=1000, help="How many peak prices to try.")] = 5,
+    out: Out = None,
+) -> None:
+    """Trace the family of equilibria, to show how much prices depend on the selection."""
+    prepare(out)
+    with shown_progress() as progress:
+        traced = sfe_opt.trace_family(market, members=members, progress=progress)
+    if out is not None:
+        traced.save(out)
+    report(traced.summary(), out)
+    raise typer.Exit(min(EXIT_CODES[result.status] for result in traced.results))
