@@ -1,1 +1,1 @@
-"""Pictures and summaries."""
+"""Pictures, summaries and HTML pages."""

@@ -1,0 +1,55 @@
+"""Filling the templates, and how a page writes numbers."""
+
+import math
+from functools import cache
+from typing import TYPE_CHECKING, Any
+
+import pandas as pd
+
+from sfe_opt.report.summary import figure
+
+if TYPE_CHECKING:
+    from jinja2 import Environment
+
+
+def render(template: str, **context: Any) -> str:
+    return _environment().get_template(template).render(context)
+
+
+@cache
+def _environment() -> "Environment":
+    from jinja2 import Environment, PackageLoader, StrictUndefined
+
+    environment = Environment(
+        loader=PackageLoader("sfe_opt.report"),
+        autoescape=True,
+        undefined=StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+        auto_reload=False,
+    )
+    environment.filters.update(number=number, percent=percent, count=count)
+    return environment
+
+
+def number(value: Any) -> str:
+    """A figure to four digits, or a dash if it is undefined. Text stays as it is."""
+    if pd.api.types.is_scalar(value) and pd.isna(value):
+        return "\N{EN DASH}"
+    if not pd.api.types.is_number(value) or pd.api.types.is_bool(value):
+        return str(value)
+    if math.isinf(value):
+        return "unbounded"
+    return f"{value:,.0f}" if 999.95 <= abs(value) < 1e4 else figure(value)
+
+
+def percent(share: float | None, digits: int = 3) -> str:
+    if share is None or not math.isfinite(share):
+        return number(share)
+    if 0 < share < 1e-6:
+        return "<0.0001%"
+    return f"{number(float(f'{100 * share:.{digits}g}'))}%"
+
+
+def count(amount: int, noun: str, plural: str = "") -> str:
+    return f"{amount:,} {noun if amount == 1 else plural or noun + 's'}"

@@ -1,0 +1,137 @@
+"""The page of a study: each outcome against each parameter."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sfe_opt.common import Array
+from sfe_opt.report.chart import BLUE, GREY, INK, ORANGE, Axis, Chart, Key, axis_over
+from sfe_opt.report.render import number, render
+
+_LISTED_RUNS = 200
+_LISTED_CAUSES = 20
+_LEVELS = 30  # The most values of a parameter that each get a name or a mean.
+_TIPS = 5000  # The most dots on a page that each get a tooltip.
+_STYLES = {"equilibrium": ("dot", BLUE), "approximate": ("square", ORANGE)}
+_KEYS = (
+    Key("certified", "dot", BLUE),
+    Key("not an equilibrium", "square", ORANGE),
+    Key("no figures (at the edge)", "speck", INK),
+    Key("mean of certified runs", "thin", GREY),
+)
+
+
+@dataclass(frozen=True)
+class _Parameter:
+    """Where each run lies on a parameter's axis, or NaN if the run does not set it."""
+
+    axis: Axis
+    place: Array
+    is_text: bool
+
+    @property
+    def has_rows(self) -> bool:
+        return self.is_text and bool(self.axis.ticks)
+
+
+def study_page(table: pd.DataFrame, parameters: Sequence[str], outcomes: Sequence[str], title: str) -> str:
+    """A self-contained page for a table with one row a run.
+
+    Its columns are `run`, the parameters, `status`, `message`, `regret`, `seconds` and the outcomes. A run whose
+    status is neither `equilibrium` nor `approximate` has no figures.
+    """
+    table = table.reset_index(drop=True)
+    status = table["status"].astype(str).to_numpy()
+    certified, has_figures = status == "equilibrium", np.isin(status, list(_STYLES))
+    varied = {name: _parameter(name, table[name]) for name in parameters or ["run"]}
+    figures = {name: np.where(has_figures, _numbers(table[name]), np.nan) for name in outcomes}
+    tips = _tips(table, parameters) if len(table) * len(varied) * len(figures) <= _TIPS else None
+    sections: list[dict[str, Any]] = [
+        {
+            "name": name,
+            "certified": values[certified & np.isfinite(values)],
+            "charts": [_chart(parameter, name, values, status, tips) for parameter in varied.values()],
+        }
+        for name, values in figures.items()
+        if np.isfinite(values).any()
+    ]
+    causes = table.loc[~has_figures, ["status", "message"]].astype("string").fillna("")
+    listed = table.iloc[np.sort(np.argsort(certified, kind="stable")[:_LISTED_RUNS])]
+    columns = list(dict.fromkeys(["run", *parameters, "status", "regret", *outcomes, "seconds"]))
+    styles = {mark.style.split()[0] for section in sections for chart in section["charts"] for mark in chart.marks}
+    return render(
+        "study.html",
+        title=title,
+        runs=len(table),
+        certified=int(certified.sum()),
+        approximate=int((has_figures & ~certified).sum()),
+        without_figures=len(causes),
+        seconds=np.nansum(_numbers(table["seconds"])),
+        sections=sections,
+        keys=[key for key in _KEYS if key.style in styles],
+        blank=[name for name, values in figures.items() if not np.isfinite(values).any()],
+        causes=[
+            (*cause, table["run"][rows.index].tolist()) for cause, rows in causes.groupby(list(causes), sort=False)
+        ],
+        listed_causes=_LISTED_CAUSES,
+        columns=columns,
+        exact=["run", *parameters],
+        rows=listed[columns].astype(object).where(listed[columns].notna(), None).to_dict("records"),
+    )
+
+
+def _numbers(column: pd.Series) -> Array:
+    return pd.to_numeric(column, errors="coerce").to_numpy(dtype=float, na_value=np.nan)
+
+
+def _parameter(name: str, column: pd.Series) -> _Parameter:
+    given = column.dropna()
+    if all(pd.api.types.is_number(value) and not pd.api.types.is_bool(value) and np.isfinite(value) for value in given):
+        return _Parameter(axis_over(name, _numbers(column)), _numbers(column), is_text=False)
+    codes, levels = pd.factorize(given.astype(str).reindex(column.index))
+    place = np.where(codes < 0, np.nan, codes)
+    if len(levels) > _LEVELS:
+        label = f"{name}: {len(levels):,} values, in the order of the runs"
+        return _Parameter(Axis(label, -0.04 * len(levels), 1.04 * len(levels), []), place, is_text=True)
+    return _Parameter(Axis(name, len(levels) - 0.6, -0.8, list(enumerate(levels))), place, is_text=True)
+
+
+def _tips(table: pd.DataFrame, parameters: Sequence[str]) -> list[str]:
+    return [
+        "\n".join([f"Run {row['run']}: {row['status']}", *(f"{name} = {number(row[name])}" for name in parameters)])
+        for row in table.to_dict("records")
+    ]
+
+
+def _chart(parameter: _Parameter, outcome: str, values: Array, status: Array, tips: list[str] | None) -> Chart:
+    place, scale = parameter.place, axis_over(outcome, values, margin=0.08)
+    order = slice(None, None, -1 if parameter.has_rows else 1)
+    x, y = (parameter.axis, scale)[order]
+    chart = Chart(f"{outcome} against {parameter.axis.label}", x, y, named_rows=parameter.has_rows)
+    known = np.isfinite(place) & np.isfinite(values)
+
+    certified = known & (status == "equilibrium")
+    means = pd.Series(values[certified]).groupby(place[certified]).mean()
+    if not parameter.is_text and 1 < len(means) <= _LEVELS and _is_grid(place):
+        levels = np.unique(place[np.isfinite(place)])
+        # The line breaks at a value with no certified run.
+        for _, stretch in means.groupby(np.searchsorted(levels, means.index) - np.arange(len(means))):
+            chart.line(stretch.index.to_numpy(), stretch.to_numpy(), "thin", GREY, "Mean of the certified runs")
+
+    edge = np.full(len(values), scale.low + 0.02 * (scale.high - scale.low))
+    layers = [(known & (status == word), values, *style) for word, style in _STYLES.items()]
+    layers.append((np.isfinite(place) & ~np.isin(status, list(_STYLES)), edge, "speck", INK))
+    for chosen, heights, style, colour in layers:
+        texts = tips and [f"{tips[row]}\n{outcome} = {number(values[row])}" for row in np.flatnonzero(chosen)]
+        xs, ys = (place[chosen], heights[chosen])[order]
+        chart.dots(xs, ys, style + " crowded" * (len(values) > _LISTED_RUNS), colour, texts)
+    return chart
+
+
+def _is_grid(place: Array) -> bool:
+    """Whether a line through the values means anything: they repeat, or they rise or fall from run to run."""
+    given = pd.Series(place).dropna()
+    return not given.is_unique or given.is_monotonic_increasing or given.is_monotonic_decreasing
