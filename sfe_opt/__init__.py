@@ -13,6 +13,7 @@ if TYPE_CHECKING:
     from sfe_opt.api.models import dispatch_model, equilibrium_model, firm_model, model_offers
     from sfe_opt.api.respond import best_response
     from sfe_opt.api.scenarios import clear_scenarios
+    from sfe_opt.api.solvers import solve_model
     from sfe_opt.api.verbs import clear, examples, solve, verify
     from sfe_opt.certificate.certificate import Certificate
     from sfe_opt.common import InputError, SolverError
@@ -26,7 +27,6 @@ if TYPE_CHECKING:
     from sfe_opt.market.offer import Offer
     from sfe_opt.market.unit import Contract, Unit
     from sfe_opt.results import Result, load_result
-    from sfe_opt.solvers.ipopt import solve_model
 
 _EXPORTS = {
     "api.compare": ("compare",),
@@ -48,7 +48,7 @@ _EXPORTS = {
     "api.models": ("dispatch_model", "equilibrium_model", "firm_model", "model_offers"),
     "results": ("Result", "load_result"),
     "api.scenarios": ("clear_scenarios",),
-    "solvers.ipopt": ("solve_model",),
+    "api.solvers": ("solve_model",),
 }
 _HOME = {name: module for module, names in _EXPORTS.items() for name in names}
 __all__ = sorted(_HOME)

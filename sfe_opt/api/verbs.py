@@ -41,9 +41,9 @@ def solve(
     market = as_market(market, method=method, solver=solver, tolerance=tolerance, seed=seed)
     details: dict[str, Any] = {"method": market.solve.method}
     if market.solve.method != "affine":
-        from sfe_opt.solvers.ipopt import choose_solver
+        from sfe_opt.solvers.choice import choose_solver
 
-        details["solver"] = choose_solver(market.solve.solver)
+        details["solver"] = choose_solver(market.solve.solver, "complementarity").name
     solve_island = import_module(f"sfe_opt.methods.{market.solve.method}").solve_island
     islands = islands_of(market)
     try:

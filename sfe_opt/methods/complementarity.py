@@ -87,7 +87,7 @@ def _stages(game: Game) -> tuple[Stage, ...]:
 
 def _certified(iterate: Iterate, progress: Progress) -> Solution:
     if not iterate.has_converged:
-        raise SolverError(f"{iterate.solver} solved none of {len(iterate.rounds)} complementarity models")
+        raise SolverError(f"{iterate.solver.name} solved none of {len(iterate.rounds)} complementarity models")
     offers = iterate.offers()
     found = audit(iterate.game.island, offers, progress)
     iterate.rounds[-1] = replace(iterate.rounds[-1], regret=found.worst)

@@ -14,7 +14,7 @@ from sfe_opt.methods.pool_surroundings import clearing_probability, flat_surroun
 from sfe_opt.methods.solution import Round
 from sfe_opt.methods.stacked import solve_stacked
 from sfe_opt.methods.thinning import thinned
-from sfe_opt.solvers.ipopt import choose_solver
+from sfe_opt.solvers.choice import choose_solver
 
 _FIRST_CELLS = 32
 
@@ -39,7 +39,7 @@ class Iterate:
 
     def __init__(self, game: Game, progress: Progress) -> None:
         self.game, self.progress = game, progress
-        self.solver = choose_solver(game.island.market.solve.solver)
+        self.solver = choose_solver(game.island.market.solve.solver, "complementarity")
         self.rounds: list[Round] = []
         self.prices = first_grid(game, _FIRST_CELLS)
         self.supply = np.array([np.linspace(0, block.size, len(self.prices)) for block in game.blocks])

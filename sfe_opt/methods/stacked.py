@@ -9,14 +9,14 @@ from sfe_opt.formulations.equilibrium import EquilibriumModel
 from sfe_opt.formulations.game import Game, Surroundings
 from sfe_opt.formulations.offer_variables import read_supply
 from sfe_opt.methods.grid import MANY_BLOCKS
-from sfe_opt.solvers.ipopt import run_ipopt
 from sfe_opt.solvers.problem import read_problem
-from sfe_opt.solvers.reformulations import central_path, penalty
+from sfe_opt.solvers.reformulations import SOLVED
+from sfe_opt.solvers.run import run_solver
+from sfe_opt.solvers.solver import Solver
 
 # The reformulation, how far inward to start, and the starting product. Later ones are fallbacks.
-_ATTEMPTS = ((penalty, 0.3, 1e-4), (central_path, 0.5, 1e-4), (penalty, 0.9, 1e-2))
+_ATTEMPTS = (("penalty", 0.3, 1e-4), ("central-path", 0.5, 1e-4), ("penalty", 0.9, 1e-2))
 _OPTIONS = {"tol": 1e-9, "nlp_scaling_method": "none"}
-_SOLVED = 1e-4  # The complementarity residual below which no fallback is tried.
 
 
 @dataclass(frozen=True)
@@ -30,7 +30,7 @@ class Step:
     push: dict[int, float]
 
 
-def solve_stacked(game: Game, prices: Array, surroundings: Surroundings, start: Array, solver: str) -> Step:
+def solve_stacked(game: Game, prices: Array, surroundings: Surroundings, start: Array, solver: Solver) -> Step:
     with PauseGC():  # Collections among a model's many small objects would double the time to build it.
         return _solve(game, prices, surroundings, start, solver)
 
@@ -42,26 +42,33 @@ def _full_by(game: Game, start: Array) -> Array | None:
     return (start < start[:, -1:] * (1 - 1e-3)).sum(axis=1) + start.shape[1] // 12 + 2
 
 
-def _solve(game: Game, prices: Array, surroundings: Surroundings, start: Array, solver: str) -> Step:
+def _attempts(game: Game, solver: Solver) -> list[tuple[str, float, float]]:
+    """A chosen reformulation is the only one used. A solver that branches gains nothing from another start."""
+    if solver.is_global:
+        return [(solver.reformulation or "disjunctive", *_ATTEMPTS[0][1:])]
+    attempts = _ATTEMPTS[: 2 if game.island.is_large else None]
+    return [(solver.reformulation or name, room, gap) for name, room, gap in attempts]
+
+
+def _solve(game: Game, prices: Array, surroundings: Surroundings, start: Array, solver: Solver) -> Step:
     stacked = EquilibriumModel(game, prices, surroundings, _full_by(game, start))
     problem = read_problem(stacked.model)
     limit = 60 if game.island.is_large else 100
     # AMD, in its form for dense rows if there are many blocks. The automatic choice costs more than it saves.
     ordering = {"mumps_pivot_order": 6 if len(game.blocks) >= MANY_BLOCKS else 0}
     steps, iterations, failure = [], 0, None
-    for reformulate, room, gap in _ATTEMPTS[: 2 if game.island.is_large else None]:
+    for reformulation, room, gap in _attempts(game, solver):
         stacked.start_from(start, room, gap)
         try:
-            report = run_ipopt(
-                problem, reformulate, solver, {**_OPTIONS, "mu_init": gap, "max_iter": limit, **ordering}
-            )
+            tuning = {**_OPTIONS, "mu_init": gap, "max_iter": limit, **ordering}
+            report = run_solver(problem, replace(solver, reformulation=reformulation), tuning)
         except SolverError as error:
             failure = error
             continue
         iterations += report.iterations
         supply, push = read_supply(stacked.model, game.blocks), stacked.model.push.extract_values()
         steps.append(Step(supply, report.residual, iterations, report.converged, push))
-        if report.converged and report.residual < _SOLVED:
+        if report.converged and report.residual < SOLVED:
             break
     if not steps:
         raise SolverError(str(failure))

@@ -1,10 +1,12 @@
 """A Pyomo model as a plain list of an objective, rows and complementary pairs."""
 
+import math
 from dataclasses import dataclass, field
 from typing import Any
 
 import pyomo.environ as pyo
-from pyomo.core.expr import InequalityExpression
+from pyomo.core.base.block import BlockData
+from pyomo.core.expr import InequalityExpression, polynomial_degree
 from pyomo.mpec import Complementarity
 
 from sfe_opt.common import InputError
@@ -24,14 +26,28 @@ class Problem:
     pairs: list[tuple[Any, Any]]
     nonnegative: list[Any] = field(default_factory=list)
 
-    def load_duals(self, multipliers: list[float]) -> None:
-        suffix = getattr(self.model, "dual", None)
-        if isinstance(suffix, pyo.Suffix):
-            for constraint, multiplier in zip(self.constraints, multipliers, strict=False):
-                suffix[constraint] = -self.sign * multiplier
+    @property
+    def wants_duals(self) -> bool:
+        return isinstance(getattr(self.model, "dual", None), pyo.Suffix)
+
+    @property
+    def is_quadratic(self) -> bool:
+        """Whether it has linear rows, no pairs and an objective of at most second degree, as the dispatch has."""
+        rows = (polynomial_degree(body) in (0, 1) for body, _, _ in self.rows)
+        return not self.pairs and polynomial_degree(self.objective) in (0, 1, 2) and all(rows)
+
+    def load_duals(self, duals: list[float]) -> None:
+        """Store the derivatives of the minimum by each row's bound, as those of the model's own objective."""
+        if self.wants_duals:
+            for constraint, dual in zip(self.constraints, duals, strict=False):
+                self.model.dual[constraint] = self.sign * dual
 
 
 def read_problem(model: Any) -> Problem:
+    if not isinstance(model, BlockData) or not model.is_constructed():
+        raise InputError("this is not a concrete Pyomo model. Build one, as with dispatch_model.", "model")
+    for special in model.component_objects((pyo.SOSConstraint, pyo.LogicalConstraint), active=True):
+        raise InputError("this kind of constraint is not taken. Write it with inequalities.", special.name)
     objectives = list(model.component_data_objects(pyo.Objective, active=True))
     if len(objectives) > 1:
         raise InputError("the model has several active objectives. Deactivate all but one.")
@@ -57,4 +73,5 @@ def _slack(side: Any, condition: Any) -> Any:
 
 def complementarity_residual(problem: Problem) -> float:
     """The largest distance of any pair from being nonnegative with one side zero."""
-    return max((abs(min(pyo.value(a), pyo.value(b))) for a, b in problem.pairs), default=0.0)
+    values = ((pyo.value(a, exception=False), pyo.value(b, exception=False)) for a, b in problem.pairs)
+    return max((math.inf if a is None or b is None else abs(min(a, b)) for a, b in values), default=0.0)

@@ -1,0 +1,99 @@
+"""Solvers that Pyomo drives: HiGHS, SCIP, an ipopt program, and any other by name or as an object."""
+
+import math
+import re
+from collections.abc import Mapping
+from typing import Any
+
+import pyomo.environ as pyo
+from pyomo.common.errors import InfeasibleConstraintException
+from pyomo.common.log import LoggingIntercept
+from pyomo.contrib.solver.common.base import LegacySolverWrapper, SolverBase
+from pyomo.contrib.solver.common.factory import SolverFactory
+from pyomo.contrib.solver.common.results import SolutionStatus, TerminationCondition
+
+from sfe_opt.common import SolverError
+from sfe_opt.solvers.disjunctive import disjunctive
+from sfe_opt.solvers.problem import Problem
+from sfe_opt.solvers.solver import Answer, Solver
+from sfe_opt.solvers.standalone import Standalone
+
+_INTERFACES = {"highs": "highs", "scip": "scip_direct"}
+_DEFAULTS: dict[str, dict[str, Any]] = {
+    # HiGHS would otherwise add a small quadratic term, which shows in the prices.
+    "highs": {"qp_regularization_value": 0.0},
+    "scip": {"display/verblevel": 0, "limits/time": 60, "limits/gap": 1e-5},
+}
+
+
+def engine_of(solver: Solver) -> Any:
+    """The Pyomo object for a solver. A name that is no plugin's, but Ipopt's, is the path of a program."""
+    if solver.engine is not None:
+        return solver.engine
+    if solver.name in _INTERFACES:
+        return SolverFactory(_INTERFACES[solver.name])
+    if solver.is_ipopt and solver.name not in pyo.SolverFactory:
+        return pyo.SolverFactory("ipopt", executable=solver.name)
+    return pyo.SolverFactory(solver.name)
+
+
+def run_plugin(problem: Problem, solver: Solver, tuning: Mapping[str, Any], branch: bool = False) -> Answer:
+    """Solve a copy of the problem, in its disjunctive form if `branch`, and load the point and the duals."""
+    try:
+        copy = disjunctive(problem) if branch else Standalone(problem)
+    except InfeasibleConstraintException:
+        return Answer(False, "infeasible")
+    model = copy.model
+    if not copy.variables:
+        return Answer(True, "nothing to solve")
+    model.dual = pyo.Suffix(direction=pyo.Suffix.LOCAL)
+    if problem.wants_duals and not branch:
+        model.dual.direction = pyo.Suffix.IMPORT
+    try:
+        with LoggingIntercept(module="pyomo"):
+            engine = engine_of(solver)
+            is_current = isinstance(engine, SolverBase) and not isinstance(engine, LegacySolverWrapper)
+            own = engine.config.solver_options if is_current else getattr(engine, "options", {})
+            ours = {key: value for key, value in {**_DEFAULTS.get(solver.name, {}), **tuning}.items() if key not in own}
+            answer = (_solve if is_current else _solve_legacy)(engine, model, {**ours, **solver.options})
+    except Exception as error:  # Each plugin has errors of its own.
+        reason = (str(error).strip() or type(error).__name__).splitlines()[0]
+        raise SolverError(f"{solver.name} could not run: {reason}") from error
+    copy.copy_back()
+    if len(model.dual):
+        duals = {index: solver.dual_sign * model.dual.get(row, 0.0) for index, row in model.row.items()}
+        problem.load_duals([duals.get(index, 0.0) for index in range(len(problem.constraints))])
+    return answer
+
+
+def _solve(engine: Any, model: Any, options: Mapping[str, Any]) -> Answer:
+    settings = {"load_solutions": False, "raise_exception_on_nonoptimal_result": False}
+    results = engine.solve(model, solver_options={**engine.config.solver_options, **options}, **settings)
+    ending = results.termination_condition
+    converged = ending == TerminationCondition.convergenceCriteriaSatisfied
+    if results.solution_status in (SolutionStatus.optimal, SolutionStatus.feasible):
+        results.solution_loader.load_vars()
+        if converged and model.dual.import_enabled():
+            model.dual.update(results.solution_loader.get_duals())
+    counts = [count for key, count in results.extra_info.items() if re.search("iteration_count|NNodes", key)]
+    words = "optimal" if converged else re.sub("([A-Z])", r" \1", ending.name).lower()
+    return Answer(converged, words, max([0, *filter(None, counts)]), _finite(results.objective_bound))
+
+
+def _solve_legacy(engine: Any, model: Any, options: Mapping[str, Any]) -> Answer:
+    if hasattr(engine, "set_instance"):
+        engine.set_instance(model)
+    results = engine.solve(model, load_solutions=False, **({"options": dict(options)} if options else {}))
+    if len(results.solution) and results.solver.status != pyo.SolverStatus.error:
+        model.solutions.load_from(results)
+    counted = re.search(r"Number of Iterations\.*: *(\d+)", getattr(engine, "_log", None) or "")
+    return Answer(
+        pyo.check_optimal_termination(results),
+        str(results.solver.termination_condition),
+        int(counted[1]) if counted else 0,
+        _finite(results.problem.lower_bound),
+    )
+
+
+def _finite(bound: Any) -> float | None:
+    return float(bound) if isinstance(bound, int | float) and math.isfinite(bound) and abs(bound) < 1e19 else None

@@ -1,0 +1,47 @@
+"""One solve of a problem with any solver."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import Any
+
+from sfe_opt.solvers.ipopt import IN_PROCESS, run_in_process
+from sfe_opt.solvers.plugins import run_plugin
+from sfe_opt.solvers.problem import Problem, complementarity_residual
+from sfe_opt.solvers.reformulations import stages
+from sfe_opt.solvers.solver import Answer, Solver, SolverReport
+
+# Relaxed bounds would let a product of two "nonnegative" factors go below zero.
+_FOR_COMPLEMENTARITY = {"bound_relax_factor": 0.0, "bound_push": 1e-10, "bound_frac": 1e-10}
+
+
+def run_solver(problem: Problem, solver: Solver, tuning: Mapping[str, Any] | None = None) -> SolverReport:
+    """Solve and load the answer. `tuning` holds Ipopt options, which other solvers skip and the user's override."""
+    tuning = tuning or {}
+    reformulation = solver.reformulation or ("disjunctive" if solver.is_global else "penalty")
+    if not problem.pairs:
+        answer = _run(problem, solver, tuning)
+    elif reformulation == "disjunctive":
+        answer = run_plugin(problem, solver, {}, branch=True)
+    else:
+        iterations = 0
+        for number, (stage, product) in enumerate(stages(problem, reformulation)):
+            barrier = {"mu_init": product, **tuning} if number == 0 else {**tuning, "mu_init": product}
+            answer = _run(stage, solver, {**_FOR_COMPLEMENTARITY, **_first_multipliers(solver), **barrier})
+            iterations += answer.iterations
+        answer = replace(answer, iterations=iterations, bound=None)
+    bound = None if answer.bound is None else problem.sign * answer.bound
+    residual = complementarity_residual(problem)
+    return SolverReport(solver.name, answer.converged, answer.message, answer.iterations, residual, bound)
+
+
+def _first_multipliers(solver: Solver) -> dict[str, Any]:
+    """POUNCE, which can also stand in for an ipopt program, cannot start them on the central path."""
+    if solver.name in ("cyipopt", "casadi"):
+        return {"bound_mult_init_method": "mu-based"}
+    return {"bound_mult_init_val": 1e-2}
+
+
+def _run(problem: Problem, solver: Solver, tuning: Mapping[str, Any]) -> Answer:
+    if solver.name in IN_PROCESS and solver.engine is None:
+        return run_in_process(problem, solver.name, {**tuning, **solver.options})
+    return run_plugin(problem, solver, tuning if solver.is_ipopt else {})

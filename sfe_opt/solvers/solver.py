@@ -1,0 +1,47 @@
+"""A solver with its settings, and what it reports."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+
+@dataclass(frozen=True)
+class Solver:
+    """A solver that is known to be there, with the user's options and reformulation.
+
+    `is_ipopt` says that Ipopt's options apply to it, and `is_global` that it branches. `engine` is the
+    user's own Pyomo object, if there is one. `dual_sign` turns its duals into derivatives of a minimum.
+    """
+
+    name: str
+    options: Mapping[str, Any] = field(default_factory=dict)
+    reformulation: str | None = None
+    is_ipopt: bool = False
+    is_global: bool = False
+    engine: Any = None
+    dual_sign: float = 1.0
+
+
+@dataclass(frozen=True)
+class Answer:
+    """How one call ended. Its point is in the variables, and `bound` is a proven limit on the minimum."""
+
+    converged: bool
+    message: str
+    iterations: int = 0
+    bound: float | None = None
+
+
+@dataclass(frozen=True)
+class SolverReport:
+    """What a solver said. `residual` is how far the model's complementarities are from holding.
+
+    `iterations` counts nodes for a solver that branches, whose `bound` is the best objective not ruled out.
+    """
+
+    solver: str
+    converged: bool
+    message: str
+    iterations: int
+    residual: float
+    bound: float | None = None
