@@ -19,7 +19,9 @@ from sfe_opt.io.tables import csv_of
 from sfe_opt.market.market import Market, players_of
 from sfe_opt.market.offer import Offers
 from sfe_opt.methods.solution import Round
-from sfe_opt.report.plots import plot_offers, png_of
+from sfe_opt.report.market_page import market_page
+from sfe_opt.report.notebook import framed
+from sfe_opt.report.plots import plot_history, plot_offers, png_of
 from sfe_opt.report.summary import outcome_summary, verdict
 
 if TYPE_CHECKING:
@@ -99,12 +101,20 @@ class Result:
             better = dict(self.certificate.better_offers.get(self.certificate.worst_firm or "", {}))
         return plot_offers(self.market, self.offers, better, self.expected, title, ax)
 
+    def plot_history(self, ax: "Axes | None" = None) -> "Figure":
+        """The residual of each of the `rounds`, and the regret where it was measured, on a log scale."""
+        return plot_history(self.rounds, self.market.solve.tolerance, ax)
+
     def save(self, folder: str | Path) -> None:
-        """Write `result.json`, the CSV tables and `offers.png`."""
+        """Write `result.json`, `report.html`, the CSV tables and `offers.png`."""
         tables = {name: self._table(name) for name in TABLE_INDEX} | {"firms": self.firms, "offers": self.offer_table}
         files = {f"{name}.csv": csv_of(table) for name, table in tables.items()}
-        files |= {"offers.png": png_of(self.plot()), "result.json": result_file.json_of(self._document())}
-        write_files(Path(folder), files)
+        files |= {"offers.png": png_of(self.plot()), "report.html": self._page().encode()}
+        write_files(Path(folder), files | {"result.json": result_file.json_of(self._document())})
+
+    def _page(self) -> str:
+        details = {key: getattr(self, key) for key in ("status", "message", "notes", "method", "solver", "versions")}
+        return market_page(self.market, self.offers, self.certificate, self.expected, self.at_cost, **details)
 
     def _document(self) -> dict[str, Any]:
         return {
@@ -127,6 +137,9 @@ class Result:
 
     def __repr__(self) -> str:
         return f"Result(status={self.status!r}, message={self.message!r})"
+
+    def _repr_html_(self) -> str:
+        return framed(self._page())
 
     def __reduce__(self) -> tuple[Any, ...]:
         return _result_from, (result_file.plain(self._document()),)

@@ -9,11 +9,14 @@ import pandas as pd
 
 from sfe_opt.api.verbs import solve
 from sfe_opt.common import InputError, Progress, silent
+from sfe_opt.dispatch.outcome import Outcome
 from sfe_opt.inputs import MarketLike, as_market, on_island
 from sfe_opt.io.files import write_files
 from sfe_opt.io.tables import csv_of
 from sfe_opt.market.island import islands_of
 from sfe_opt.market.options import whole_number
+from sfe_opt.report.market_page import family_page
+from sfe_opt.report.notebook import framed
 from sfe_opt.report.plots import plot_family, png_of
 from sfe_opt.report.summary import family_summary
 from sfe_opt.results import Result
@@ -50,9 +53,13 @@ class Family:
 
     def plot(self, ax: "Axes | None" = None) -> "Figure":
         """The price-duration curve of each member, and of the market at cost."""
+        return plot_family(*self._outcomes(), ax)
+
+    def _outcomes(self) -> tuple[list[tuple[str, bool, Outcome]], Outcome | None]:
+        """Each member's selection, whether it is certified and its outcome; and the outcome at cost."""
         found = [result for result in self.results if result.expected]
         members = [(r.market.solve.selection, r.status == "equilibrium", r.expected) for r in found if r.expected]
-        return plot_family(members, found[0].at_cost if found else None, ax)
+        return members, found[0].at_cost if found else None
 
     def save(self, folder: str | Path) -> None:
         """Write `family.csv`, `family.png`, and each member's result in a folder `member-N`."""
@@ -62,6 +69,9 @@ class Family:
 
     def __repr__(self) -> str:
         return self.summary()
+
+    def _repr_html_(self) -> str:
+        return framed(family_page(self.table, *self._outcomes()))
 
 
 def _peak_price(result: Result) -> float:

@@ -22,6 +22,8 @@ from sfe_opt.io.tables import csv_of
 from sfe_opt.market.island import islands_of
 from sfe_opt.market.market import Market
 from sfe_opt.market.offer import Offer
+from sfe_opt.report.market_page import response_page
+from sfe_opt.report.notebook import framed
 from sfe_opt.report.plots import plot_offers, png_of
 from sfe_opt.report.summary import figure
 
@@ -75,6 +77,9 @@ class Response:
 
     def __repr__(self) -> str:
         return f"Response({self.summary()})"
+
+    def _repr_html_(self) -> str:
+        return framed(response_page(self.market, self.firm, self.given, self.offers, self.summary()))
 
 
 def best_response(market: MarketLike, firm: str, offers: OffersLike, *, seed: int | None = None) -> Response:

@@ -70,6 +70,13 @@ class Outcome:
     def __repr__(self) -> str:
         return f"Outcome({', '.join(f'{key}={value:.6g}' for key, value in self.totals.items())})"
 
+    def _repr_html_(self) -> str:
+        totals = pd.DataFrame({"expected": dict(self.totals)})
+        tables = [table for table in (totals, self.firms, self.buses, self.lines) if not table.empty]
+        html = "".join(table.to_html(max_rows=12, float_format="{:,.6g}".format, border=0) for table in tables)
+        # These classes keep a notebook from reading mathematics between the `$` signs in names.
+        return f'<div class="tex2jax_ignore mathjax_ignore" style="overflow-x:auto">{html}</div>'
+
 
 def expected_outcome(islands: Sequence[Island], offers: Offers) -> Outcome:
     parts = [_island_means(island, [offers[unit.name] for unit in island.units]) for island in islands]

@@ -9,7 +9,6 @@ from sfe_opt.common import Array
 
 SIDE = 4000  # Of the square that paths are drawn in.
 BLUE, ORANGE, INK, GREY = "#1f6fb2", "#c8500a", "#1c2430", "#a9b1bb"
-PALETTE = (BLUE, "#e08a00", "#1b9060", "#8a56b8", "#25a9c4", "#8c5a3c", "#d866ac", "#86901c", "#27357e", "#5c6773")
 
 
 @dataclass(frozen=True)
@@ -18,6 +17,11 @@ class Axis:
     low: float
     high: float
     ticks: Sequence[tuple[float, str]]
+
+    @classmethod
+    def of_names(cls, label: str, names: Sequence[str]) -> "Axis":
+        """An axis with a row for each name, at 0, 1, 2, ... from the top."""
+        return cls(label, len(names) - 0.6, -0.8, list(enumerate(names)))
 
     def share(self, values: float | Sequence[float] | Array) -> Array:
         """How far along the axis the values lie, from 0 to 1."""
@@ -72,6 +76,7 @@ class Chart:
     x: Axis
     y: Axis
     named_rows: bool = False
+    caption: str = ""
     marks: list[Mark] = field(default_factory=list)
     keys: list[Key] = field(default_factory=list)
 

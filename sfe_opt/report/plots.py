@@ -11,6 +11,7 @@ from sfe_opt.dispatch.outcome import Outcome
 from sfe_opt.market.market import Market, floor_of, players_of
 from sfe_opt.market.offer import Offers
 from sfe_opt.market.unit import cost_of
+from sfe_opt.methods.solution import Round
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -76,6 +77,27 @@ def plot_family(members: Sequence[tuple[str, bool, Outcome]], at_cost: Outcome |
         keys[selection if certified else f"{selection}, not certified"] = drawn
     axes.set(xlabel="Share of time with a higher price (%)", ylabel="Price", title="Prices across the family")
     axes.legend(keys.values(), keys, frameon=False)
+    return cast("Figure", axes.figure)
+
+
+def plot_history(rounds: Sequence[Round], tolerance: float, axes: "Axes | None") -> "Figure":
+    """A log scale has no place for zero, so a zero is drawn as a triangle on the lower edge."""
+    from matplotlib.ticker import MaxNLocator
+
+    axes = _plain(axes)
+    axes.set(xlabel="Round", yscale="log", title="Progress by round" if rounds else "No rounds were recorded")
+    axes.xaxis.set_major_locator(MaxNLocator(integer=True, min_n_ticks=1))
+    numbers = np.arange(1, len(rounds) + 1)
+    for name, style, colour in (("residual", ".-", "C0"), ("regret", "o", "C1")):
+        values = np.array([getattr(step, name) for step in rounds], dtype=float)
+        known, zeros = ~np.isnan(values), numbers[values <= 0]
+        if known.any():
+            axes.plot(numbers[known], np.where(values > 0, values, np.nan)[known], style, color=colour, label=name)
+        if zeros.size:
+            edge: dict[str, Any] = {"transform": axes.get_xaxis_transform(), "clip_on": False}
+            axes.plot(zeros, np.zeros(len(zeros)), "v", color=colour, label=f"{name} of zero", **edge)
+    axes.axhline(tolerance, color="C1", linestyle=":", linewidth=1, label="tolerance on regret")
+    axes.legend(frameon=False)
     return cast("Figure", axes.figure)
 
 

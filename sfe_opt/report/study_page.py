@@ -96,7 +96,7 @@ def _parameter(name: str, column: pd.Series) -> _Parameter:
     if len(levels) > _LEVELS:
         label = f"{name}: {len(levels):,} values, in the order of the runs"
         return _Parameter(Axis(label, -0.04 * len(levels), 1.04 * len(levels), []), place, is_text=True)
-    return _Parameter(Axis(name, len(levels) - 0.6, -0.8, list(enumerate(levels))), place, is_text=True)
+    return _Parameter(Axis.of_names(name, list(levels)), place, is_text=True)
 
 
 def _tips(table: pd.DataFrame, parameters: Sequence[str]) -> list[str]:

@@ -6,9 +6,10 @@ import pandas as pd
 
 from sfe_opt.certificate.certificate import Certificate
 from sfe_opt.dispatch.outcome import Outcome
+from sfe_opt.report.names import printable
 
 _ROWS = 12
-_TOTALS = {
+TOTALS = {
     "mean_price": "mean price",
     "served": "load served",
     "shed": "load shed",
@@ -57,9 +58,9 @@ def outcome_summary(outcome: Outcome, at_cost: Outcome | None = None, certificat
         lines["binding at cost"], totals["at cost"] = at_cost.lines["binding"], dict(at_cost.totals)
     if certificate is not None:
         firms["regret"] = pd.Series({firm: f"{regret:.1e}" for firm, regret in certificate.regret.items()})
-    shown = [key for key in _TOTALS if totals.loc[key].any() or key in ("mean_price", "welfare")]
+    shown = [key for key in TOTALS if totals.loc[key].any() or key in ("mean_price", "welfare")]
     tables = [
-        _text(totals.loc[shown].rename(index=_TOTALS)),
+        _text(totals.loc[shown].rename(index=TOTALS)),
         _text(firms, "profit"),
         _text(buses, "price") if len(buses) > 1 else "",
         _text(lines[lines.filter(like="binding").any(axis=1)], "binding"),
@@ -67,16 +68,17 @@ def outcome_summary(outcome: Outcome, at_cost: Outcome | None = None, certificat
     return "\n\n".join(table for table in tables if table)
 
 
-def family_summary(table: pd.DataFrame) -> str:
+def family_range(table: pd.DataFrame) -> str:
     certified = table.loc[table["status"] == "equilibrium", "mean_price"]
     if len(table) == 1:
-        head = "The selection does not matter here: there is a single member."
-    elif certified.empty:
-        head = "No member was certified."
-    else:
-        head = (
-            f"Across certified members the mean price runs from {figure(certified.min())} to {figure(certified.max())}."
-        )
+        return "The selection does not matter here: there is a single member."
+    if certified.empty:
+        return "No member was certified."
+    return f"Across certified members the mean price runs from {figure(certified.min())} to {figure(certified.max())}."
+
+
+def family_summary(table: pd.DataFrame) -> str:
+    head = family_range(table)
     table = table.assign(regret=table["regret"].map("{:.1e}".format))
     return f"{head}\n\n{_text(table.rename(columns=lambda key: key.replace('_', ' ')))}"
 
@@ -87,14 +89,10 @@ def _text(table: pd.DataFrame, rank_by: str | None = None) -> str:
     hidden = len(table) - _ROWS if rank_by else 0
     shown = table.nlargest(_ROWS, rank_by) if hidden > 0 and rank_by else table
     cells = shown.map(lambda cell: cell if isinstance(cell, str) else figure(cell)).reset_index()
-    rows = [list(cells.columns), *([_printable(str(cell)) for cell in row] for row in cells.to_numpy())]
+    rows = [list(cells.columns), *([printable(str(cell)) for cell in row] for row in cells.to_numpy())]
     widths = [max(map(len, column)) for column in zip(*rows, strict=True)]
     lines = [
         "  ".join([row[0].ljust(widths[0]), *(cell.rjust(w) for cell, w in zip(row[1:], widths[1:], strict=True))])
         for row in rows
     ]
     return "\n".join(lines + [f"... and {hidden} more with a lower {rank_by}"] * (hidden > 0))
-
-
-def _printable(text: str) -> str:
-    return "".join(character if character.isprintable() else "?" for character in text)

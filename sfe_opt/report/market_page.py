@@ -1,0 +1,110 @@
+"""The pages of one market: its report, a best response and a family of equilibria."""
+
+from collections.abc import Mapping, Sequence
+from typing import Any
+
+import pandas as pd
+
+from sfe_opt.certificate.certificate import PROFIT_FLOOR, Certificate
+from sfe_opt.dispatch.outcome import Outcome
+from sfe_opt.market.market import Market, buses_of, floor_of, players_of
+from sfe_opt.market.network import components
+from sfe_opt.market.offer import Offers
+from sfe_opt.report.assumptions import input_tables, settings_of
+from sfe_opt.report.money import changes, profit_chart, welfare_chart
+from sfe_opt.report.network_map import network_maps
+from sfe_opt.report.offer_charts import OfferCharts
+from sfe_opt.report.prices import duration_charts, family_chart
+from sfe_opt.report.render import render
+from sfe_opt.report.summary import family_range
+from sfe_opt.report.tables import Table, firm_table, network_tables, regret_table, totals_table
+
+_DRAWN_DEVIATIONS = 6
+
+
+def market_page(
+    market: Market,
+    offers: Offers,
+    certificate: Certificate | None,
+    expected: Outcome | None,
+    at_cost: Outcome | None,
+    *,
+    status: str,
+    message: str,
+    notes: Sequence[str],
+    method: str | None,
+    solver: str | None,
+    versions: Mapping[str, str],
+) -> str:
+    """The self-contained report of a result of any status."""
+    charts, buses = OfferCharts(market, offers, expected), buses_of(market)
+    return render(
+        "market.html",
+        title="Market report",
+        status=status,
+        message=message,
+        notes=notes,
+        market=market,
+        floor=floor_of(market),
+        firms=len(charts.firms),
+        strategic=len({unit.firm for unit in players_of(market) if unit.strategic}),
+        buses=len(buses),
+        islands=len(components(buses, market.lines)),
+        offer_charts=charts,
+        certificate=certificate,
+        regret=certificate and _regret(certificate, charts),
+        figures=_figures(market, expected, at_cost) if expected and at_cost else None,
+        method=method,
+        settings=settings_of(market, method, solver),
+        inputs=input_tables(market),
+        versions=versions,
+    )
+
+
+def _regret(certificate: Certificate, charts: OfferCharts) -> dict[str, Any]:
+    ranked = sorted(certificate.regret, key=certificate.regret.__getitem__, reverse=True)
+    better = {firm: certificate.better_offers[firm] for firm in ranked if certificate.better_offers.get(firm)}
+    margins = [(certificate.regret[f] - certificate.tolerance, 2 * certificate.sampling_error[f]) for f in ranked]
+    return {
+        "table": regret_table(
+            certificate, ranked, {firm: charts.change_in_words(firm, better[firm]) for firm in better}
+        ),
+        "charts": [charts.deviation(firm, better[firm]) for firm in list(better)[:_DRAWN_DEVIATIONS]],
+        "gainers": sum(excess > 0 for excess, _ in margins),
+        "bases": pd.Series(dict(certificate.basis), dtype=object).value_counts().to_dict(),
+        "is_close": any(excess + noise > 0 for excess, noise in margins)
+        and not any(excess - noise > 0 for excess, noise in margins),
+        "profit_floor": PROFIT_FLOOR,
+    }
+
+
+def _figures(market: Market, expected: Outcome, at_cost: Outcome) -> dict[str, Any]:
+    whole, by_bus = duration_charts(expected, at_cost)
+    return {
+        "totals": expected.totals,
+        "at_cost": at_cost.totals,
+        "change": changes(expected, at_cost),
+        "durations": whole,
+        "durations_by_bus": by_bus,
+        "network": network_maps(market, expected, at_cost),
+        "network_tables": network_tables(expected, at_cost),
+        "welfare_chart": welfare_chart(expected, at_cost),
+        "profit_chart": profit_chart(expected, at_cost),
+        "totals_table": totals_table(expected, at_cost),
+        "firm_table": firm_table(expected, at_cost),
+    }
+
+
+def response_page(market: Market, firm: str, given: Offers, best: Offers, summary: str) -> str:
+    charts = [OfferCharts(market, given, None).deviation(firm, best)] if best else []
+    return render("brief.html", title="Best response", summary=summary, charts=charts, table=None)
+
+
+def family_page(table: pd.DataFrame, members: Sequence[tuple[str, bool, Outcome]], at_cost: Outcome | None) -> str:
+    return render(
+        "brief.html",
+        title="How prices depend on the selection",
+        summary=family_range(table),
+        charts=[("Price-duration curves", family_chart(members, at_cost))] if members else [],
+        table=Table.of(table.rename(columns=lambda key: key.replace("_", " ")).reset_index(), shares=["regret"]),
+    )

@@ -1,0 +1,95 @@
+"""The network, with buses coloured by price and lines by congestion."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from sfe_opt.common import Array
+from sfe_opt.dispatch.outcome import Outcome
+from sfe_opt.market.market import Market, buses_of
+from sfe_opt.market.network import Line, line_names
+from sfe_opt.report.chart import GREY
+from sfe_opt.report.layout import positions
+from sfe_opt.report.names import shortened
+from sfe_opt.report.render import number, percent
+
+_LABELLED_BUSES = 16
+# The least chance of binding in each class of line, with its label, colour and width.
+_CONGESTION = (
+    (0.0, "never at its limit", GREY, 1.5),
+    (1e-12, "under 5% of the time", "#f2b04a", 3),
+    (0.05, "5% to 50%", "#e8601c", 4.5),
+    (0.5, "50% or more", "#a50f15", 6),
+)
+
+
+def network_maps(market: Market, expected: Outcome, at_cost: Outcome) -> dict[str, Any] | None:
+    """What the template needs for two maps on one scale of colours, or None for a single bus."""
+    buses = buses_of(market)
+    if len(buses) == 1:
+        return None
+    ends = {name: _ends(line, buses) for name, line in zip(line_names(market.lines), market.lines, strict=True)}
+    places, aspect = _in_frame(positions(buses, ends.values()))
+    place = dict(zip(buses, places.tolist(), strict=True))
+    prices = np.concatenate([expected.prices, at_cost.prices])
+    low, high = prices.min(), prices.max()
+    is_small = len(buses) <= _LABELLED_BUSES
+
+    def drawn(outcome: Outcome) -> dict[str, Any]:
+        price = outcome.prices
+        colours = _colours((price.to_numpy() - low) / (high - low or 1))
+        named = price.index if is_small else dict.fromkeys([price.idxmin(), price.idxmax()])
+        return {
+            "lines": [(*place[start], *place[end], *look) for (start, end), *look in _links(ends, outcome)],
+            "buses": [
+                (*place[bus], colour, f"Bus {bus}: mean price {number(value)}")
+                for (bus, value), colour in zip(price.items(), colours, strict=True)
+            ],
+            "labels": [(*place[bus], shortened(bus, 14), number(price[bus])) for bus in named],
+        }
+
+    return {
+        "maps": {"With these offers": drawn(expected), "With offers at cost": drawn(at_cost)},
+        "aspect": aspect,
+        "is_small": is_small,
+        "radius": round(float(np.clip(65 / np.sqrt(len(buses)), 2, 11)), 1),
+        "is_ptdf": any(line.ptdf is not None for line in market.lines),
+        "scale": (low, high, _colours(np.linspace(0, 1, 9))),
+        "classes": [look for _, *look in _CONGESTION] if market.lines else [],
+    }
+
+
+def _ends(line: Line, buses: Sequence[str]) -> tuple[str, str]:
+    """A PTDF row has no ends, so it joins the two buses between which trade loads it most."""
+    if line.from_bus is not None and line.to_bus is not None:
+        return line.from_bus, line.to_bus
+    factors = dict(line.ptdf or ())
+    ranked = sorted(buses, key=lambda bus: factors.get(bus, 0.0))
+    return ranked[-1], ranked[0]
+
+
+def _in_frame(places: Array) -> tuple[Array, float]:
+    """Places in per cent of a frame, and the frame's width over its height."""
+    size = np.ptp(places, axis=0)
+    shares = (places - places.min(axis=0) - size / 2) / np.maximum(size, 1)
+    return (50 + 100 * shares).round(2), round(float(np.clip(size[0] / max(size[1], 1e-9), 1.3, 8)), 2)
+
+
+def _links(ends: dict[str, tuple[str, str]], outcome: Outcome) -> list[tuple[tuple[str, ...], str, float, str]]:
+    """Ends, colour, width and tip, with the most congested last. Parallel lines are drawn as their worst."""
+    table = outcome.lines.sort_values("binding", kind="stable")
+    links: dict[tuple[str, ...], tuple[tuple[str, ...], str, float, str]] = {}
+    for name, binding, flow in zip(table.index, table["binding"], table["flow"], strict=True):
+        pair = tuple(sorted(ends[name]))
+        tip = f"Line {name}: at its limit {percent(binding)} of the time, mean flow {number(flow)}"
+        colour, width = next(look for least, _, *look in reversed(_CONGESTION) if binding >= least)
+        links[pair] = (pair, colour, width, f"{tip}\n{links.pop(pair)[-1]}" if pair in links else tip)
+    return list(links.values())
+
+
+def _colours(shares: Array) -> list[str]:
+    from matplotlib import colormaps
+    from matplotlib.colors import to_hex
+
+    return [to_hex(colour) for colour in colormaps["YlGnBu"](0.05 + 0.9 * shares)]

@@ -1,0 +1,134 @@
+"""Offers against costs, and the better offers that firms could make."""
+
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+
+from sfe_opt.common import Array
+from sfe_opt.dispatch.outcome import Outcome
+from sfe_opt.market.market import Market, players_of
+from sfe_opt.market.offer import Offer, Offers, points, total
+from sfe_opt.market.unit import Unit, cost_of
+from sfe_opt.report.chart import BLUE, GREY, INK, ORANGE, Chart, Key, axis_over
+from sfe_opt.report.prices import pooled_percentiles, price_range
+from sfe_opt.report.render import count, number
+
+_PANELS = 12
+_SUMMED_POINTS = 2000  # Beyond this many points, offers are summed on a grid of prices.
+_OFFER, _COST = Key("offer", "solid", BLUE), Key("marginal cost", "dashed", INK)
+_BETTER, _USUAL = Key("better offer", "dotted", ORANGE), Key("5% to 95% of prices", "band", GREY)
+
+
+def units_by_firm(units: Iterable[Unit]) -> dict[str, list[Unit]]:
+    """Each firm's units. Strategic firms come first, and then the larger before the smaller."""
+    firms: dict[str, list[Unit]] = {}
+    for unit in units:
+        firms.setdefault(unit.firm, []).append(unit)
+
+    def rank(firm: str) -> tuple[bool, float]:
+        return not any(u.strategic for u in firms[firm]), sum(u.min_output - u.capacity for u in firms[firm])
+
+    return {firm: firms[firm] for firm in sorted(firms, key=rank)}
+
+
+def summed(offers: Sequence[Offer], low: float, high: float) -> Offer:
+    """The horizontal sum of offers, accurate enough to draw between two prices."""
+    if len(offers) == 1 or sum(len(offer.price) for offer in offers) <= _SUMMED_POINTS:
+        return total(offers)
+    first, last = min(offer.price[0] for offer in offers), max(offer.price[-1] for offer in offers)
+    prices = np.unique(np.clip([first, *np.linspace(low, high, _SUMMED_POINTS), last], first, last))
+    quantities = np.sum([offer.quantity_at(prices) for offer in offers], axis=0)
+    least = sum(offer.quantity[0] for offer in offers)
+    return Offer(np.append(first, prices), np.maximum.accumulate(np.append(least, quantities)))
+
+
+class OfferCharts:
+    """Charts of one set of offers, all on one scale of prices. With no offers they show costs alone."""
+
+    def __init__(self, market: Market, offers: Offers, outcome: Outcome | None) -> None:
+        self.market, self.offers, self.outcome = market, offers, outcome
+        self.firms = units_by_firm(players_of(market))
+        self.prices = price_range(market, outcome)
+        self.usual = None if outcome is None else pooled_percentiles(outcome)[[5, 95]]
+
+    def whole_market(self) -> Chart:
+        chart = self._chart("all units", self.market.units)
+        chart.keys += [_OFFER] * bool(self.offers) + [_COST] + [_USUAL] * (self.usual is not None)
+        return chart
+
+    def by_firm(self) -> list[tuple[str, Chart]]:
+        """A chart for each of the largest firms, and one for the rest together."""
+        groups = list(self.firms.items())
+        if len(groups) > _PANELS:
+            rest = groups[_PANELS - 1 :]
+            groups[_PANELS - 1 :] = [(count(len(rest), "other firm"), [unit for _, units in rest for unit in units])]
+        return [(name, self._chart(name, units)) for name, units in groups]
+
+    def deviation(self, firm: str, better: Offers) -> tuple[str, Chart]:
+        """A firm's better offer, at the bus where it changes most."""
+        units = self._largest_change(firm, better)[0]
+        title = f"{firm}, at bus {units[0].bus}" if self._is_spread(firm) else firm
+        chart = self._chart(title, units, better)
+        chart.keys += [_OFFER, _BETTER, _COST]
+        return title, chart
+
+    def change_in_words(self, firm: str, better: Offers) -> str:
+        units, price, change = self._largest_change(firm, better)
+        if abs(change) <= 1e-6 * sum(unit.capacity - unit.min_output for unit in units):
+            return "Nearly the same offer at the usual prices"
+        more = f"{number(abs(change))} {'more' if change > 0 else 'less'}"
+        return f"Offer {more} at a price of {number(price)}" + f", at bus {units[0].bus}" * self._is_spread(firm)
+
+    def _is_spread(self, firm: str) -> bool:
+        return len({unit.bus for unit in self.firms[firm]} - {None}) > 1
+
+    def _largest_change(self, firm: str, better: Offers) -> tuple[list[Unit], float, float]:
+        """The units at one bus, the price and the change in quantity, among the prices that occur."""
+        sites: dict[str | None, list[Unit]] = {}
+        for unit in self.firms[firm]:
+            if unit.name in better:
+                sites.setdefault(unit.bus if self._is_spread(firm) else None, []).append(unit)
+        found = []
+        for units in sites.values():
+            prices = self._prices_seen_by(units[0])
+            change = np.sum(
+                [_offered(better[u.name], prices) - _offered(self.offers[u.name], prices) for u in units], 0
+            )
+            at = np.argmax(np.abs(change))
+            found.append((units, float(prices[at % len(prices)]), float(change[at])))
+        return max(found, key=lambda entry: abs(entry[2]))
+
+    def _prices_seen_by(self, unit: Unit) -> Array:
+        if self.outcome is None:
+            return np.linspace(*self.prices, 101)
+        table = self.outcome.price_percentiles
+        return (table.iloc[0] if unit.bus is None else table.loc[unit.bus]).to_numpy()[1:-1]
+
+    def _chart(self, name: str, units: Sequence[Unit], better: Offers | None = None) -> Chart:
+        curves = {_COST: [cost_of(unit).curve for unit in units]}
+        if self.offers:
+            curves[_OFFER] = [self.offers[unit.name] for unit in units]
+        if better:
+            curves[_BETTER] = [better[unit.name] for unit in units]
+        ends = [sum(unit.min_output for unit in units), sum(unit.capacity for unit in units)]
+        x, y = axis_over("Quantity", ends, margin=0.02), axis_over("Price", self.prices, margin=0.02)
+        chart = Chart(f"Offer against marginal cost: {name}", x, y)
+        if self.usual is not None:
+            chart.band(np.array([x.low, x.high]), self.usual[[0, 0]], self.usual[[1, 1]], GREY)
+        for key in (key for key in (_OFFER, _COST, _BETTER) if key in curves):
+            chart.line(*_cut(summed(curves[key], y.low, y.high), y.low, y.high), key.style, key.colour, key.label)
+        return chart
+
+
+def _offered(offer: Offer, prices: Array) -> Array:
+    """Quantities just below each price and then at it, so that undercutting a block shows as a change."""
+    return np.concatenate([offer.quantity_at(prices, "left"), offer.quantity_at(prices)])
+
+
+def _cut(offer: Offer, low: float, high: float) -> tuple[Array, Array]:
+    """The quantities and prices of the part of an offer between two prices."""
+    price, quantity = points(offer)
+    if price[0] > high or price[-1] < low:
+        return np.empty(0), np.empty(0)
+    cut = np.clip(price, low, high)
+    return np.where(cut == price, quantity, offer.quantity_at(cut)), cut

@@ -1,0 +1,89 @@
+"""The tables of a page, as text."""
+
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import dataclass
+
+import pandas as pd
+
+from sfe_opt.certificate.certificate import Certificate
+from sfe_opt.dispatch.outcome import Outcome
+from sfe_opt.report.money import changes
+from sfe_opt.report.render import number, percent
+from sfe_opt.report.summary import TOTALS
+
+LISTED_ROWS = 500
+
+
+@dataclass(frozen=True)
+class Table:
+    """The first rows of a table of `length` rows, of which the first `flagged` stand out."""
+
+    columns: list[str]
+    rows: list[tuple[str, ...]]
+    length: int
+    flagged: int = 0
+
+    @classmethod
+    def of(cls, table: pd.DataFrame, shares: Collection[str] = (), flagged: int = 0) -> "Table":
+        """The columns in `shares` are written in per cent."""
+        cells = [map(percent if key in shares else number, column) for key, column in table.head(LISTED_ROWS).items()]
+        return cls(list(table.columns), list(zip(*cells, strict=True)), len(table), flagged)
+
+
+def totals_table(expected: Outcome, at_cost: Outcome) -> Table:
+    change, rows = changes(expected, at_cost), []
+    for key, name in TOTALS.items():
+        values = expected.totals[key], at_cost.totals[key], change[key]
+        if any(values) or key in ("mean_price", "welfare"):
+            rows.append((name.capitalize(), *map(percent if key == "congestion_probability" else number, values)))
+    return Table(["Expected", "These offers", "At cost", "Change"], rows, len(rows))
+
+
+def firm_table(expected: Outcome, at_cost: Outcome) -> Table:
+    firms, competitive = expected.firms, at_cost.firms
+    columns = {
+        "Profit": firms["profit"],
+        "Profit at cost": competitive["profit"],
+        "Output": firms["output"],
+        "Output at cost": competitive["output"],
+        "Mark-up": firms["markup"],
+        **{name: firms[key] for key, name in {"tax": "Tax", "contracts": "Contracts"}.items() if firms[key].any()},
+    }
+    return Table.of(_ranked("Firm", columns))
+
+
+def network_tables(expected: Outcome, at_cost: Outcome) -> tuple[Table, Table]:
+    """The buses from the dearest down, and the lines that ever reach their limits."""
+    buses, lines = expected.buses, expected.lines
+    by_bus = {
+        "Mean price": buses["price"],
+        "At cost": at_cost.prices,
+        "Time at the cap": buses["at_cap"],
+        "Load served": buses["served"],
+        "Load shed": buses["shed"],
+    }
+    binding = {"Time at its limit": lines["binding"], "At cost": at_cost.lines["binding"]}
+    by_line = _ranked("Line", binding | {"Mean flow": lines["flow"], "Rent": lines["rent"]})
+    congested = by_line[by_line[list(binding)].any(axis=1)]
+    return Table.of(_ranked("Bus", by_bus), ["Time at the cap"]), Table.of(congested, binding)
+
+
+def regret_table(certificate: Certificate, firms: Sequence[str], deviations: Mapping[str, str]) -> Table:
+    by_firm: dict[str, Mapping[str, object]] = {
+        "Regret": certificate.regret,
+        "Gain": certificate.gain,
+        "Sampling error": certificate.sampling_error,
+        "Regret at most": certificate.upper_bound,
+        "Basis": certificate.basis,
+        "Largest change in its better offer": deviations,
+    }
+    shown = {name: values for name, values in by_firm.items() if name in ("Regret", "Gain") or any(values.values())}
+    table = pd.DataFrame({"Firm": firms} | {name: list(map(values.get, firms)) for name, values in shown.items()})
+    gainers = sum(regret > certificate.tolerance for regret in certificate.regret.values())
+    return Table.of(table, ["Regret", "Sampling error", "Regret at most"], gainers)
+
+
+def _ranked(index: str, columns: Mapping[str, pd.Series]) -> pd.DataFrame:
+    """A table in falling order of its first column."""
+    table = pd.DataFrame(columns).sort_values(next(iter(columns)), ascending=False, kind="stable")
+    return table.rename_axis(index).reset_index()
