@@ -86,6 +86,7 @@ def trace_family(market: MarketLike, *, members: int = 5, progress: Progress = s
     If the price reaches the cap under `shortage`, there is no family, and that result is the only member.
     """
     from sfe_opt.methods.selection import clearing_price, lowest_peak_price, peak_shock
+    from sfe_opt.solvers.choice import choose_solver
 
     market = as_market(market, method="complementarity")
     members = whole_number(0, 1000)(members)
@@ -110,6 +111,7 @@ def trace_family(market: MarketLike, *, members: int = 5, progress: Progress = s
     if members and results[-1].expected:
         progress("Looking for the lowest peak price")
         ends = sorted(_peak_price(result) for result in results if result.expected)
-        prices = np.linspace(lowest_peak_price(island, ends[0]), ends[-1], members + 1)[:-1]
+        solver = choose_solver(market.solve.solver, "complementarity", None, market.solve.reformulation)
+        prices = np.linspace(lowest_peak_price(island, ends[0], solver), ends[-1], members + 1)[:-1]
         results += [member("peak-price", peak_price=float(price)) for price in prices]
     return Family(tuple(sorted(results, key=lambda result: np.nan_to_num(_peak_price(result), nan=np.inf))))

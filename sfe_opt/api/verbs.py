@@ -1,6 +1,8 @@
 """The verbs: solve, verify, clear and examples."""
 
 import warnings
+from collections.abc import Mapping
+from dataclasses import replace
 from importlib import import_module
 from pathlib import Path
 from types import MappingProxyType
@@ -19,36 +21,43 @@ from sfe_opt.io import examples as bundled
 from sfe_opt.io.grids.matpower import is_case
 from sfe_opt.market.island import Island, islands_of
 from sfe_opt.market.offer import Offers
+from sfe_opt.market.options import SolveOptions
 from sfe_opt.market.profile import offers_at_cost
+from sfe_opt.methods.run import Run
 from sfe_opt.results import Result, certified
+from sfe_opt.solvers.solver import Solver
 
+_MODELS = {"complementarity": "complementarity", "diagonalisation": "nonlinear", "epec": "bilevel"}  # By method.
 _NUMERICAL_FAILURES = (SolverError, ArithmeticError, MemoryError, np.linalg.LinAlgError)
 
 
 def solve(
     market: MarketLike,
     *,
-    method: str | None = None,
-    solver: str | None = None,
-    tolerance: float | None = None,
-    seed: int | None = None,
+    solver: Any = None,
+    solver_options: Mapping[str, Any] | None = None,
+    start: OffersLike | None = None,
     progress: Progress = silent,
+    **settings: Any,
 ) -> Result:
-    """Compute offers and certify them. The keywords replace the market's own `solve` settings.
+    """Compute offers and certify them. A solver's failure is a `failed` result.
 
-    `progress` is called with a short message before each step. A solver's failure is a `failed` result.
+    `settings` replace the market's own `solve` settings, such as `method`, `tolerance` and `seed`. `solver` is
+    a name, the path of an ipopt program or a Pyomo solver object. `start` gives offers to begin from.
+    `progress` is called with a short message before each step.
     """
-    market = as_market(market, method=method, solver=solver, tolerance=tolerance, seed=seed)
-    details: dict[str, Any] = {"method": market.solve.method}
-    if market.solve.method != "affine":
-        from sfe_opt.solvers.choice import choose_solver
-
-        details["solver"] = choose_solver(market.solve.solver, "complementarity").name
-    solve_island = import_module(f"sfe_opt.methods.{market.solve.method}").solve_island
-    islands = islands_of(market)
+    is_name = isinstance(solver, str) and Path(solver).name == solver
+    market = as_market(market, solver=solver if is_name else None, **settings)
+    method, islands = market.solve.method, islands_of(market)
+    run = Run(_solver_for(market.solve, solver, solver_options), progress)
+    starts = None if start is None else as_offers(market, start)
+    details: dict[str, Any] = {"method": method, "solver": run.solver.name or None}
+    solve_island = import_module(f"sfe_opt.methods.{method}").solve_island
     try:
         with one_thread():
-            parts = [solve_island(island, progress) for island in islands]
+            parts = [
+                solve_island(each, replace(run, start=on_island(each, starts) if starts else None)) for each in islands
+            ]
             offers = {
                 unit.name: offer
                 for island, part in zip(islands, parts, strict=True)
@@ -59,6 +68,15 @@ def solve(
             return _result(islands, offers, [part.audit for part in parts], progress, **details)
     except _NUMERICAL_FAILURES as error:
         return _failure(islands, error, **details)
+
+
+def _solver_for(settings: SolveOptions, solver: Any, options: Mapping[str, Any] | None) -> Solver:
+    if settings.method not in _MODELS:
+        return Solver("")
+    from sfe_opt.solvers.choice import choose_solver
+
+    named = settings.solver if solver is None else solver
+    return choose_solver(named, _MODELS[settings.method], options, settings.reformulation)
 
 
 def verify(

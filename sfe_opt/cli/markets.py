@@ -1,7 +1,8 @@
 """The commands that work on one market."""
 
+from contextlib import suppress
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -26,16 +27,33 @@ from sfe_opt.cli.base import (
 def solve(
     market: MarketArgument,
     out: Out = None,
-    method: Annotated[str | None, typer.Option(help="The algorithm; complementarity by default.")] = None,
-    solver: Annotated[str | None, typer.Option(help="cyipopt (the default where installed) or casadi.")] = None,
+    method: Annotated[str | None, typer.Option(help="complementarity, diagonalisation, epec or affine.")] = None,
+    solver: Annotated[str | None, typer.Option(help="A name from `sfe-opt solvers`, or an ipopt program.")] = None,
+    option: Annotated[list[str] | None, typer.Option(metavar="KEY=VALUE", help="An option for the solver.")] = None,
+    reformulation: Annotated[str | None, typer.Option(help="How complementarities are put to the solver.")] = None,
+    start: Annotated[Path | None, typer.Option(metavar="FILE", help="A result or offers to begin from.")] = None,
     tolerance: Tolerance = None,
     seed: Seed = None,
 ) -> None:
     """Compute equilibrium offers and certify them."""
     prepare(out)
+    settings: dict[str, Any] = {"method": method, "reformulation": reformulation, "tolerance": tolerance, "seed": seed}
+    options = dict(map(_key_and_value, option)) if option else None
     with shown_progress() as progress:
-        result = sfe_opt.solve(market, method=method, solver=solver, tolerance=tolerance, seed=seed, progress=progress)
+        result = sfe_opt.solve(
+            market, solver=solver, solver_options=options, start=start, progress=progress, **settings
+        )
     finish(result, out)
+
+
+def _key_and_value(option: str) -> tuple[str, int | float | str]:
+    key, equals, text = (part.strip() for part in option.partition("="))
+    if not (key and equals and text):
+        raise sfe_opt.InputError(f'"{option}" is not KEY=VALUE. Write one such as max_iter=500.', "--option")
+    for number in (int, float):
+        with suppress(ValueError):
+            return key, number(text)
+    return key, text
 
 
 @app.command()

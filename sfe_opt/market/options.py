@@ -6,9 +6,10 @@ from typing import Annotated, Any, Self
 from pydantic import BeforeValidator, model_validator
 
 from sfe_opt.common import InputError, suggest
-from sfe_opt.market.record import Name, Number, Record
+from sfe_opt.market.record import Name, NonNegative, Number, Record
 
-METHODS = ("complementarity", "affine")
+METHODS = ("complementarity", "diagonalisation", "epec", "affine")
+REFORMULATIONS = ("penalty", "central-path", "scholtes", "fischer-burmeister", "disjunctive")
 SELECTIONS = ("shortage", "peak-price", "least-competitive")
 
 
@@ -35,17 +36,26 @@ class SolveOptions(Record):
 
     method: Annotated[str, one_of(*METHODS)] = "complementarity"
     solver: Name | None = None
+    reformulation: Annotated[str, one_of(*REFORMULATIONS)] | None = None
     selection: Annotated[str, one_of(*SELECTIONS)] = "shortage"
     peak_price: Number | None = None
     stress: Annotated[str, one_of("scaled-load", "no-congestion")] = "scaled-load"
     tolerance: Number = 1e-3
     seed: Annotated[int, BeforeValidator(whole_number(0, 2**32 - 1))] = 0
     samples: Annotated[int, BeforeValidator(whole_number(256, 2**20))] | None = None
+    update: Annotated[str, one_of("gauss-seidel", "jacobi")] = "gauss-seidel"
+    damping: Number | None = None
+    proximal: NonNegative | None = None
+    max_rounds: Annotated[int, BeforeValidator(whole_number(1, 100_000))] | None = None
 
     @model_validator(mode="after")
     def _check(self) -> Self:
         if self.tolerance <= 0:
             raise InputError(f"{self.tolerance:g} can never be met. Give a value such as 1e-3.", "tolerance")
+        if self.solver and set(self.solver) & set("/\\"):
+            raise InputError("a market cannot name a program to run. Give the path with --solver or solver=.", "solver")
+        if self.damping is not None and not 0 < self.damping <= 1:
+            raise InputError(f"{self.damping:g} is not a share of a step. Give one above 0, up to 1.", "damping")
         if self.selection == "peak-price" and self.peak_price is None:
             raise InputError("the peak-price selection needs it. Give the price at peak demand.", "peak_price")
         if self.selection != "peak-price" and self.peak_price is not None:

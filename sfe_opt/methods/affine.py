@@ -3,8 +3,8 @@
 from sfe_opt.analytic.baldick_pasting import pasted_offers
 from sfe_opt.analytic.baldick_pieces import AffineMarket
 from sfe_opt.certificate.audit import audit
-from sfe_opt.common import Progress
 from sfe_opt.market.island import Island
+from sfe_opt.methods.run import Run
 from sfe_opt.methods.solution import Solution
 
 _NOTE = (
@@ -13,8 +13,8 @@ _NOTE = (
 )
 
 
-def solve_island(island: Island, progress: Progress) -> Solution:
-    progress("Computing the affine slopes")
+def solve_island(island: Island, run: Run) -> Solution:
+    run.progress("Computing the affine slopes")
     offers = pasted_offers(AffineMarket(island))
-    found = audit(island, offers, progress)
+    found = audit(island, offers, run.progress)
     return Solution(offers, found, notes=(_NOTE,) if found.worst > island.market.solve.tolerance else ())

@@ -11,6 +11,7 @@ from sfe_opt.market.offer import Offer
 from sfe_opt.methods import off_path
 from sfe_opt.methods.grid import MANY_BLOCKS
 from sfe_opt.methods.iterate import Iterate, Stage
+from sfe_opt.methods.run import Run
 from sfe_opt.methods.selection import selected_game
 from sfe_opt.methods.solution import Solution
 
@@ -48,12 +49,12 @@ _NETWORK_STAGES = (
 _LARGE_NETWORK_STAGES = (Stage(36, 3, 0.1, certify=False), Stage(44, 8, 0.03), Stage(44, 7, 0.03, restart=True))
 
 
-def solve_island(island: Island, progress: Progress) -> Solution:
+def solve_island(island: Island, run: Run) -> Solution:
     """The first offers that the certificate passes, or else those with the least regret."""
-    game, tolerance = selected_game(island, progress), island.market.solve.tolerance
+    game, tolerance, progress = selected_game(island, run), island.market.solve.tolerance, run.progress
     if not game.blocks:
         return Solution(island.at_cost(), audit(island, island.at_cost(), progress))
-    iterate = Iterate(game, progress)
+    iterate = Iterate(game, run)
     reached: list[tuple[Solution, Iterate]] = []
     completed: dict[int, Solution] = {}
     for stage in _stages(game):

@@ -5,16 +5,15 @@ from itertools import count
 
 import numpy as np
 
-from sfe_opt.common import Progress
 from sfe_opt.formulations.game import Game, Surroundings
 from sfe_opt.market.offer import Offer
 from sfe_opt.methods.grid import adapted_grid, first_grid
 from sfe_opt.methods.network_surroundings import NetworkEstimate
 from sfe_opt.methods.pool_surroundings import clearing_probability, flat_surroundings, pool_surroundings
+from sfe_opt.methods.run import Run
 from sfe_opt.methods.solution import Round
 from sfe_opt.methods.stacked import solve_stacked
 from sfe_opt.methods.thinning import thinned
-from sfe_opt.solvers.choice import choose_solver
 
 _FIRST_CELLS = 32
 
@@ -37,9 +36,9 @@ class Stage:
 class Iterate:
     """The current grid and offers."""
 
-    def __init__(self, game: Game, progress: Progress) -> None:
-        self.game, self.progress = game, progress
-        self.solver = choose_solver(game.island.market.solve.solver, "complementarity")
+    def __init__(self, game: Game, run: Run) -> None:
+        self.game, self.progress = game, run.progress
+        self.solver = run.solver
         self.rounds: list[Round] = []
         self.prices = first_grid(game, _FIRST_CELLS)
         self.supply = np.array([np.linspace(0, block.size, len(self.prices)) for block in game.blocks])

@@ -6,26 +6,28 @@ from dataclasses import replace
 import numpy as np
 
 from sfe_opt.certificate.audit import audit
-from sfe_opt.common import InputError, Progress, SolverError, silent
+from sfe_opt.common import InputError, SolverError
 from sfe_opt.dispatch.curves import Curves
 from sfe_opt.dispatch.pool import total_shock
 from sfe_opt.formulations.game import Game
 from sfe_opt.market.island import Island
 from sfe_opt.market.offer import Offer
 from sfe_opt.methods.iterate import Iterate, Stage
+from sfe_opt.methods.run import Run
+from sfe_opt.solvers.solver import Solver
 
 _TRIAL = Stage(60, 1, 0.1)
 _PRECISION = 5e-4  # Of the end's distance from the competitive price.
 _FORCED = 1e-4  # A push beyond this, for each unit of strategic output, distorts the offers.
 
 
-def selected_game(island: Island, progress: Progress) -> Game:
+def selected_game(island: Island, run: Run) -> Game:
     game, options = Game(island), island.market.solve
     if options.selection == "shortage" or not game.blocks:
         return game
     peak = peak_shock(island)
     if options.peak_price is None:
-        return _least_competitive(game, peak, progress)
+        return _least_competitive(game, peak, run)
     competitive = clearing_price(island, island.at_cost(), peak)
     if not competitive < options.peak_price <= island.cap:
         fix = f"Give a price above the competitive one at the peak ({competitive:g}), up to the cap ({island.cap:g})."
@@ -60,56 +62,58 @@ def clearing_price(island: Island, offers: list[Offer], shock: float) -> float:
     return float(curves.price_at(curves.position_of(np.array([[shock]])))[0, 0])
 
 
-def _least_competitive(game: Game, peak: float, progress: Progress) -> Game:
+def _least_competitive(game: Game, peak: float, run: Run) -> Game:
     """Move each end away from the competitive price for as long as the offers need no push to get there."""
-    island = game.island
-    shortage = _trial(game).offers()
+    island, solver = game.island, run.solver
+    shortage = _trial(game, solver).offers()
     start = clearing_price(island, shortage, peak)
     if start < island.cap and start > clearing_price(island, island.at_cost(), peak):
-        progress("Looking for the highest peak price")
+        run.progress("Looking for the highest peak price")
         ends = (clearing_price(island, island.at_cost(), peak), start, _idle_price(island, peak))
-        game = _furthest(lambda price: replace(game, peak=(price, peak)), *ends, sign=1)
+        game = _furthest(lambda price: replace(game, peak=(price, peak)), solver, *ends, sign=1)
     # Firms that are net buyers at the lowest demand gain from a lower price there.
     trough = float(total_shock(island).quantile(np.zeros(1))[0])
     start, competitive = (clearing_price(island, offers, trough) for offers in (shortage, island.at_cost()))
     if island.floor < start < competitive and all(block.entry == island.floor for block in game.blocks):
-        progress("Looking for the lowest price at the trough")
-        topped = game
-        game = _furthest(lambda price: replace(topped, trough=(price, trough)), competitive, start, island.floor, -1)
+        run.progress("Looking for the lowest price at the trough")
+        topped, ends = game, (competitive, start, island.floor)
+        game = _furthest(lambda price: replace(topped, trough=(price, trough)), solver, *ends, sign=-1)
     return game
 
 
-def lowest_peak_price(island: Island, member: float) -> float:
+def lowest_peak_price(island: Island, member: float, solver: Solver) -> float:
     """Roughly the lowest peak price that has an equilibrium, given that `member` has one."""
     peak = peak_shock(island)
     failing = clearing_price(island, island.at_cost(), peak)
     for _ in range(4):
         middle = (failing + member) / 2
-        regret = audit(island, _trial(Game(island, (middle, peak))).offers()).worst
+        regret = audit(island, _trial(Game(island, (middle, peak)), solver).offers()).worst
         failing, member = (failing, middle) if regret <= island.market.solve.tolerance else (middle, member)
     return member
 
 
-def _furthest(ending_at: Callable[[float], Game], competitive: float, good: float, limit: float, sign: int) -> Game:
-    if limit in (ending_at(good).island.floor, ending_at(good).island.cap) and _solves(ending_at(limit), sign):
+def _furthest(
+    ending_at: Callable[[float], Game], solver: Solver, competitive: float, good: float, limit: float, sign: int
+) -> Game:
+    if limit in (ending_at(good).island.floor, ending_at(good).island.cap) and _solves(ending_at(limit), solver, sign):
         return ending_at(limit)
     while abs(limit - good) > _PRECISION * abs(good - competitive):
         # Halve the ratio of the mark-ups, since a cap may be far away.
         middle = competitive + sign * np.sqrt((good - competitive) * (limit - competitive))
-        good, limit = (middle, limit) if _solves(ending_at(middle), sign) else (good, middle)
+        good, limit = (middle, limit) if _solves(ending_at(middle), solver, sign) else (good, middle)
     return ending_at(good)
 
 
-def _trial(game: Game) -> Iterate:
-    iterate = Iterate(game, silent)
+def _trial(game: Game, solver: Solver) -> Iterate:
+    iterate = Iterate(game, Run(solver))
     iterate.run(_TRIAL, iterate.offers())
     return iterate
 
 
-def _solves(game: Game, sign: int) -> bool:
+def _solves(game: Game, solver: Solver, sign: int) -> bool:
     """Past the last member, some offer turns flat before the end, and then has to be pushed there."""
     try:
-        iterate = _trial(game)
+        iterate = _trial(game, solver)
     except SolverError:
         return False
     cell, knots = (len(iterate.prices) - 2, [-2, -3, -4]) if sign > 0 else (0, [1, 2, 3])
