@@ -8,6 +8,7 @@ from markets import DUOPOLY_OFFER, duopoly, solved, unit
 
 import sfe_opt
 from sfe_opt import InputError, Offer
+from sfe_opt.methods.solution import Round
 
 
 def test_results_are_immutable():
@@ -45,6 +46,22 @@ def test_the_plot_shows_each_offer_and_cost():
     lines = result.plot().axes[0].lines
     assert [line.get_linestyle() for line in lines] == ["--", "-", "--", "-"]
     assert tuple(lines[1].get_ydata()) == result.offers["G1"].price
+
+
+def test_the_history_shows_each_residual_and_measured_regret():
+    rounds = (Round(8, 5, 0.1), Round(8, 5, 1e-3, regret=0.02), Round(8, 5, 0.0, regret=1e-4))
+    axes = dataclasses.replace(solved("symmetric-duopoly"), rounds=rounds).plot_history().axes[0]
+    drawn = {line.get_label(): line.get_xydata().tolist() for line in axes.lines}
+    assert axes.get_yscale() == "log"
+    assert drawn["residual"][:2] == [[1, 0.1], [2, 1e-3]]
+    assert [number for number, _ in drawn["residual of zero"]] == [3]
+    assert drawn["regret"] == [[2, 0.02], [3, 1e-4]]
+
+
+def test_a_result_without_rounds_has_an_empty_history():
+    figure = dataclasses.replace(solved("symmetric-duopoly"), rounds=()).plot_history()
+    figure.draw_without_rendering()
+    assert figure.axes[0].get_title() == "No rounds were recorded"
 
 
 def test_awkward_names_stay_text(tmp_path):

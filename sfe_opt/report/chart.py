@@ -83,7 +83,8 @@ class Chart:
     def line(self, xs: Array, ys: Array, style: str, colour: str, tip: str = "") -> None:
         if points := self._points(xs, ys):
             distinct = [point for point, before in zip(points, [None, *points], strict=False) if point != before]
-            self.marks.append(Mark("M" + " ".join(f"{x},{y}" for x, y in distinct) + "h.1", style, colour, tip))
+            path = "M" + " ".join(f"{x},{y}" for x, y in distinct) + "h.1" * (len(distinct) == 1)
+            self.marks.append(Mark(path, style, colour, tip))
 
     def band(self, xs: Array, lows: Array, highs: Array, colour: str, tip: str = "") -> None:
         self.line(np.concatenate([xs, xs[::-1]]), np.concatenate([lows, highs[::-1]]), "band", colour, tip)

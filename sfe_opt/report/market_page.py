@@ -72,6 +72,7 @@ def _regret(certificate: Certificate, charts: OfferCharts) -> dict[str, Any]:
         "charts": [charts.deviation(firm, better[firm]) for firm in list(better)[:_DRAWN_DEVIATIONS]],
         "gainers": sum(excess > 0 for excess, _ in margins),
         "bases": pd.Series(dict(certificate.basis), dtype=object).value_counts().to_dict(),
+        "is_bounded": all(b is not None and b <= certificate.tolerance for b in certificate.upper_bound.values()),
         "is_close": any(excess + noise > 0 for excess, noise in margins)
         and not any(excess - noise > 0 for excess, noise in margins),
         "profit_floor": PROFIT_FLOOR,

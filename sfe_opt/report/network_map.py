@@ -11,10 +11,10 @@ from sfe_opt.market.market import Market, buses_of
 from sfe_opt.market.network import Line, line_names
 from sfe_opt.report.chart import GREY
 from sfe_opt.report.layout import positions
-from sfe_opt.report.names import shortened
 from sfe_opt.report.render import number, percent
 
 _LABELLED_BUSES = 16
+_LEAST_SPREAD = 0.05  # Of the lowest price: the narrowest scale of colours, so that nearly equal prices look equal.
 # The least chance of binding in each class of line, with its label, colour and width.
 _CONGESTION = (
     (0.0, "never at its limit", GREY, 1.5),
@@ -25,28 +25,28 @@ _CONGESTION = (
 
 
 def network_maps(market: Market, expected: Outcome, at_cost: Outcome) -> dict[str, Any] | None:
-    """What the template needs for two maps on one scale of colours, or None for a single bus."""
+    """What the template needs for a map with the offers and one at cost, or None for a single bus."""
     buses = buses_of(market)
     if len(buses) == 1:
         return None
     ends = {name: _ends(line, buses) for name, line in zip(line_names(market.lines), market.lines, strict=True)}
     places, aspect = _in_frame(positions(buses, ends.values()))
     place = dict(zip(buses, places.tolist(), strict=True))
-    prices = np.concatenate([expected.prices, at_cost.prices])
-    low, high = prices.min(), prices.max()
     is_small = len(buses) <= _LABELLED_BUSES
 
     def drawn(outcome: Outcome) -> dict[str, Any]:
         price = outcome.prices
+        low, high = price.min(), max(price.max(), price.min() + _LEAST_SPREAD * abs(price.min()))
         colours = _colours((price.to_numpy() - low) / (high - low or 1))
         named = price.index if is_small else dict.fromkeys([price.idxmin(), price.idxmax()])
         return {
+            "scale": (low, high),
             "lines": [(*place[start], *place[end], *look) for (start, end), *look in _links(ends, outcome)],
             "buses": [
                 (*place[bus], colour, f"Bus {bus}: mean price {number(value)}")
                 for (bus, value), colour in zip(price.items(), colours, strict=True)
             ],
-            "labels": [(*place[bus], shortened(bus, 14), number(price[bus])) for bus in named],
+            "labels": [(*place[bus], bus, number(price[bus])) for bus in named],
         }
 
     return {
@@ -55,7 +55,7 @@ def network_maps(market: Market, expected: Outcome, at_cost: Outcome) -> dict[st
         "is_small": is_small,
         "radius": round(float(np.clip(65 / np.sqrt(len(buses)), 2, 11)), 1),
         "is_ptdf": any(line.ptdf is not None for line in market.lines),
-        "scale": (low, high, _colours(np.linspace(0, 1, 9))),
+        "ramp": _colours(np.linspace(0, 1, 9)),
         "classes": [look for _, *look in _CONGESTION] if market.lines else [],
     }
 

@@ -19,7 +19,7 @@ _OFFER, _COST = Key("offer", "solid", BLUE), Key("marginal cost", "dashed", INK)
 _BETTER, _USUAL = Key("better offer", "dotted", ORANGE), Key("5% to 95% of prices", "band", GREY)
 
 
-def units_by_firm(units: Iterable[Unit]) -> dict[str, list[Unit]]:
+def _units_by_firm(units: Iterable[Unit]) -> dict[str, list[Unit]]:
     """Each firm's units. Strategic firms come first, and then the larger before the smaller."""
     firms: dict[str, list[Unit]] = {}
     for unit in units:
@@ -31,7 +31,7 @@ def units_by_firm(units: Iterable[Unit]) -> dict[str, list[Unit]]:
     return {firm: firms[firm] for firm in sorted(firms, key=rank)}
 
 
-def summed(offers: Sequence[Offer], low: float, high: float) -> Offer:
+def _summed(offers: Sequence[Offer], low: float, high: float) -> Offer:
     """The horizontal sum of offers, accurate enough to draw between two prices."""
     if len(offers) == 1 or sum(len(offer.price) for offer in offers) <= _SUMMED_POINTS:
         return total(offers)
@@ -43,12 +43,12 @@ def summed(offers: Sequence[Offer], low: float, high: float) -> Offer:
 
 
 class OfferCharts:
-    """Charts of one set of offers, all on one scale of prices. With no offers they show costs alone."""
+    """Charts of one set of offers, on a common scale of prices. With no offers they show costs alone."""
 
     def __init__(self, market: Market, offers: Offers, outcome: Outcome | None) -> None:
         self.market, self.offers, self.outcome = market, offers, outcome
-        self.firms = units_by_firm(players_of(market))
-        self.prices = price_range(market, outcome)
+        self.firms = _units_by_firm(players_of(market))
+        self.prices = price_range(market, offers, outcome)
         self.usual = None if outcome is None else pooled_percentiles(outcome)[[5, 95]]
 
     def whole_market(self) -> Chart:
@@ -111,12 +111,15 @@ class OfferCharts:
         if better:
             curves[_BETTER] = [better[unit.name] for unit in units]
         ends = [sum(unit.min_output for unit in units), sum(unit.capacity for unit in units)]
-        x, y = axis_over("Quantity", ends, margin=0.02), axis_over("Price", self.prices, margin=0.02)
+        # Units too dear to appear on the common scale get a taller one.
+        cheapest = max(min(curve.price[0] for curve in group) for group in curves.values())
+        prices = [*self.prices, *[cheapest + 0.3 * (cheapest - self.prices[0])] * (cheapest > self.prices[1])]
+        x, y = axis_over("Quantity", ends, margin=0.02), axis_over("Price", prices, margin=0.02)
         chart = Chart(f"Offer against marginal cost: {name}", x, y)
         if self.usual is not None:
             chart.band(np.array([x.low, x.high]), self.usual[[0, 0]], self.usual[[1, 1]], GREY)
         for key in (key for key in (_OFFER, _COST, _BETTER) if key in curves):
-            chart.line(*_cut(summed(curves[key], y.low, y.high), y.low, y.high), key.style, key.colour, key.label)
+            chart.line(*_cut(_summed(curves[key], y.low, y.high), y.low, y.high), key.style, key.colour, key.label)
         return chart
 
 

@@ -8,61 +8,73 @@ from typing import TYPE_CHECKING, Any, cast
 import numpy as np
 
 from sfe_opt.dispatch.outcome import Outcome
-from sfe_opt.market.market import Market, floor_of, players_of
+from sfe_opt.market.market import Market, players_of
 from sfe_opt.market.offer import Offers
 from sfe_opt.market.unit import cost_of
 from sfe_opt.methods.solution import Round
+from sfe_opt.report.names import shortened
+from sfe_opt.report.prices import pooled_percentiles, price_range
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-_NAMED_UNITS = 10
+_COLOURS = ("C0", "C1", "C2", "C3", "C4", "C5", "C6", "C8", "C9", "navy")  # C7 is too like the grey of the rest.
+# Matplotlib's own font has no Chinese, Japanese or Korean.
+_WIDER_FONTS = (
+    *("Noto Sans CJK JP", "Noto Sans CJK SC", "WenQuanYi Zen Hei"),
+    *("Arial Unicode MS", "Hiragino Sans", "PingFang SC"),
+    *("Microsoft YaHei", "Yu Gothic", "Malgun Gothic"),
+)
 
 
 def as_label(name: str) -> str:
     """A name that matplotlib shows as it is, without reading mathematics into it."""
-    return (name if len(name) <= 32 else f"{name[:31]}…").replace("$", r"\$")
+    return shortened(name, 28).replace("$", r"\$")
 
 
 def plot_offers(
     market: Market, offers: Offers, better: Offers, outcome: Outcome | None, title: str, axes: "Axes | None"
 ) -> "Figure":
+    from matplotlib.font_manager import get_font_names
     from matplotlib.lines import Line2D
 
     axes = _plain(axes)
     units = players_of(market)
-    largest = sorted(units, key=lambda unit: unit.min_output - unit.capacity)[:_NAMED_UNITS]
-    colours = {unit.name: f"C{index}" for index, unit in enumerate(u for u in units if u in largest)}
+    ranked = sorted(units, key=lambda unit: (unit.name not in better, unit.min_output - unit.capacity))
+    named = {unit.name for unit in ranked[: len(_COLOURS)]}
+    colours = dict(zip((unit.name for unit in units if unit.name in named), _COLOURS, strict=False))
     for unit in units:
-        style: dict[str, Any] = {"color": colours.get(unit.name, "0.75"), "zorder": 2 + (unit.name in colours)}
+        style: dict[str, Any] = {"color": colours.get(unit.name, "0.75"), "zorder": 2 + (unit.name in named)}
         curves = [(cost_of(unit).curve, "--", 1), (offers.get(unit.name), "-", 1.8), (better.get(unit.name), ":", 1.8)]
         for curve, dashes, width in curves:
             if curve:
-                axes.plot(curve.quantity, curve.price, dashes, linewidth=width, **style)
+                # Offers often coincide, and then only the dots at their ends tell them apart.
+                end = (
+                    {"marker": "o", "markersize": 4, "markevery": [-1]} if dashes == "-" and unit.name in named else {}
+                )
+                axes.plot(curve.quantity, curve.price, dashes, lw=width if unit.name in named else 0.6, **style, **end)
 
     keys: list[tuple[str, Any]] = [
         (as_label(name), Line2D([], [], color=colour, linewidth=4)) for name, colour in colours.items()
     ]
     if len(units) > len(colours):
-        keys.append((f"{len(units) - len(colours)} smaller units", Line2D([], [], color="0.75", linewidth=4)))
+        keys.append((f"{len(units) - len(colours)} other units", Line2D([], [], color="0.75", linewidth=4)))
     kinds: dict[str, Any] = {"offer": "-", "marginal cost": "--", **({"better offer": ":"} if better else {})}
     keys += [(name, Line2D([], [], color="0.2", linestyle=dashes)) for name, dashes in kinds.items()]
 
-    floor, top = floor_of(market), market.price_cap
+    floor, top = price_range(market, offers, outcome)
     if outcome is not None:
-        percentiles = outcome.price_percentiles
-        low, high = percentiles[5].min(), percentiles[95].max()
-        keys.append(("5% to 95% of prices", axes.axhspan(low, high, color="0.94", zorder=0)))
-        # A cap far above the prices that occur would squeeze them into a corner.
-        dearest = max(cost_of(unit).curve.price[-1] for unit in units)
-        top = min(top, floor + 3 * (max(percentiles[99].max(), dearest) - floor)) if high > floor else top
+        low, high = pooled_percentiles(outcome)[[5, 95]]
+        keys.append(("5% to 95% of prices", axes.axhspan(low, high, color="0.95", zorder=0)))
     margin = 0.03 * (top - floor)
     axes.set(xlabel="Quantity", ylabel="Price", title=title, ylim=np.array([floor - margin, top + margin]))
     labels, handles = zip(*keys, strict=True)
     legend = axes.legend(handles, [" "] * len(labels), loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
     for text, label in zip(legend.get_texts(), labels, strict=True):
         text.set_text(label)
+        if not label.isascii():
+            text.set_fontfamily([*text.get_fontfamily(), *sorted(set(_WIDER_FONTS) & set(get_font_names()))])
     return cast("Figure", axes.figure)
 
 

@@ -21,12 +21,7 @@ def _environment() -> "Environment":
     from jinja2 import Environment, PackageLoader, StrictUndefined
 
     environment = Environment(
-        loader=PackageLoader("sfe_opt.report"),
-        autoescape=True,
-        undefined=StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-        auto_reload=False,
+        loader=PackageLoader("sfe_opt.report"), autoescape=True, undefined=StrictUndefined, auto_reload=False
     )
     environment.filters.update(number=number, percent=percent, count=count)
     return environment
@@ -43,12 +38,12 @@ def number(value: Any) -> str:
     return f"{value:,.0f}" if 999.95 <= abs(value) < 1e4 else figure(value)
 
 
-def percent(share: float | None, digits: int = 3) -> str:
-    if share is None or not math.isfinite(share):
+def percent(share: Any) -> str:
+    if not pd.api.types.is_number(share) or not math.isfinite(share):
         return number(share)
     if 0 < share < 1e-6:
         return "<0.0001%"
-    return f"{number(float(f'{100 * share:.{digits}g}'))}%"
+    return f"{number(float(f'{100 * share:.3g}'))}%"
 
 
 def count(amount: int, noun: str, plural: str = "") -> str:

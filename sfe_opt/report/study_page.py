@@ -10,6 +10,7 @@ import pandas as pd
 from sfe_opt.common import Array
 from sfe_opt.report.chart import BLUE, GREY, INK, ORANGE, Axis, Chart, Key, axis_over
 from sfe_opt.report.render import number, render
+from sfe_opt.report.tables import Table
 
 _LISTED_RUNS = 200
 _LISTED_CAUSES = 20
@@ -59,8 +60,6 @@ def study_page(table: pd.DataFrame, parameters: Sequence[str], outcomes: Sequenc
         if np.isfinite(values).any()
     ]
     causes = table.loc[~has_figures, ["status", "message"]].astype("string").fillna("")
-    listed = table.iloc[np.sort(np.argsort(certified, kind="stable")[:_LISTED_RUNS])]
-    columns = list(dict.fromkeys(["run", *parameters, "status", "regret", *outcomes, "seconds"]))
     styles = {mark.style.split()[0] for section in sections for chart in section["charts"] for mark in chart.marks}
     return render(
         "study.html",
@@ -77,10 +76,24 @@ def study_page(table: pd.DataFrame, parameters: Sequence[str], outcomes: Sequenc
             (*cause, table["run"][rows.index].tolist()) for cause, rows in causes.groupby(list(causes), sort=False)
         ],
         listed_causes=_LISTED_CAUSES,
-        columns=columns,
-        exact=["run", *parameters],
-        rows=listed[columns].astype(object).where(listed[columns].notna(), None).to_dict("records"),
+        listed=_listed(table, parameters, outcomes),
     )
+
+
+def _listed(table: pd.DataFrame, parameters: Sequence[str], outcomes: Sequence[str]) -> Table:
+    """As many runs as a page can list, in their own order. Uncertified ones are the last to be left out."""
+    certified = (table["status"].astype(str) == "equilibrium").to_numpy()
+    rows = np.sort(np.argsort(certified, kind="stable")[:_LISTED_RUNS])
+    listed = table.iloc[rows][list(dict.fromkeys(["run", *parameters, "status", "regret", *outcomes, "seconds"]))]
+    listed = listed.assign(**{name: listed[name].astype(object).map(_as_given) for name in ("run", *parameters)})
+    return Table.of(listed, ["regret"], np.flatnonzero(~certified[rows]).tolist())
+
+
+def _as_given(value: Any) -> str:
+    """A parameter's value, with enough digits to tell runs apart."""
+    if isinstance(value, float) and np.isfinite(value):
+        return f"{value:.7g}"
+    return str(value) if isinstance(value, int) else number(value)
 
 
 def _numbers(column: pd.Series) -> Array:
@@ -101,7 +114,7 @@ def _parameter(name: str, column: pd.Series) -> _Parameter:
 
 def _tips(table: pd.DataFrame, parameters: Sequence[str]) -> list[str]:
     return [
-        "\n".join([f"Run {row['run']}: {row['status']}", *(f"{name} = {number(row[name])}" for name in parameters)])
+        "\n".join([f"Run {row['run']}: {row['status']}", *(f"{name} = {_as_given(row[name])}" for name in parameters)])
         for row in table.to_dict("records")
     ]
 

@@ -16,15 +16,15 @@ LISTED_ROWS = 500
 
 @dataclass(frozen=True)
 class Table:
-    """The first rows of a table of `length` rows, of which the first `flagged` stand out."""
+    """The first rows of a table of `length` rows, of which those at the places `flagged` stand out."""
 
     columns: list[str]
     rows: list[tuple[str, ...]]
     length: int
-    flagged: int = 0
+    flagged: Collection[int] = ()
 
     @classmethod
-    def of(cls, table: pd.DataFrame, shares: Collection[str] = (), flagged: int = 0) -> "Table":
+    def of(cls, table: pd.DataFrame, shares: Collection[str] = (), flagged: Collection[int] = ()) -> "Table":
         """The columns in `shares` are written in per cent."""
         cells = [map(percent if key in shares else number, column) for key, column in table.head(LISTED_ROWS).items()]
         return cls(list(table.columns), list(zip(*cells, strict=True)), len(table), flagged)
@@ -80,7 +80,7 @@ def regret_table(certificate: Certificate, firms: Sequence[str], deviations: Map
     shown = {name: values for name, values in by_firm.items() if name in ("Regret", "Gain") or any(values.values())}
     table = pd.DataFrame({"Firm": firms} | {name: list(map(values.get, firms)) for name, values in shown.items()})
     gainers = sum(regret > certificate.tolerance for regret in certificate.regret.values())
-    return Table.of(table, ["Regret", "Sampling error", "Regret at most"], gainers)
+    return Table.of(table, ["Regret", "Sampling error", "Regret at most"], range(gainers))
 
 
 def _ranked(index: str, columns: Mapping[str, pd.Series]) -> pd.DataFrame:
