@@ -1,6 +1,7 @@
 """Markets and offers from whatever form a caller gives them in."""
 
 from collections.abc import Mapping
+from dataclasses import replace
 from os import PathLike
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -11,12 +12,13 @@ from sfe_opt.common import InputError
 from sfe_opt.dispatch.ptdf import ptdf
 from sfe_opt.io.examples import locate
 from sfe_opt.io.grids.matpower import is_case
-from sfe_opt.io.market_file import read_market
-from sfe_opt.io.offers_file import offers_from_table, read_offers
+from sfe_opt.io.market_reader import read_market
+from sfe_opt.io.offers_file import offers_for, offers_from_table, read_offers
+from sfe_opt.io.sheets.source import source_at
 from sfe_opt.market.island import Island, islands_of
 from sfe_opt.market.market import Market
 from sfe_opt.market.offer import Offer, Offers
-from sfe_opt.market.profile import checked_offers, offers_at_cost
+from sfe_opt.market.profile import offers_at_cost
 from sfe_opt.results import Result
 
 MarketLike = Market | str | Path
@@ -24,14 +26,15 @@ OffersLike: TypeAlias = Mapping[str, Any] | pd.DataFrame | Result | str | Path
 
 
 def load(source: str | Path) -> Market:
-    """Read a market file, or the bundled market of that name."""
+    """Read a market file or workbook, or the bundled market of that name."""
     if not isinstance(source, str | PathLike):
         raise InputError(f"a {type(source).__name__} is not a market. Give a Market, a path or a name.", "market")
     if is_case(source):
         problem = "a MATPOWER case has no owners or price cap. Make it a market first, with sfe-opt import"
         raise InputError(f"{problem} or sfe_opt.from_matpower.", str(source))
-    path = locate(source)
-    market = read_market(path)
+    named = source_at(source)
+    path = locate(named.path)
+    market = read_market(replace(named, path=path))
     try:
         for island in islands_of(market):
             ptdf(island)
@@ -51,18 +54,14 @@ def as_offers(market: Market, offers: OffersLike | None, optional_firm: str | No
     if offers is None:
         return offers_at_cost(market)
     if isinstance(offers, str | PathLike):
-        found = read_offers(Path(offers))
-        try:
-            return checked_offers(market, found, optional_firm)
-        except InputError as error:
-            raise error.within(str(offers)) from None
+        return read_offers(source_at(offers), market, optional_firm)
     if isinstance(offers, Result):
         offers = offers.offers
     elif isinstance(offers, pd.DataFrame):
         offers = offers_from_table(offers)
     elif not isinstance(offers, Mapping):
         raise InputError(f"a {type(offers).__name__} is not offers. Give a mapping from unit to offer.", "offers")
-    return checked_offers(market, offers, optional_firm)
+    return offers_for(market, offers, optional_firm)
 
 
 def on_island(island: Island, offers: Offers) -> list[Offer]:

@@ -17,8 +17,12 @@ from sfe_opt.io.grids.ownership import Owners
 from sfe_opt.io.grids.pandapower_net import read_pandapower
 from sfe_opt.io.grids.pypsa_network import read_pypsa
 from sfe_opt.io.market_text import market_text
-from sfe_opt.io.scenarios_file import read_scenarios
+from sfe_opt.io.scenarios_file import knows_scenarios, scenarios_in
+from sfe_opt.io.sheets.source import source_at
+from sfe_opt.io.table_file import read_sheet
+from sfe_opt.io.workbook_writer import workbook_of
 from sfe_opt.market.market import Market
+from sfe_opt.market.measures import Measures
 
 
 def from_matpower(
@@ -35,10 +39,10 @@ def from_matpower(
     """A MATPOWER case file as a market. The file is never run, and whatever is dropped is a warning.
 
     Units are dealt among `firms` (5 at most by default), largest first, each to the firm with least capacity so
-    far; or `owners` maps units to firms, as a mapping or a CSV file. `price_cap` defaults to ten times the
+    far; or `owners` maps units to firms, as a mapping or a table's file. `price_cap` defaults to ten times the
     highest marginal cost, rounded up. Each load is uniform within the share `spread` of its value, with
     `correlation` between loads, and linear in the price, with `elasticity` at the case's merit-order price.
-    With no spread, loads stay as they are. The columns of the CSV file `scenarios` replace the loads at their buses.
+    With no spread, loads stay as they are. The columns of the table `scenarios` replace the loads at their buses.
     """
     return _reported(assemble(case_grid(case, scenarios), firms, owners, price_cap, spread, correlation, elasticity))
 
@@ -81,17 +85,27 @@ def from_pypsa(
 def case_grid(case: str | Path, scenarios: str | Path | None) -> Grid:
     grid = read_case(_as_path(case, "case"))
     if scenarios is not None:
-        columns = read_scenarios(_as_path(scenarios, "scenarios"), grid.buses)
+        sheet = read_sheet(source_at(_as_path(scenarios, "scenarios")), "scenarios", knows_scenarios(grid.buses))
+        measures = Measures()
+        measures.state("quantity", "MW", "a MATPOWER case")
+        columns = scenarios_in(sheet, grid.buses, measures)
         grid.scenarios = {name: np.array(column) for name, column in columns.items()}
     return grid
 
 
 def save_market(market: MarketLike, path: str | Path) -> None:
-    """Write a market file that `load` reads back as the same market. A file already there is replaced."""
+    """Write a file that `load` reads back as the same market: a workbook if the name ends in .xlsx, and else TOML.
+
+    A file already there is replaced.
+    """
     target = _as_path(path, "path")
     if target.is_dir():
         raise InputError("this is a folder. Name a file, such as market.toml inside it.", str(target))
-    write_files(target.parent, {target.name: market_text(as_market(market)).encode()})
+    if (suffix := target.suffix.lower()) in (".xls", ".xlsm", ".xlsb", ".ods", ".csv", ".tsv", ".m"):
+        raise InputError("a market is not saved in this format. End the name with .toml or .xlsx.", str(target))
+    market = as_market(market)
+    content = workbook_of(market, target) if suffix == ".xlsx" else market_text(market).encode()
+    write_files(target.parent, {target.name: content})
 
 
 def _as_path(value: object, name: str) -> Path:

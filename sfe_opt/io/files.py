@@ -2,43 +2,82 @@
 
 import codecs
 import os
+import re
 import secrets
+import warnings
 from collections.abc import Mapping
 from contextlib import suppress
 from pathlib import Path
 
 from sfe_opt.common import InputError
+from sfe_opt.market.limits import MOST_BYTES
 
-MAX_BYTES = 256 * 2**20
 _MARKS = {
+    codecs.BOM_UTF8: "utf-8-sig",
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
+_NOT_WESTERN = re.compile(r"[^\x00-\x7f]{3}|[A-Za-z][\xa1-\xb1\xb3\xb5\xb6\xb8-\xbf][a-z]")
+_ACCENTED_WORD = re.compile(r"\w{0,20}[^\W\x00-\x7f]\w{0,20}")
 
 
-def read_text(path: Path) -> str:
-    """A file's text, in UTF-8 or in the encoding that its byte-order mark names."""
+def read_bytes(path: Path) -> bytes:
     try:
         with path.open("rb") as file:
-            raw = file.read(MAX_BYTES + 1)
-    except FileNotFoundError:
+            # A pipe states no size, so the read is limited too.
+            too_large = (
+                os.fstat(file.fileno()).st_size > MOST_BYTES or len(raw := file.read(MOST_BYTES + 1)) > MOST_BYTES
+            )
+    except (FileNotFoundError, ValueError):
         raise InputError("there is no such file. Check the path.", str(path)) from None
     except OSError as error:
         raise InputError(f"it cannot be read ({error.strerror}). Name a readable file.", str(path)) from None
-    if len(raw) > MAX_BYTES:
-        raise InputError(f"the file is larger than {MAX_BYTES >> 20} MB. Check that it is the right one.", str(path))
+    if too_large:
+        problem = f"the file is larger than {MOST_BYTES >> 20} MB, which is the limit. Check that it is the right one."
+        raise InputError(problem, str(path))
+    return raw
+
+
+def read_text(path: Path) -> str:
+    return decoded(read_bytes(path), path)
+
+
+def decoded(raw: bytes, path: Path, encoding: str | None = None, advice: str = "") -> str:
+    """Text in the encoding that its byte-order mark names, or else the one given, or else UTF-8 or Windows-1252.
+
+    `advice` says how to give an encoding.
+    """
+    marked = next((name for mark, name in _MARKS.items() if raw.startswith(mark)), None)
+    fix = f"Save the file as UTF-8{advice and f', or name its encoding: {advice}'}."
     try:
-        text = raw.decode(next((name for mark, name in _MARKS.items() if raw.startswith(mark)), "utf-8-sig"))
-    except UnicodeDecodeError as error:
-        line = raw.count(b"\n", 0, error.start) + 1
-        raise InputError("this is not UTF-8 text. Save the file as UTF-8.", str(path), f"line {line}") from None
+        text = raw.decode(marked or encoding or "utf-8")
+    except UnicodeError as error:
+        western = None if marked or encoding else _as_western(raw)
+        if western is None:
+            line = raw.count(b"\n", 0, getattr(error, "start", 0)) + 1
+            raise InputError(
+                f"this is not {marked or encoding or 'UTF-8'} text. {fix}", str(path), f"line {line}"
+            ) from None
+        text = western
+        if word := _ACCENTED_WORD.search(text):
+            warnings.warn(f'{path}: read as Windows-1252, which gives "{word[0]}". Is that wrong? {fix}', stacklevel=2)
     if "\0" in text:
-        raise InputError("this is not UTF-8 text. Save the file as UTF-8.", str(path))
+        line = text.count("\n", 0, text.index("\0")) + 1
+        raise InputError(f"this is not UTF-8 text: it holds a zero byte. {fix}", str(path), f"line {line}")
     if not text.strip():
         raise InputError("the file is empty. Check that it was saved.", str(path))
     return text.replace("\r\n", "\n").replace("\r", "\n")
+
+
+def _as_western(raw: bytes) -> str | None:
+    """The text in Windows-1252, unless part of it is UTF-8 or it looks like another script."""
+    with suppress(UnicodeDecodeError):
+        text = raw.decode("cp1252")
+        if "\0" not in text and raw.decode("utf-8", "ignore").isascii() and not _NOT_WESTERN.search(text):
+            return text
+    return None
 
 
 def check_folder(folder: Path) -> None:

@@ -12,11 +12,11 @@ from sfe_opt.market.market import Market
 _WIDTH = 110
 
 
-def market_text(market: Market, scenarios_file: str | None = None) -> str:
-    """The keys that were given, as TOML. If `scenarios_file` holds the scenarios, the text refers to it."""
+def market_text(market: Market, scenarios_file: Mapping[str, Any] | None = None) -> str:
+    """The keys that were given, as TOML. `scenarios_file` names a file that holds the scenarios, with its options."""
     document = document_of(market, given_only=True)
     if scenarios_file is not None:
-        document["scenarios"] = {"file": scenarios_file}
+        document["scenarios"] = scenarios_file
     blocks = [f"format = {document.pop('format')}"]
     for name, content in document.items():
         title, tables = (f"[{name}]", [content]) if isinstance(content, Mapping) else (f"[[{name}]]", content)

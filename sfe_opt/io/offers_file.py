@@ -1,23 +1,35 @@
 """Offers as JSON, or as a table with the columns unit, price and quantity."""
 
 import json
+import re
+import unicodedata
 from collections.abc import Iterable, Mapping
 from pathlib import Path
 from typing import Any
 
 import pandas as pd
 
-from sfe_opt.common import InputError
-from sfe_opt.io.files import read_text
-from sfe_opt.io.table_file import read_table
-from sfe_opt.market.offer import Offers
+from sfe_opt.common import InputError, suggest
+from sfe_opt.io.files import decoded, read_bytes
+from sfe_opt.io.market_reader import parse_market
+from sfe_opt.io.sheets.cells import Sheet
+from sfe_opt.io.sheets.csv_sheet import csv_sheet
+from sfe_opt.io.sheets.excel_book import Book, is_workbook, means
+from sfe_opt.io.sheets.source import Source
+from sfe_opt.io.table_file import key_and_unit, name_finder, table_in
+from sfe_opt.market.market import Market, measures_of, players_of
+from sfe_opt.market.measures import Kind
+from sfe_opt.market.offer import Offer, Offers
+from sfe_opt.market.profile import checked_offers
 
 _COLUMNS = ["unit", "price", "quantity"]
+_KEYS = {key: key for key in _COLUMNS}
+_JSON_START = re.compile(rb"[\s\0\xef\xbb\xbf\xfe\xff]*\{")  # After any byte-order mark.
 
 
 def parse_json(text: str, path: Path) -> dict[str, Any]:
     try:
-        document = json.loads(text)
+        document = json.loads(text, object_pairs_hook=_without_repeats)
     except (ValueError, RecursionError) as error:
         raise InputError(f"this is not valid JSON: {error}. Correct the syntax there.", str(path)) from None
     if not isinstance(document, dict):
@@ -25,20 +37,74 @@ def parse_json(text: str, path: Path) -> dict[str, Any]:
     return document
 
 
-def read_offers(path: Path) -> Mapping[str, Any]:
-    """The offers in a result file, in a JSON object by unit, or in a CSV table."""
-    text = read_text(path)
-    if path.suffix.lower() != ".json" and not text.lstrip().startswith("{"):
-        return _from_csv(path)
-    document = parse_json(text, path)
+def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
+    entries: dict[str, Any] = {}
+    for key, value in pairs:
+        if key in entries:
+            raise ValueError(f'"{key}" is given twice')
+        entries[key] = value
+    return entries
+
+
+def offers_for(market: Market, given: Mapping[Any, Any], optional_firm: str | None) -> dict[str, Offer]:
+    named = {unicodedata.normalize("NFC", str(name)): offer for name, offer in given.items()}
+    return checked_offers(market, named, optional_firm)
+
+
+def read_offers(source: Source, market: Market, optional_firm: str | None = None) -> dict[str, Offer]:
+    """The offers in a result file, a JSON object by unit or a table, or in the table that a market file names."""
+    path = source.path
+    raw, suffix = read_bytes(path), path.suffix.lower()
+    if is_workbook(source, raw):
+        book = Book(source, raw)
+        kinds = {name for title in book.titles for name in ("market", "offers") if means(title, name)}
+        if kinds == {"market"} and source.options.sheet is None:
+            raise InputError('this market has no sheet "offers". Add one, or name a file of offers.', str(path))
+        return _from_sheet(book.sheet(book.title_for("offers")), market, optional_firm)
+    if suffix == ".toml":
+        named = parse_market(source, raw)[1].get("offers")
+        if named is None or named.path.suffix.lower() == ".toml":
+            raise InputError('it names no offers. Add [offers] with file = "offers.csv", or name that file.', str(path))
+        return read_offers(named, market, optional_firm)
+    if suffix != ".json" and not _JSON_START.match(raw):
+        return _from_sheet(csv_sheet(source, raw, _knows), market, optional_firm)
+    document = parse_json(decoded(raw, path, source.options.encoding), path)
     offers = document.get("offers")
-    return offers if isinstance(offers, dict) and "price" not in offers else document
+    try:
+        return offers_for(
+            market, offers if isinstance(offers, dict) and "price" not in offers else document, optional_firm
+        )
+    except InputError as error:
+        raise error.within(str(path)) from None
 
 
-def _from_csv(path: Path) -> Mapping[str, Any]:
-    table = read_table(path)
-    unit, *numbers = table.require(*_COLUMNS)
-    return _by_unit(zip(table.texts(unit), *table.numbers(numbers), strict=True))
+def _knows(title: str) -> str:
+    return key_and_unit(title, _KEYS)[0]
+
+
+def _from_sheet(sheet: Sheet, market: Market, optional_firm: str | None) -> dict[str, Offer]:
+    table, names = table_in(sheet, _knows), [unit.name for unit in players_of(market)]
+    columns = dict(zip(_COLUMNS, table.require(_knows, *_COLUMNS), strict=True))
+    kinds: tuple[Kind, ...] = ("price", "quantity")
+    stated = {columns[kind]: (kind, key_and_unit(table.header[columns[kind]], _KEYS)[1]) for kind in kinds}
+    numbers = table.numbers(stated, measures_of(market).copy())
+    find, units = name_finder(names), []
+    for row, cell in enumerate(table.texts(columns["unit"])):
+        if (name := find(cell)) is None:
+            problem = f'unknown unit "{cell}". {suggest(cell, names)}' if cell else "the cell is empty. Name the unit."
+            raise table.fault(problem, row, columns["unit"])
+        units.append(name)
+    try:
+        return checked_offers(market, _by_unit(zip(units, *numbers.values(), strict=True)), optional_firm)
+    except InputError as error:
+        rows = [row for row, unit in enumerate(units) if error.place[:1] == (f'offer of "{unit}"',)]
+        if not rows:
+            raise error.within(*sheet.place) from None
+        point = re.search(r"at point (\d+)", error.problem)
+        quantities = numbers[columns["quantity"]]
+        low = next(unit.min_output for unit in players_of(market) if unit.name == units[rows[0]])
+        row = rows[int(point[1]) - 1] if point else rows[0] if quantities[rows[0]] < low else rows[-1]
+        raise InputError(error.problem, *table.place(row, columns.get(error.place[-1])), error.place[0]) from None
 
 
 def _check_columns(header: list[str]) -> None:

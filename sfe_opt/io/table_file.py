@@ -1,146 +1,185 @@
-"""CSV tables as people and spreadsheets save them. What could be read in two ways is refused."""
+"""A table with a header, from a CSV file or a sheet of a workbook."""
 
-import csv
-import io
 import math
 import re
-from collections.abc import Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import cached_property
-from pathlib import Path
+from typing import Any, TypeVar
 
 from sfe_opt.common import InputError
-from sfe_opt.io.files import read_text
-from sfe_opt.io.tables import unguarded
+from sfe_opt.io.files import read_bytes
+from sfe_opt.io.sheets.cells import Cell, Row, Sheet, as_text, is_number, quoted, shown, without_point
+from sfe_opt.io.sheets.csv_sheet import csv_sheet
+from sfe_opt.io.sheets.excel_book import Book, is_workbook
+from sfe_opt.io.sheets.header import Knows, extent, header_index
+from sfe_opt.io.sheets.numbers import NumberColumn, decimal_mark
+from sfe_opt.io.sheets.source import Source
+from sfe_opt.market.columns import as_key
+from sfe_opt.market.measures import Kind, Measures, is_unit, readings_of
 
-_DELIMITERS = (",", ";", "\t", "|")
-_HINT = re.compile(r'"?sep=(.)"?\n', re.IGNORECASE)  # A first line by which Excel learns the delimiter.
-_NUMBER = re.compile(r"[+-]?(\d+[.,]?\d*|[.,]\d+)([eE][+-]?\d+)?", re.ASCII)
-_GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")  # 1,234 and 1.234 each have two readings.
-_WHOLE = re.compile(r"(\d+)[.,]0{1,2}")
+T = TypeVar("T")
+_SUM = re.compile(r"(\w+_)?((sub)?totals?|sum|summe|gesamt|totalt|totale|totaal)(_\w+)?")
+_MEAN = re.compile(r"(mean|average|avg)(_\w+)?")
+_SUMMARY_ROUNDING = 0.005
 
 
 @dataclass(frozen=True)
 class TableFile:
-    """A header and rows of trimmed text. `lines` has each row's line in the file."""
+    """Columns of cells under their titles. `units` are those of a row of units, and `row_numbers` those in the file."""
 
-    path: Path
-    delimiter: str
+    sheet: Sheet
     header: list[str]
-    rows: list[list[str]]
-    lines: list[int]
+    units: list[str]
+    columns: list[Sequence[Cell]]
+    row_numbers: list[int]
 
-    def find(self, title: str) -> int | None:
-        """The column with this title, in any case."""
-        found = [column for column, cell in enumerate(self.header) if cell.casefold() == title]
+    def __len__(self) -> int:
+        return len(self.row_numbers)
+
+    @property
+    def used(self) -> list[int]:
+        """The columns that have a title or a value, and that the options do not leave out."""
+        return [
+            column
+            for column, title in enumerate(self.header)
+            if (not self.sheet.source.ignores(title) if title else any(cell != "" for cell in self.columns[column]))
+        ]
+
+    def place(self, row: int | None = None, column: int | None = None) -> tuple[str, ...]:
+        rows = [] if row is None else [f"row {self.row_numbers[row]}"]
+        columns = (
+            [] if column is None else [f"column {quoted(self.header[column]) if self.header[column] else column + 1}"]
+        )
+        return (*self.sheet.place, *rows, *columns)
+
+    def fault(self, problem: str, row: int | None = None, column: int | None = None) -> InputError:
+        return InputError(problem, *self.place(row, column))
+
+    def find(self, key: str, knows: Knows) -> int | None:
+        found = [column for column in self.used if knows(self.header[column]) == key]
         if len(found) > 1:
-            raise InputError(f'there are {len(found)} columns headed "{title}". Keep one.', str(self.path))
+            raise self.fault(f"an earlier column also gives the {key}. Keep one.", column=found[1])
         return found[0] if found else None
 
-    def require(self, *titles: str) -> list[int]:
-        columns = [column for title in titles if (column := self.find(title)) is not None]
-        if len(columns) < len(titles):
-            wanted = f"{', '.join(titles[:-1])} and {titles[-1]}"
-            raise InputError(f"the columns are {self.header[:8]}. Give {wanted} in the first row.", str(self.path))
+    def require(self, knows: Knows, *keys: str) -> list[int]:
+        columns = [column for key in keys if (column := self.find(key, knows)) is not None]
+        if len(columns) < len(keys):
+            titles = ", ".join(quoted(title) for title in self.header[:8] if title)
+            raise self.fault(f"the header has {titles}. Give the columns {', '.join(keys[:-1])} and {keys[-1]}.")
         return columns
 
-    def fault(self, problem: str, row: int, column: int) -> InputError:
-        title = f'"{self.header[column]}"' if self.header[column] else column + 1
-        return InputError(problem, str(self.path), f"line {self.lines[row]}", f"column {title}")
+    def read(self, column: int, reader: Callable[[Cell], T], optional: bool = False) -> list[Any]:
+        """What the reader makes of each cell. In an optional column, an empty cell gives None."""
+        values: list[T | None] = []
+        try:
+            values.extend(None if optional and cell == "" else reader(cell) for cell in self.columns[column])
+        except InputError as error:
+            raise self.fault(error.problem, len(values), column) from None
+        return values
 
     def texts(self, column: int) -> list[str]:
-        return [unguarded(row[column]) for row in self.rows]
+        return self.read(column, as_text)
 
-    def numbers(self, columns: Sequence[int]) -> list[list[float]]:
-        """The columns as numbers, with one decimal mark among them all."""
-        mark = self._decimal_mark(columns)
-        return [[self._number(row, column, mark) for row in range(len(self.rows))] for column in columns]
+    def numbers(
+        self, columns: Mapping[int, tuple[Kind, str]], measures: Measures, optional: bool = False
+    ) -> dict[int, list[Any]]:
+        """Columns as numbers, given what each measures and the unit in its title."""
+        mark = decimal_mark(self.sheet, (cell for column in columns for cell in self.columns[column]))
+        values = {}
+        for column, (kind, unit) in columns.items():
+            for stated in (unit, self.units[column]):
+                measures.state(kind, stated, *self.place(column=column))
+            reader = NumberColumn(self.sheet, self.columns[column], mark, kind, unit or self.units[column])
+            values[column] = self.read(column, reader.read, optional)
+        return values
 
-    def _decimal_mark(self, columns: Sequence[int]) -> str | None:
-        """The mark in the first number that can be read in only one way. Commas between cells imply a point."""
-        if self.delimiter == ",":
-            return "."
-        for cell in (row[column] for row in self._signed for column in columns):
-            if ("," in cell or "." in cell) and _NUMBER.fullmatch(cell) and not _GROUPED.fullmatch(cell):
-                return "," if "," in cell else "."
-        return None
+    def refuse_summaries(self, numbers: Mapping[int, Sequence[float | None]]) -> None:
+        """Refuse a row that is labelled as a total or mean and is one. A firm may still be called Total."""
+        for column in (column for column in self.used if column not in numbers):
+            labels = {cell: as_key(cell) for cell in set(self.columns[column]) if isinstance(cell, str)}
+            suspect = {cell for cell, key in labels.items() if _SUM.fullmatch(key) or _MEAN.fullmatch(key)}
+            for row in [row for row, cell in enumerate(self.columns[column]) if cell in suspect][:100]:
+                if self._is_summary(row, column, numbers):
+                    raise self.summary_fault(row, column)
 
-    @cached_property
-    def _signed(self) -> list[list[str]]:
-        return [[cell.replace("\N{MINUS SIGN}", "-") for cell in row] for row in self.rows]
+    def _is_summary(self, row: int, label: int, numbers: Mapping[int, Sequence[float | None]]) -> bool:
+        others = [column for column in self.used if column != label and column not in numbers]
+        first = next(column for column in self.used if self.columns[column][row] != "")
+        filled = [self.columns[column][row] for column in others if self.columns[column][row] != ""]
+        if label != first and not all(map(is_number, filled)):
+            return False
+        is_mean = _MEAN.fullmatch(as_key(shown(self.columns[label][row])))
+        for values in numbers.values():
+            value, total, count = values[row], 0.0, 0
+            # A subtotal covers some rows just above it, and a total at the top covers those below.
+            for other in (v for v in (values[row - 1 :: -1] if row else values[1:]) if value and v is not None):
+                total, count = total + other, count + 1
+                matches = math.isclose(total / count if is_mean else total, value or 0, rel_tol=_SUMMARY_ROUNDING)
+                if matches and (count > 1 or len(self) == 2):
+                    return True
+        return False
 
-    def _number(self, row: int, column: int, mark: str | None) -> float:
-        cell = self._signed[row][column]
-        if not cell:
-            raise self.fault("the cell is empty. Give a number, or remove the row.", row, column)
-        if not _NUMBER.fullmatch(cell) or not math.isfinite(value := float(cell.replace(",", "."))):
-            problem = f'"{cell[:30]}" is not a number. Write one like 1234.5, with no unit or thousands separator.'
-            raise self.fault(problem, row, column)
-        if ("," in cell and mark != ",") or ("." in cell and mark != "."):
-            if _GROUPED.fullmatch(cell):
-                whole = re.sub("[.,]", "", cell)
-                decimal = f"{whole[:-3]}{mark or cell[-4]}{whole[-3:]}0"
-                raise self.fault(f'"{cell}" can be read in two ways. Write {whole} or {decimal}.', row, column)
-            raise self.fault(f'the decimal mark of this file is "{mark}", but here is "{cell}". Use it.', row, column)
-        return value
-
-
-def as_known(name: str, known: Sequence[str]) -> str:
-    """The known name that a cell means, if a spreadsheet has made 1 into 1.0 or a person has changed its case."""
-    if name in known:
-        return name
-    whole = _WHOLE.fullmatch(name)
-    plain = whole[1] if whole else name.casefold()
-    matches = {other for other in known if other.strip().casefold() == plain}
-    return matches.pop() if len(matches) == 1 else name
-
-
-def read_table(path: Path) -> TableFile:
-    text = read_text(path)
-    hint = _HINT.match(text)
-    # Skipped lines stay as blanks, so that messages count lines as an editor does.
-    text = "\n" + text[hint.end() :] if hint else text
-    delimiter = hint[1] if hint else _delimiter_of(text, path)
-    records = _records(text, delimiter, path)
-    if len(records) < 2:
-        raise InputError("the table has no rows below its header. Add them.", str(path))
-    (_, header), *body = records
-    width = max(column for _, cells in records for column, cell in enumerate(cells, 1) if cell)
-    named = max(column for column, cell in enumerate(header, 1) if cell)
-    for line, cells in body:
-        if len(cells) < named or any(cells[named:]):
-            fix = "Put the header in the first row, quote text that holds the delimiter, and fill every column."
-            problem = f"it has {len(cells)} cells, but the header has {named}. {fix}"
-            raise InputError(problem, str(path), f"line {line}")
-    titles = [unguarded(cell) for cell in header[:width]]
-    return TableFile(path, delimiter, titles, [cells[:width] for _, cells in body], [line for line, _ in body])
+    def summary_fault(self, row: int, column: int) -> InputError:
+        label = quoted(self.columns[column][row]) if self.columns[column][row] != "" else "this row"
+        return self.fault(f"{label} looks like a summary of other rows. Remove the row.", row, column)
 
 
-def _delimiter_of(text: str, path: Path) -> str:
-    """The delimiter in the header. If there are several, it is the one that splits the next row alike."""
-    filled = (line for line in io.StringIO(re.sub(r'"[^"]*"', "x", text)) if line.strip(" \n,;\t|"))
-    header, row = next(filled, ""), next(filled, "")
-    found = [mark for mark in _DELIMITERS if mark in header]
-    if len(found) > 1:
-        found = [mark for mark in found if header.count(mark) == row.count(mark)]
-        padded = [mark for mark in found if mark != "\t" and f"{mark}\t" in header]
-        found = padded or found
-        if len(found) != 1:
-            raise InputError("the header mixes delimiters. Use one, and quote names that hold another.", str(path))
-    # With a single column, a comma can only be part of a number.
-    return found[0] if found else ";" if "," in text else ","
+def key_and_unit(title: str, keys: Mapping[str, str]) -> tuple[str, str]:
+    """Which key a title stands for, given a map from spellings to keys, and the unit that it states."""
+    return next(((keys[as_key(name)], unit) for name, unit in readings_of(title) if as_key(name) in keys), ("", ""))
 
 
-def _records(text: str, delimiter: str, path: Path) -> list[tuple[int, list[str]]]:
-    reader = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True)
-    records, line = [], 1
-    try:
-        for row in reader:
-            if any("\n" in cell.strip() for cell in row):
-                raise csv.Error("a quotation runs past the end of the line")
-            if any(cells := [cell.strip() for cell in row]):
-                records.append((line, cells))
-            line = reader.line_num + 1
-    except csv.Error as error:
-        raise InputError(f"this is not valid CSV ({error}). Correct it.", str(path), f"line {line}") from None
-    return records
+def name_finder(known: Iterable[str]) -> Callable[[str], str | None]:
+    """Finds the known name that a cell means, if a spreadsheet has made 1 into 1.0 or a person has changed its case."""
+    names, alike = set(known), dict[str, str | None]()
+    for name in names:
+        key = without_point(name.strip()).casefold()
+        alike[key] = None if key in alike else name
+    return lambda cell: cell if cell in names else alike.get(without_point(cell).casefold())
+
+
+def read_sheet(source: Source, table: str, knows: Knows) -> Sheet:
+    raw = read_bytes(source.path)
+    if not is_workbook(source, raw):
+        return csv_sheet(source, raw, knows)
+    book = Book(source, raw)
+    return book.sheet(book.title_for(table))
+
+
+def table_in(sheet: Sheet, knows: Knows, may_be_empty: bool = False) -> TableFile:
+    """The table on a sheet, less any title above its header."""
+    if not sheet.rows:
+        raise InputError("there is no table here. Add a header and rows.", *sheet.place)
+    start = header_index(sheet.rows, knows)
+    header, body = sheet.rows[start], sheet.rows[start + 1 :]
+    named = extent(header)
+    units = Row(0, [])
+    if body and named > 1 and _is_units(body[0]):
+        units, body = body[0], body[1:]
+    elif start and _is_units(sheet.rows[start - 1]):
+        units = sheet.rows[start - 1]
+    if not body and not may_be_empty:
+        raise InputError("the table has no rows below its header. Add them.", *sheet.place)
+    for row in body:
+        if sheet.delimiter and (len(row.cells) < named or extent(row) > named or _is_split(row, header, sheet)):
+            fix = "Give each column a title and each row all its cells, and quote text that holds the delimiter."
+            problem = f"it has {len(row.cells)} cells, but the header in row {header.number} has {named}. {fix}"
+            raise InputError(problem, *sheet.place, f"row {row.number}")
+    width = max(map(extent, [header, *body]))
+    padded = [row.cells[:width] + [""] * (width - len(row.cells)) for row in [header, units, *body]]
+    titles, stated = ([shown(cell) for cell in cells] for cells in padded[:2])
+    columns: list[Sequence[Cell]] = list(zip(*padded[2:], strict=True)) if body else [()] * width
+    stated = [unit.strip("()[]") if unit.strip("-()[]") else "" for unit in stated]
+    return TableFile(sheet, titles, stated, columns, [row.number for row in body])
+
+
+def _is_split(row: Row, header: Row, sheet: Sheet) -> bool:
+    """Whether an empty cell beyond the header may have been pushed there by a comma inside a number."""
+    too_long = sheet.delimiter == "," and len(row.cells) > len(header.cells)
+    return too_long and bool(re.search(r"(^|,)-?\d+,\d", ",".join(map(shown, row.cells))))
+
+
+def _is_units(row: Row) -> bool:
+    """Whether a row holds units of measure, and otherwise only blanks, dashes and words in brackets."""
+    texts = [text for cell in row.cells if (text := shown(cell)).strip("-")]
+    return bool(texts) and all(is_unit(text) or text[0] + text[-1] in ("()", "[]") for text in texts)

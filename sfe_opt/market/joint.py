@@ -1,6 +1,6 @@
 """Ways to tie the loads' shocks together: a table of scenarios, and correlation."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Mapping, Sequence, Sized
 from dataclasses import dataclass
 from typing import Annotated, Any
 
@@ -9,11 +9,11 @@ from pydantic import PlainSerializer, PlainValidator
 
 from sfe_opt.common import Array, InputError, suggest
 from sfe_opt.market.distribution import Distribution
+from sfe_opt.market.limits import check_count
 from sfe_opt.market.load import Load
 from sfe_opt.market.record import as_name, entry_label, finite_number
 
 WEIGHT = "weight"
-MAX_SCENARIOS = 1_000_000
 
 
 @dataclass(frozen=True, repr=False)
@@ -32,6 +32,7 @@ def _parse_table(value: Any) -> ScenarioTable:
         return value
     if not hasattr(value, "items"):
         raise InputError("this must be a table. Give a column of numbers for each bus or named load.")
+    check_count("cells", sum(len(column) for _, column in value.items() if isinstance(column, Sized)))
     columns: dict[str, tuple[float, ...]] = {}
     for key, column in value.items():
         name = as_name(key)
@@ -50,8 +51,9 @@ def _parse_table(value: Any) -> ScenarioTable:
 
 
 def _column(values: Any, place: str) -> tuple[float, ...]:
-    if isinstance(values, str | Mapping) or not hasattr(values, "__len__") or not 0 < len(values) <= MAX_SCENARIOS:
-        raise InputError(f"this must be a list of 1 to {MAX_SCENARIOS:,} numbers.", place)
+    if isinstance(values, str | Mapping) or not hasattr(values, "__len__") or not len(values):
+        raise InputError("this must be a list of one or more numbers.", place)
+    check_count("scenarios", len(values), place)
     array = np.asarray(values, dtype=None if hasattr(values, "dtype") else object)
     if array.dtype.kind in "fiu" and array.ndim == 1 and (np.abs(array) < 1e15).all():
         return tuple(array.astype(float).tolist())

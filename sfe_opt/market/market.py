@@ -1,37 +1,22 @@
 """A whole market, and the checks that span its parts."""
 
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Sized
 from typing import Annotated, Any, Self
 
-from pydantic import BeforeValidator, model_validator
+from pydantic import PrivateAttr, model_validator
 
 from sfe_opt.common import InputError, suggest
 from sfe_opt.market.buyer import Buyer, as_unit
+from sfe_opt.market.columns import ENTRY_TABLES
+from sfe_opt.market.frames import entries_of_frame, is_frame
 from sfe_opt.market.joint import Correlation, Table, with_table
+from sfe_opt.market.limits import check_count
 from sfe_opt.market.load import Load
+from sfe_opt.market.measures import Measures
 from sfe_opt.market.network import DEFAULT_BUS, Bus, Line, resolve_buses
 from sfe_opt.market.options import SolveOptions, one_of
 from sfe_opt.market.record import NonNegative, Number, Record, entry_label
 from sfe_opt.market.unit import Contract, Unit, cost_of
-
-
-def _rows(table: Any) -> Any:
-    """A DataFrame as one mapping a row, in which an empty (None) cell takes the default."""
-    if not hasattr(table, "to_dict") or not hasattr(table, "columns"):
-        return table
-    if table.index.name is not None:
-        table = table.reset_index()
-    optional = {"bus", "firm", "name", "marginal_cost", "cost_steps", "curve", "ptdf"}
-    return [
-        {key: cell for key, cell in row.items() if cell is not None and not (key in optional and cell != cell)}
-        for row in table.map(lambda cell: cell.tolist() if hasattr(cell, "tolist") else cell)
-        .astype(object)
-        .where(table.map(lambda cell: cell is not None), None)
-        .to_dict("records")
-    ]
-
-
-_Table = BeforeValidator(_rows)
 
 
 class Market(Record):
@@ -42,14 +27,32 @@ class Market(Record):
     settlement: Annotated[str, one_of("uniform", "pay-as-bid")] = "uniform"
     tax_rate: NonNegative = 0.0
     correlation: Correlation | None = None
-    units: Annotated[tuple[Unit, ...], _Table]
-    loads: Annotated[tuple[Load, ...], _Table] = ()
-    buyers: Annotated[tuple[Buyer, ...], _Table] = ()
-    lines: Annotated[tuple[Line, ...], _Table] = ()
-    buses: Annotated[tuple[Bus, ...], _Table] = ()
-    contracts: Annotated[tuple[Contract, ...], _Table] = ()
+    units: tuple[Unit, ...]
+    loads: tuple[Load, ...] = ()
+    buyers: tuple[Buyer, ...] = ()
+    lines: tuple[Line, ...] = ()
+    buses: tuple[Bus, ...] = ()
+    contracts: tuple[Contract, ...] = ()
     scenarios: Table | None = None
     solve: SolveOptions = SolveOptions()
+    _measures: Measures = PrivateAttr(default_factory=Measures)
+
+    def replace(self, **changes: Any) -> Self:
+        """A checked copy with some fields changed."""
+        changed = super().replace(**changes)
+        if "units" not in changes:
+            changed._measures = self._measures
+        return changed
+
+    @model_validator(mode="before")
+    @classmethod
+    def _read_tables(cls, fields: Any) -> Any:
+        if not isinstance(fields, dict):
+            return fields
+        tables, measures = {name: fields[name] for name in ENTRY_TABLES if name in fields}, Measures()
+        for name, table in tables.items():
+            check_count(name, len(table) if isinstance(table, Sized) else 0, name)
+        return fields | {name: entries_of_frame(name, t, measures) for name, t in tables.items() if is_frame(t)}
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -64,6 +67,7 @@ class Market(Record):
         _check_unique("buses", (bus.name for bus in self.buses))
         _check_prices(self)
         buses = buses_of(self)
+        check_count("buses", len(buses), "buses")
         _check_contracts(self, buses)
         with_table(self.loads, buses, self.scenarios)
         if isinstance(self.correlation, tuple) and len(self.correlation) != len(self.loads):
@@ -72,6 +76,11 @@ class Market(Record):
             )
             raise InputError(problem, "correlation")
         return self
+
+
+def measures_of(market: Market) -> Measures:
+    """The units of measure that the market's tables stated, for offers to be checked against."""
+    return market._measures
 
 
 def players_of(market: Market) -> list[Unit]:

@@ -2,6 +2,7 @@
 
 import math
 import numbers
+import unicodedata
 from collections.abc import Mapping
 from typing import Annotated, Any, Self, cast
 
@@ -33,7 +34,7 @@ def as_name(value: Any) -> str:
         return str(int(float(value)))
     if not isinstance(value, str) or not value.strip():
         raise InputError(f'{value!r} is not a name. Write text such as "north", or a whole number.')
-    return value
+    return unicodedata.normalize("NFC", value)  # macOS may store an accent apart from its letter.
 
 
 Number = Annotated[float, BeforeValidator(finite_number)]

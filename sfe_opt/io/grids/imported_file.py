@@ -3,11 +3,13 @@
 import hashlib
 import os
 from pathlib import Path
+from typing import Any
 
 from sfe_opt.common import InputError
 from sfe_opt.io.files import write_files
 from sfe_opt.io.grids.assembly import Imported
 from sfe_opt.io.market_text import commented, market_text
+from sfe_opt.io.sheets.source import Source, source_at
 
 FILE_NAME = "market.toml"
 _SEAL = "# A new import replaces this file only while it matches this checksum: "
@@ -21,12 +23,16 @@ def write_imported(imported: Imported, case: Path, credit: list[str], scenarios:
         paragraphs += ["", "Dropped or changed:", *(f"- {note}" for note in imported.notes)]
     if credit:
         paragraphs += ["", "The case's own header:", *(f"  {line}" for line in credit)]
-    body = market_text(imported.market, _as_seen_from(folder, scenarios) if scenarios else None)
+    body = market_text(imported.market, _reference(folder, source_at(scenarios)) if scenarios else None)
     target = folder / FILE_NAME
     if target.is_file() and not _is_untouched(target):
         raise InputError("it exists and has been changed. Move it, or name another folder.", str(target))
     write_files(folder, {FILE_NAME: _sealed("".join(map(commented, paragraphs)) + body + "\n").encode()})
     return target
+
+
+def _reference(folder: Path, source: Source) -> dict[str, Any]:
+    return {"file": _as_seen_from(folder, source.path), **source.options.model_dump(exclude_unset=True)}
 
 
 def _as_seen_from(folder: Path, path: Path) -> str:

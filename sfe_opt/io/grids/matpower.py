@@ -1,5 +1,6 @@
 """A MATPOWER case as a grid, by the conventions of MATPOWER's DC optimal power flow."""
 
+import codecs
 import math
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
@@ -9,10 +10,11 @@ from typing import Any
 import numpy as np
 
 from sfe_opt.common import Array, InputError
-from sfe_opt.io.files import read_text
+from sfe_opt.io.files import decoded, read_bytes
 from sfe_opt.io.grids.generators import bounded, piecewise_generator, polynomial_generator
 from sfe_opt.io.grids.grid import Generator, Grid
 from sfe_opt.io.grids.matlab import Matrix, leading_comments, read_fields
+from sfe_opt.market.limits import check_count
 from sfe_opt.market.network import Line
 
 # The columns that are read, under MATPOWER's names and counted from one as in its manual.
@@ -49,13 +51,14 @@ def read_case(path: Path) -> Grid:
 
 
 def _text_of(path: Path) -> str:
-    try:
-        return read_text(path)
-    except InputError as error:
-        if len(error.place) == 1:
-            raise
-        # A line is not UTF-8. MATLAB long saved in the system's code page, which can only affect comments and labels.
-        return "\n".join(line.decode("cp1252", "replace") for line in path.read_bytes().splitlines())
+    """MATLAB long saved in the system's code page, which can only affect comments and labels."""
+    raw = read_bytes(path)
+    if b"\0" not in raw:
+        try:
+            raw.decode()
+        except UnicodeDecodeError:
+            raw = raw.removeprefix(codecs.BOM_UTF8).decode("cp1252", "replace").encode()
+    return decoded(raw, path)
 
 
 def _grid_of(matrices: Mapping[str, Matrix]) -> Grid:
@@ -63,6 +66,8 @@ def _grid_of(matrices: Mapping[str, Matrix]) -> Grid:
         if name not in matrices or not (matrices[name].values.size or name == "branch"):
             fix = "A market needs costs: add a row for each generator." if name == "gencost" else "Add it."
             raise InputError(f"the case has no mpc.{name}. {fix}")
+    for name, what in (("bus", "buses"), ("gen", "units"), ("branch", "lines")):
+        check_count(what, len(matrices[name].values), f"mpc.{name}")
     base = matrices["baseMVA"]
     if base.values.size != 1 or not 0 < base.values.item() < math.inf:
         raise InputError("baseMVA must be one positive number. Give one such as 100.", f"line {base.line}")

@@ -1,0 +1,69 @@
+"""A market from its file, which is TOML that may name tables, or a workbook."""
+
+import tomllib
+from collections.abc import Mapping
+from functools import partial
+from typing import Any
+
+from sfe_opt.common import InputError
+from sfe_opt.io.files import decoded, read_bytes
+from sfe_opt.io.market_file import check_format, check_keys
+from sfe_opt.io.market_tables import TABLES, market_of_tables
+from sfe_opt.io.sheets.excel_book import Book, is_workbook
+from sfe_opt.io.sheets.source import Source, source_in
+from sfe_opt.io.table_file import read_sheet
+from sfe_opt.io.workbook_file import market_in
+from sfe_opt.market.market import Market
+from sfe_opt.market.measures import Measures
+
+_ONLY_AS_FILES = ("owners", "offers")
+
+
+def read_market(source: Source) -> Market:
+    raw = read_bytes(source.path)
+    if is_workbook(source, raw):
+        return market_in(Book(source, raw))
+    document, sources = parse_market(source, raw)
+    sheets = {name: partial(read_sheet, table, name) for name, table in sources.items()}
+    return market_of_tables(document, sheets, Measures(), lambda error: error.within(str(source.path)))
+
+
+def parse_market(source: Source, raw: bytes) -> tuple[dict[str, Any], dict[str, Source]]:
+    """What the TOML text holds itself, and the tables that it names."""
+    path = source.path
+    if path.suffix.lower() in (".csv", ".tsv"):
+        problem = "one table is not a market. Name it from a market file, with [units] and file ="
+        raise InputError(f'{problem} "{path.name}".', str(path))
+    text = decoded(raw, path, source.options.encoding)
+    try:
+        document = tomllib.loads(text)
+    except (ValueError, RecursionError) as error:
+        raise InputError(f"this is not valid TOML: {error}. Correct the syntax there.", str(path)) from None
+    try:
+        check_keys(document, _ONLY_AS_FILES)
+        check_format(document)
+        sources = {name: _source(name, document[name], source) for name in TABLES if _names_file(name, document)}
+    except InputError as error:
+        raise error.within(str(path)) from None
+    return {key: value for key, value in document.items() if key not in sources}, sources
+
+
+def _names_file(name: str, document: Mapping[str, Any]) -> bool:
+    table = document.get(name)
+    if name == "scenarios" and isinstance(table, Mapping):  # A column of scenarios may be called "file".
+        return any(isinstance(value, str) for value in table.values())
+    if isinstance(table, list) and any(isinstance(entry, Mapping) and "file" in entry for entry in table):
+        raise InputError(f"a file is named under single brackets. Write [{name}].", f"[[{name}]]")
+    names_one = isinstance(table, str) or (isinstance(table, Mapping) and "file" in table)
+    return names_one or (name in _ONLY_AS_FILES and name in document)
+
+
+def _source(name: str, table: Any, market: Source) -> Source:
+    if not isinstance(table, Mapping):
+        raise InputError(f'this must name a file. Write [{name}], and under it file = "{name}.csv".', name)
+    if name == "scenarios" and "file" not in table:
+        raise InputError('give either file = "hours.csv", or a list of numbers for each column.', "[scenarios]")
+    try:
+        return source_in(table, market.path.parent)
+    except InputError as error:
+        raise error.within(f"[{name}]") from None

@@ -1,0 +1,34 @@
+"""Finding a table's header among the rows at the top of a sheet."""
+
+from collections.abc import Callable, Sequence
+
+from sfe_opt.io.sheets.cells import Row, is_number, shown
+
+Knows = Callable[[str], object]  # What a title means in this kind of table: something false if nothing.
+SEARCHED_ROWS = 30
+
+
+def extent(row: Row) -> int:
+    """The number of cells up to the last one that is filled."""
+    return next((column for column in range(len(row.cells), 0, -1) if row.cells[column - 1] != ""), 0)
+
+
+def known_titles(row: Row, knows: Knows) -> int:
+    return len({meaning for title in set(map(shown, row.cells)) if title and (meaning := knows(title))})
+
+
+def header_index(rows: Sequence[Row], knows: Knows) -> int:
+    """The row with the most known titles, unless that would pass over one that may belong to the table."""
+    scores = [known_titles(row, knows) for row in rows[:SEARCHED_ROWS]]
+    if not any(scores):
+        extents = [extent(row) for row in rows[:SEARCHED_ROWS]]
+        return extents.index(max(extents))
+    best = scores.index(max(scores))
+    width, filled = extent(rows[best]), [cell for cell in rows[best].cells if cell != ""]
+    # Buses may be numbers, so a row of data can look like a header.
+    may_be_data, only_numbers = any(map(is_number, filled)), all(map(is_number, filled))
+    for index, row in enumerate(rows[:best]):
+        holds_data = width > 2 and any(map(is_number, row.cells))
+        if (extent(row) >= width and (may_be_data or holds_data)) or (only_numbers and scores[index]):
+            return index
+    return best

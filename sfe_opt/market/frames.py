@@ -1,0 +1,46 @@
+"""The entries of a market from a DataFrame."""
+
+from typing import Any
+
+from sfe_opt.common import InputError
+from sfe_opt.market.columns import Column, column_of, nested
+from sfe_opt.market.measures import Measures, is_percent
+from sfe_opt.market.record import entry_label
+
+_EMPTY_IF_NAN = {"bus", "firm", "name", "cost_steps", "curve", "ptdf"}
+
+
+def is_frame(table: Any) -> bool:
+    return hasattr(table, "to_dict") and hasattr(table, "columns")
+
+
+def entries_of_frame(table: str, frame: Any, measures: Measures) -> list[dict[str, Any]]:
+    """An entry for each row. None takes the default; NaN does so only where a number cannot have been lost."""
+    if frame.index.name is not None:
+        frame = frame.reset_index()
+    columns = [column_of(table, str(title)) or Column(str(title), "number") for title in frame.columns]
+    seen = set()
+    for title, column in zip(frame.columns, columns, strict=True):
+        if (column.key, column.part) in seen:
+            raise InputError("another column gives the same thing. Keep one.", table, f'column "{title}"')
+        seen.add((column.key, column.part))
+        measures.state(column.kind, column.unit, table, f'column "{title}"')
+    entries = []
+    for index, row in enumerate(frame.astype(object).to_numpy()):
+        cells = {column: _plain(cell, column) for column, cell in zip(columns, row, strict=True) if cell is not None}
+        filled = {column: cell for column, cell in cells.items() if cell == cell}
+        implied = {column.key for column in filled}
+        implied |= _EMPTY_IF_NAN | ({"capacity"} if "cost_steps" in implied else set())
+        lost = {column: cell for column, cell in cells.items() if not column.part and column.key not in implied}
+        try:
+            entries.append(nested(filled | lost))
+        except InputError as error:
+            raise error.within(entry_label(table, index)) from None
+    return entries
+
+
+def _plain(cell: Any, column: Column) -> Any:
+    from pandas import NA
+
+    cell = float("nan") if cell is NA else cell.tolist() if hasattr(cell, "tolist") else cell
+    return cell / 100 if column.unit and is_percent(column.unit) and isinstance(cell, int | float) else cell

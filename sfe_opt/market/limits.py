@@ -1,0 +1,21 @@
+"""The largest input that is accepted. Larger input is refused before any work is done on it."""
+
+from sfe_opt.common import InputError
+
+MOST = {
+    "buses": 10_000,
+    "lines": 20_000,
+    "units": 10_000,
+    "buyers": 10_000,
+    "loads": 20_000,
+    "contracts": 100_000,
+    "scenarios": 1_000_000,
+    "cells": 10_000_000,  # In one table. A result that embeds as many stays within MOST_BYTES.
+}
+MOST_BYTES = 512 * 2**20  # Of a file, and of a workbook once it is unpacked.
+
+
+def check_count(what: str, count: int, *place: str) -> None:
+    if count > MOST[what]:
+        problem = f"there are more than {MOST[what]:,} {what}, which is the limit. Merge some, or leave some out."
+        raise InputError(problem, *place)
