@@ -21,7 +21,7 @@ def positions(buses: Sequence[str], links: Iterable[tuple[str, str]]) -> Array:
     islands = [sorted(members) for members in sorted(nx.connected_components(graph), key=len, reverse=True)]
     shapes = [_shape(graph.subgraph(members).copy(), members) for members in islands]
     sizes = np.array([shape.max(axis=0) + _GAP for shape in shapes])
-    width = max(sizes[:, 0].max(), 1.5 * np.sqrt(sizes.prod(axis=1).sum()))
+    width = max(sizes[:, 0].max(), 2 * np.sqrt(sizes.prod(axis=1).sum()))
     placed, left, top, bottom = np.zeros((len(buses), 2)), 0.0, 0.0, 0.0
     for members, shape, size in zip(islands, shapes, sizes, strict=True):
         if left + size[0] > width:

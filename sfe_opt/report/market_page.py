@@ -97,7 +97,7 @@ def _figures(market: Market, expected: Outcome, at_cost: Outcome) -> dict[str, A
 
 
 def response_page(market: Market, firm: str, given: Offers, best: Offers, summary: str) -> str:
-    charts = [OfferCharts(market, given, None).deviation(firm, best)] if best else []
+    charts = [OfferCharts(market, given, None, list(best.values())).deviation(firm, best)] if best else []
     return render("brief.html", title="Best response", summary=summary, charts=charts, table=None)
 
 

@@ -39,6 +39,8 @@ def network_maps(market: Market, expected: Outcome, at_cost: Outcome) -> dict[st
         low, high = price.min(), max(price.max(), price.min() + _LEAST_SPREAD * abs(price.min()))
         colours = _colours((price.to_numpy() - low) / (high - low or 1))
         named = price.index if is_small else dict.fromkeys([price.idxmin(), price.idxmax()])
+        # Labels point away from each other, and so leave the lines between their buses in view.
+        middle = np.mean([place[bus][1] for bus in named])
         return {
             "scale": (low, high),
             "lines": [(*place[start], *place[end], *look) for (start, end), *look in _links(ends, outcome)],
@@ -46,7 +48,7 @@ def network_maps(market: Market, expected: Outcome, at_cost: Outcome) -> dict[st
                 (*place[bus], colour, f"Bus {bus}: mean price {number(value)}")
                 for (bus, value), colour in zip(price.items(), colours, strict=True)
             ],
-            "labels": [(*place[bus], bus, number(price[bus])) for bus in named],
+            "labels": [(*place[bus], place[bus][1] > middle, bus, number(price[bus])) for bus in named],
         }
 
     return {
@@ -83,7 +85,7 @@ def _links(ends: dict[str, tuple[str, str]], outcome: Outcome) -> list[tuple[tup
     for name, binding, flow in zip(table.index, table["binding"], table["flow"], strict=True):
         pair = tuple(sorted(ends[name]))
         tip = f"Line {name}: at its limit {percent(binding)} of the time, mean flow {number(flow)}"
-        colour, width = next(look for least, _, *look in reversed(_CONGESTION) if binding >= least)
+        _, _, colour, width = next(kind for kind in reversed(_CONGESTION) if binding >= kind[0])
         links[pair] = (pair, colour, width, f"{tip}\n{links.pop(pair)[-1]}" if pair in links else tip)
     return list(links.values())
 

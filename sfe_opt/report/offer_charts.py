@@ -43,12 +43,15 @@ def _summed(offers: Sequence[Offer], low: float, high: float) -> Offer:
 
 
 class OfferCharts:
-    """Charts of one set of offers, on a common scale of prices. With no offers they show costs alone."""
+    """Charts of one set of offers, on a common scale of prices. With no offers they show costs alone.
 
-    def __init__(self, market: Market, offers: Offers, outcome: Outcome | None) -> None:
+    Without an outcome, the scale also makes room for the offers in `others`.
+    """
+
+    def __init__(self, market: Market, offers: Offers, outcome: Outcome | None, others: Sequence[Offer] = ()) -> None:
         self.market, self.offers, self.outcome = market, offers, outcome
         self.firms = _units_by_firm(players_of(market))
-        self.prices = price_range(market, offers, outcome)
+        self.prices = price_range(market, [*offers.values(), *others], outcome)
         self.usual = None if outcome is None else pooled_percentiles(outcome)[[5, 95]]
 
     def whole_market(self) -> Chart:

@@ -30,7 +30,7 @@ _WIDER_FONTS = (
 
 def as_label(name: str) -> str:
     """A name that matplotlib shows as it is, without reading mathematics into it."""
-    return shortened(name, 28).replace("$", r"\$")
+    return shortened(name, 24).replace("$", r"\$")
 
 
 def plot_offers(
@@ -50,10 +50,9 @@ def plot_offers(
         for curve, dashes, width in curves:
             if curve:
                 # Offers often coincide, and then only the dots at their ends tell them apart.
-                end = (
-                    {"marker": "o", "markersize": 4, "markevery": [-1]} if dashes == "-" and unit.name in named else {}
-                )
-                axes.plot(curve.quantity, curve.price, dashes, lw=width if unit.name in named else 0.6, **style, **end)
+                end = "o" * (dashes == "-" and unit.name in named)
+                width = width if unit.name in named else 0.6
+                axes.plot(curve.quantity, curve.price, dashes + end, linewidth=width, ms=4, markevery=[-1], **style)
 
     keys: list[tuple[str, Any]] = [
         (as_label(name), Line2D([], [], color=colour, linewidth=4)) for name, colour in colours.items()
@@ -63,12 +62,13 @@ def plot_offers(
     kinds: dict[str, Any] = {"offer": "-", "marginal cost": "--", **({"better offer": ":"} if better else {})}
     keys += [(name, Line2D([], [], color="0.2", linestyle=dashes)) for name, dashes in kinds.items()]
 
-    floor, top = price_range(market, offers, outcome)
+    floor, top = price_range(market, [*offers.values(), *better.values()], outcome)
     if outcome is not None:
         low, high = pooled_percentiles(outcome)[[5, 95]]
         keys.append(("5% to 95% of prices", axes.axhspan(low, high, color="0.95", zorder=0)))
     margin = 0.03 * (top - floor)
     axes.set(xlabel="Quantity", ylabel="Price", title=title, ylim=np.array([floor - margin, top + margin]))
+    axes.title.set(x=0, horizontalalignment="left")
     labels, handles = zip(*keys, strict=True)
     legend = axes.legend(handles, [" "] * len(labels), loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
     for text, label in zip(legend.get_texts(), labels, strict=True):

@@ -7,7 +7,7 @@ import numpy as np
 from sfe_opt.common import Array
 from sfe_opt.dispatch.outcome import Outcome
 from sfe_opt.market.market import Market, floor_of, players_of
-from sfe_opt.market.offer import Offers
+from sfe_opt.market.offer import Offer
 from sfe_opt.market.unit import cost_of
 from sfe_opt.report.chart import BLUE, GREY, INK, ORANGE, Axis, Chart, Key, axis_over
 from sfe_opt.report.render import number
@@ -24,13 +24,15 @@ def pooled_percentiles(outcome: Outcome) -> Array:
     return np.percentile(by_bus.ravel(), _PERCENTS, weights=weights, method="inverted_cdf")
 
 
-def price_range(market: Market, offers: Offers, outcome: Outcome | None) -> tuple[float, float]:
-    """From floor to cap, unless either is so far from the usual prices as to squeeze them together."""
+def price_range(market: Market, offers: Sequence[Offer], outcome: Outcome | None) -> tuple[float, float]:
+    """From floor to cap, unless either is so far from the usual prices as to squeeze them together.
+
+    Without an outcome, the usual prices are the costs and all but the last tenth of each offer.
+    """
     floor, cap = floor_of(market), market.price_cap
     costs = [cost_of(unit).curve.price[end] for unit in players_of(market) for end in (0, -1)]
     if outcome is None:
-        halfway = [np.interp((o.quantity[0] + o.quantity[-1]) / 2, o.quantity, o.price) for o in offers.values()]
-        usual = [*costs, *halfway]
+        usual = [*costs, *(np.interp(0.1 * o.quantity[0] + 0.9 * o.quantity[-1], o.quantity, o.price) for o in offers)]
     else:
         usual = [min(costs), *pooled_percentiles(outcome)[[5, 95]], *outcome.price_percentiles[50]]
     low, high = np.clip([min(0, *usual), max(usual)], floor, cap).tolist()

@@ -121,8 +121,7 @@ def _tips(table: pd.DataFrame, parameters: Sequence[str]) -> list[str]:
 
 def _chart(parameter: _Parameter, outcome: str, values: Array, status: Array, tips: list[str] | None) -> Chart:
     place, scale = parameter.place, axis_over(outcome, values, margin=0.08)
-    order = slice(None, None, -1 if parameter.has_rows else 1)
-    x, y = (parameter.axis, scale)[order]
+    x, y = (scale, parameter.axis) if parameter.has_rows else (parameter.axis, scale)
     chart = Chart(f"{outcome} against {parameter.axis.label}", x, y, named_rows=parameter.has_rows)
     known = np.isfinite(place) & np.isfinite(values)
 
@@ -137,10 +136,12 @@ def _chart(parameter: _Parameter, outcome: str, values: Array, status: Array, ti
     edge = np.full(len(values), scale.low + 0.02 * (scale.high - scale.low))
     layers = [(known & (status == word), values, *style) for word, style in _STYLES.items()]
     layers.append((np.isfinite(place) & ~np.isin(status, list(_STYLES)), edge, "speck", INK))
-    for chosen, heights, style, colour in layers:
+    # In a crowd the dots are smaller than the squares and go on top, so that neither hides the other.
+    is_crowded = len(values) > _LISTED_RUNS
+    for chosen, heights, style, colour in reversed(layers) if is_crowded else layers:
         texts = tips and [f"{tips[row]}\n{outcome} = {number(values[row])}" for row in np.flatnonzero(chosen)]
-        xs, ys = (place[chosen], heights[chosen])[order]
-        chart.dots(xs, ys, style + " crowded" * (len(values) > _LISTED_RUNS), colour, texts)
+        xs, ys = (heights, place) if parameter.has_rows else (place, heights)
+        chart.dots(xs[chosen], ys[chosen], style + " crowded" * is_crowded, colour, texts)
     return chart
 
 
