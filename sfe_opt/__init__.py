@@ -7,13 +7,14 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from sfe_opt.api.bilevel import bilevel_model, bilevel_response
     from sfe_opt.api.compare import compare
     from sfe_opt.api.family import trace_family
     from sfe_opt.api.grids import from_matpower, from_pandapower, from_pypsa, save_market
     from sfe_opt.api.models import dispatch_model, equilibrium_model, firm_model, model_offers
     from sfe_opt.api.respond import best_response
     from sfe_opt.api.scenarios import clear_scenarios
-    from sfe_opt.api.solvers import solve_model
+    from sfe_opt.api.solvers import available_solvers, solve_model, write_nl
     from sfe_opt.api.verbs import clear, examples, solve, verify
     from sfe_opt.certificate.certificate import Certificate
     from sfe_opt.common import InputError, SolverError
@@ -29,6 +30,7 @@ if TYPE_CHECKING:
     from sfe_opt.results import Result, load_result
 
 _EXPORTS = {
+    "api.bilevel": ("bilevel_model", "bilevel_response"),
     "api.compare": ("compare",),
     "api.family": ("trace_family",),
     "api.grids": ("from_matpower", "from_pandapower", "from_pypsa", "save_market"),
@@ -48,7 +50,7 @@ _EXPORTS = {
     "api.models": ("dispatch_model", "equilibrium_model", "firm_model", "model_offers"),
     "results": ("Result", "load_result"),
     "api.scenarios": ("clear_scenarios",),
-    "api.solvers": ("solve_model",),
+    "api.solvers": ("available_solvers", "solve_model", "write_nl"),
 }
 _HOME = {name: module for module, names in _EXPORTS.items() for name in names}
 __all__ = sorted(_HOME)

@@ -17,22 +17,28 @@ from sfe_opt.solvers.reformulations import REFORMULATIONS
 from sfe_opt.solvers.solver import Solver
 from sfe_opt.solvers.trial import dual_sign_in_trial, run_quietly, tiny_model
 
-__all__ = ["Solver", "choose_solver"]
+__all__ = ["Solver", "check_reformulation", "choose_solver"]
 
 
 def choose_solver(
     solver: Any, use: str, options: Mapping[str, Any] | None = None, reformulation: str | None = None
 ) -> Solver:
     """The solver for one of `USES`, from a name, the path of an ipopt program, a Pyomo solver object, or None."""
+    check_reformulation(reformulation, use)
+    if solver is None:
+        solver = _default(use, reformulation)
+    chosen = _named(str(solver)) if isinstance(solver, str | Path) else _given(solver)
+    if use == "bilevel" and reformulation is None and not chosen.is_global:
+        reformulation = "fischer-burmeister"  # Of the smooth forms, it least often ends at a poor local optimum.
+    chosen = _suited(replace(chosen, reformulation=reformulation), use)
+    return chosen if options is None else _with_options(chosen, use, options)
+
+
+def check_reformulation(reformulation: str | None, use: str) -> None:
     if reformulation is not None and reformulation not in REFORMULATIONS:
         raise InputError(f'"{reformulation}" is not known. {suggest(reformulation, REFORMULATIONS)}', "reformulation")
     if reformulation is not None and use in ("dispatch", "nonlinear"):
         raise InputError("this model has no complementarities, so it would be ignored. Remove it.", "reformulation")
-    if solver is None:
-        solver = _default(use, reformulation)
-    chosen = _named(str(solver)) if isinstance(solver, str | Path) else _given(solver)
-    chosen = _suited(replace(chosen, reformulation=reformulation), use)
-    return chosen if options is None else _with_options(chosen, use, options)
 
 
 def _default(use: str, reformulation: str | None) -> str:

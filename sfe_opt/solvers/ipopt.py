@@ -23,6 +23,9 @@ def run_in_process(problem: Problem, name: str, options: Mapping[str, Any]) -> A
     nlp = translate(problem)
     if not nlp.variables:
         return Answer(True, "nothing to solve")
+    is_pinned = nlp.bounds[:, 0] == nlp.bounds[:, 1]
+    if is_pinned.any() and (~is_pinned).sum() < np.equal(*nlp.row_bounds.T).sum():
+        return Answer(False, "more equations than free variables")  # Ipopt can crash the process on these.
     settings = {**_QUIET, **options}
     try:
         x, multipliers, answer = _run_casadi(nlp, settings) if name == "casadi" else _run_callbacks(nlp, name, settings)

@@ -58,7 +58,8 @@ def stages(problem: Problem, name: str) -> Iterator[Stage]:
     """The programmes to solve in turn: products fall, or a weight rises until it outweighs the objective."""
     reformulate = SMOOTH[name]
     if reformulate in (scholtes, fischer_burmeister):
-        start = _mean_product(problem)
+        # With no objective the start is taken to be on the path. With one, wide products let it leave a corner.
+        start = _mean_product(problem) if pyo.is_constant(problem.objective) else 0.0
         products = [product for product in _PRODUCTS if not 0 < 3 * start < product] or _PRODUCTS[-1:]
         yield from ((reformulate(problem, product), product) for product in products)
         return

@@ -1,0 +1,82 @@
+"""The EPEC by diagonalisation: each firm's bilevel model in turn, until none gains in its scenarios."""
+
+import numpy as np
+
+from sfe_opt.certificate.audit import audit
+from sfe_opt.certificate.certificate import Audit
+from sfe_opt.common import Array, InputError, SolverError
+from sfe_opt.dispatch.scenarios import Scenarios
+from sfe_opt.formulations.bilevel import bilevel_scenarios, check_bilevel, is_sampled
+from sfe_opt.market.island import Island
+from sfe_opt.market.offer import Offer, tabulate
+from sfe_opt.methods.bilevel import Reply, bilevel_reply, cleared_profit
+from sfe_opt.methods.run import Run
+from sfe_opt.methods.solution import Round, Solution
+
+_ROUNDS = 15
+_WORTH_MOVING = 0.2  # Of the tolerance.
+_SAME = 1e-5  # Of the size: offers this close have come round again.
+
+
+def solve_island(island: Island, run: Run) -> Solution:
+    """The last offers that the certificate passes, or else those with the least regret."""
+    _check(island)
+    settings, scenarios = island.market.solve, bilevel_scenarios(island)
+    offers = run.start or island.at_cost()
+    reached = [(offers, audit(island, offers, run.progress))]
+    if not island.plants:
+        return Solution(*reached[0])
+    rounds: list[Round] = []
+    limit, unfinished = settings.max_rounds or _ROUNDS, 0
+    notes = [f"The firms were still moving after round {limit}."]
+    for number in range(1, limit + 1):
+        offers, replies = _sweep(island, *reached[-1], scenarios, run, number)
+        unfinished += sum(not reply.report.converged for reply in replies)
+        has_moved = offers != reached[-1][0]
+        earlier = [index for index, (each, _) in enumerate(reached[:-1]) if _distance(island, each, offers) < _SAME]
+        if has_moved:
+            reached.append((offers, audit(island, offers, run.progress)))
+        iterations, residual = sum(r.report.iterations for r in replies), max(r.report.residual for r in replies)
+        rounds.append(Round(len(scenarios), iterations, residual, reached[-1][1].worst))
+        if not has_moved or earlier:
+            notes = [f"The firms' replies cycle every {number - earlier[-1]} rounds."] if has_moved else []
+            break
+    if len(reached) == 1 and unfinished == len(reached[0][1].findings):
+        raise SolverError(f"{run.solver.name} solved none of the firms' bilevel models")
+    if unfinished:
+        notes.append(f"{run.solver.name} stopped early on {unfinished} of the bilevel models.")
+    if is_sampled(island):
+        notes.append(f"The firms saw {len(scenarios)} sampled scenarios. The certificate uses the whole distribution.")
+    offers, found = min(reversed(reached), key=lambda pair: max(pair[1].worst, settings.tolerance))
+    return Solution(offers, found, rounds, tuple(notes))
+
+
+def _check(island: Island) -> None:
+    check_bilevel(island)
+    settings = island.market.solve
+    unused = {"selection": settings.selection != "shortage", "damping": settings.damping, "proximal": settings.proximal}
+    for key in (key for key, is_set in unused.items() if is_set):
+        raise InputError('the epec method would ignore it. Remove it, or use "diagonalisation".', "solve", key)
+
+
+def _sweep(
+    island: Island, offers: list[Offer], found: Audit, scenarios: Scenarios, run: Run, number: int
+) -> tuple[list[Offer], list[Reply]]:
+    """Each firm replies once. It moves only if clearing the market confirms a gain."""
+    settings, latest, replies = island.market.solve, offers, []
+    for firm in found.findings:
+        run.progress(f"Round {number}: solving the bilevel model of {firm}")
+        seen = offers if settings.update == "jacobi" else latest
+        replies.append(reply := bilevel_reply(island, seen, firm, scenarios, run.solver))
+        gain = reply.cleared_profit - cleared_profit(island, seen, firm, scenarios)
+        if gain > _WORTH_MOVING * settings.tolerance * found.yardstick(firm):
+            latest = [(reply.offers if unit.firm == firm else latest)[i] for i, unit in enumerate(island.units)]
+    return latest, replies
+
+
+def _distance(island: Island, first: list[Offer], second: list[Offer]) -> float:
+    prices: Array = np.unique([price for offer in (*first, *second) for price in offer.price])
+    between = (prices[1:] + prices[:-1])[np.diff(prices) > 1e-7 * (island.cap - island.floor)] / 2
+    if not between.size:
+        return 0.0
+    return float(np.abs(tabulate(first, between) - tabulate(second, between)).max()) / island.size
