@@ -1,4 +1,4 @@
-"""The market files that ship with the package."""
+"""The market and study files that ship with the package."""
 
 from pathlib import Path
 
@@ -6,11 +6,19 @@ from sfe_opt.common import InputError, suggest
 from sfe_opt.io.files import write_files
 
 
-def bundled() -> dict[str, Path]:
+def _files(subfolder: str) -> dict[str, Path]:
     package = Path(__file__).parents[1]
     # A wheel holds the folder inside the package; a checkout holds it beside the package.
     folder = package / "instances" if (package / "instances").is_dir() else package.parent / "instances"
-    return {path.stem: path for path in sorted(folder.glob("*.toml"))}
+    return {path.stem: path for path in sorted((folder / subfolder).glob("*.toml"))}
+
+
+def bundled() -> dict[str, Path]:
+    return _files("")
+
+
+def bundled_studies() -> dict[str, Path]:
+    return _files("studies")
 
 
 def describe(path: Path) -> str:
@@ -19,20 +27,28 @@ def describe(path: Path) -> str:
 
 def locate(source: str | Path) -> Path:
     """The file of that name if there is one, and otherwise the bundled market."""
-    path = Path(source)
+    return _locate(Path(source), bundled(), "market")
+
+
+def locate_study(source: str | Path) -> Path:
+    return _locate(Path(source), bundled_studies(), "study")
+
+
+def _locate(path: Path, known: dict[str, Path], kind: str) -> Path:
     if path.is_file() or path.suffix or len(path.parts) != 1:
         return path
-    if path.name not in bundled():
-        raise InputError(f"there is no such file or bundled market. {suggest(path.name, bundled())}", str(path))
-    return bundled()[path.name]
+    if path.name not in known:
+        raise InputError(f"there is no such file or bundled {kind}. {suggest(path.name, known)}", str(path))
+    return known[path.name]
 
 
 def chosen(names: tuple[str, ...]) -> dict[str, Path]:
-    known = bundled()
+    """The markets and studies of those names, or else all the markets."""
+    known = bundled() | bundled_studies()
     for name in names:
         if name not in known:
-            raise InputError(f'"{name}" is not a bundled market. {suggest(name, known)}', "examples")
-    return {name: known[name] for name in names or known}
+            raise InputError(f'"{name}" is not a bundled market or study. {suggest(name, known)}', "examples")
+    return {name: known[name] for name in names or bundled()}
 
 
 def copy(paths: list[Path], folder: Path) -> None:

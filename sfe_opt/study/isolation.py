@@ -1,0 +1,139 @@
+"""What a Dask worker does: it hands each run to a process of its own, which it can kill and outlive.
+
+A thread that is stuck in C code cannot be stopped, and a crash in one would take the worker's other runs with it.
+Processes are kept between runs, because starting one takes longer than many runs do.
+"""
+
+import os
+import pickle
+import signal
+import subprocess
+import sys
+import tempfile
+import threading
+import time
+from contextlib import suppress
+from typing import Any
+
+import psutil
+
+import sfe_opt
+from sfe_opt.study.store import Finished, without_figures
+
+_THREAD_COUNTS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
+_START_SECONDS = 600
+
+
+class _SolverProcess:
+    def __init__(self) -> None:
+        self.owner = ""
+        self.is_ready = self.is_overdue = False
+        self._log = tempfile.TemporaryFile()  # noqa: SIM115
+        self._process = subprocess.Popen(
+            [sys.executable, "-P", "-m", "sfe_opt.study.solver_loop"],
+            stdin=subprocess.PIPE,
+            stdout=subprocess.PIPE,
+            stderr=self._log,
+            env=os.environ | dict.fromkeys(_THREAD_COUNTS, "1") | {"PYTHONPATH": os.pathsep.join(map(str, sys.path))},
+            start_new_session=True,  # Ctrl-C is for the client, and must not look like a crash.
+        )
+
+    def is_alive(self) -> bool:
+        return self._process.poll() is None
+
+    def reply(self, request: Any, seconds: float) -> Any:
+        """The next reply, or None if the process dies or is killed for taking too long."""
+        requests, replies = self._process.stdin, self._process.stdout
+        assert requests and replies
+        timer = threading.Timer(seconds, self._expire)
+        timer.daemon = True
+        timer.start()
+        try:
+            if request is not None:
+                self._log.seek(0)
+                self._log.truncate()
+                pickle.dump(request, requests)
+                requests.flush()
+            return pickle.load(replies)
+        except (EOFError, OSError, pickle.UnpicklingError):
+            return None
+        finally:
+            timer.cancel()
+            timer.join()
+
+    def _expire(self) -> None:
+        self.is_overdue = True
+        self.kill()
+
+    def kill(self) -> None:
+        with suppress(psutil.Error):
+            for solver in psutil.Process(self._process.pid).children(recursive=True) if self.is_alive() else ():
+                solver.kill()
+        self._process.kill()
+
+    def close(self) -> str:
+        """End the process, and say how it ended."""
+        self.kill()
+        code = self._process.wait()
+        self._log.seek(max(0, self._log.seek(0, os.SEEK_END) - 300))
+        last_words = self._log.read().decode(errors="replace").strip().splitlines()[-1:]
+        for file in (self._process.stdin, self._process.stdout, self._log):
+            with suppress(OSError):
+                file.close()  # type: ignore[union-attr]
+        return "; ".join([f"signal {-code}, {signal.strsignal(-code)}" if code < 0 else f"code {code}", *last_words])
+
+
+_lock = threading.Lock()
+_idle: list[_SolverProcess] = []
+_busy: set[_SolverProcess] = set()
+_ended: set[str] = set()
+
+
+def run_isolated(market: bytes, time_limit: float, owner: str, version: str) -> Finished:
+    """Solve a market. An exception means that the worker is unfit, and says nothing about the run."""
+    if version != sfe_opt.__version__:
+        raise RuntimeError(f"it has sfe-opt {sfe_opt.__version__}, and the client has {version}")
+    # A process may die for reasons of its own, so a run is blamed only if a second one dies too.
+    for is_second in (False, True):
+        process = _take(owner, fresh=is_second)
+        process.is_ready = process.is_ready or process.reply(None, _START_SECONDS) is not None
+        start = time.perf_counter()
+        finished = process.reply((market, time_limit), time_limit) if process.is_ready else None
+        seconds = time.perf_counter() - start
+        with _lock:
+            _busy.remove(process)
+            if finished and not process.is_overdue and owner not in _ended:
+                _idle.append(process)
+                return finished
+        ending = process.close()
+        if finished:
+            return finished
+        if process.is_ready and process.is_overdue:
+            message = f"Stopped at the time limit of {time_limit:g} s. Raise time_limit to try again."
+            return without_figures("timeout", message, seconds, time_limit=time_limit)
+    if not process.is_ready:
+        raise RuntimeError(f"its solver process did not start ({ending})")
+    return without_figures("crashed", f"The solver's process died twice on this run ({ending}).", seconds)
+
+
+def _take(owner: str, fresh: bool) -> _SolverProcess:
+    with _lock:
+        if owner in _ended:
+            raise RuntimeError("the study was stopped")
+        while _idle and not _idle[-1].is_alive():
+            _idle.pop().close()
+        process = _idle.pop() if _idle and not fresh else _SolverProcess()
+        process.owner = owner
+        _busy.add(process)
+        return process
+
+
+def release(owner: str) -> None:
+    """Stop a client's runs on this worker, and the processes that have nothing to do."""
+    with _lock:
+        _ended.add(owner)
+        for process in _busy:
+            if process.owner == owner:
+                process.kill()
+        while _idle:
+            _idle.pop().close()

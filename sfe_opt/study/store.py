@@ -1,0 +1,51 @@
+"""The folder of finished runs. Files are named by the digest of their inputs, never by a user's words."""
+
+import json
+from pathlib import Path
+from typing import Any, NamedTuple
+
+FORMAT = 1
+WITH_FIGURES = ("equilibrium", "approximate")
+
+
+class Finished(NamedTuple):
+    """What a run leaves: its row, and its `result.json` if the solver got that far."""
+
+    row: dict[str, Any]
+    result: bytes | None = None
+
+
+def without_figures(status: str, message: str, seconds: float | None = None, **details: Any) -> Finished:
+    return Finished({"status": status, "message": message, "seconds": seconds, **details})
+
+
+class Store:
+    def __init__(self, out: Path) -> None:
+        self.folder = out / "runs"
+
+    def result_path(self, key: str) -> Path:
+        return self.folder / f"{key}.result.json"
+
+    def save(self, key: str, finished: Finished) -> None:
+        from sfe_opt.io.files import write_files
+        from sfe_opt.io.result_file import json_of
+
+        files = {self.result_path(key).name: finished.result} if finished.result else {}
+        # The row goes last: it marks the run as finished.
+        write_files(self.folder, files | {f"{key}.json": json_of({"format": FORMAT, **finished.row})})
+
+    def row(self, key: str) -> dict[str, Any] | None:
+        """The saved row, or None if it is missing or damaged."""
+        try:
+            row = json.loads((self.folder / f"{key}.json").read_bytes())
+        except (OSError, ValueError):
+            return None
+        is_whole = isinstance(row, dict) and row.get("format") == FORMAT and {"status", "message"} <= row.keys()
+        return row if is_whole else None
+
+    def is_due(self, key: str, time_limit: float, retry: bool) -> bool:
+        """Whether the run is still to be done. A higher time limit is a new input only to a run that met the old."""
+        row = self.row(key)
+        if row is None or (retry and row["status"] not in WITH_FIGURES):
+            return True
+        return row["status"] == "timeout" and time_limit > row.get("time_limit", 0)

@@ -1,0 +1,134 @@
+"""Feeding runs to a Dask cluster a few at a time, and saving each as it ends."""
+
+import hashlib
+import itertools
+import secrets
+import socket
+import time
+import warnings
+from collections.abc import Callable, Iterable
+from concurrent.futures import CancelledError
+from contextlib import suppress
+from queue import Empty, SimpleQueue
+
+from distributed import Client, Future, KilledWorker
+
+import sfe_opt
+from sfe_opt.common import SolverError
+from sfe_opt.study.isolation import release, run_isolated
+from sfe_opt.study.store import Finished, Store, without_figures
+
+Job = tuple[str, bytes]  # A run's key, and its market as JSON.
+_POLL_SECONDS = 1.0
+_RESUME = "Finished runs are saved, so run the study again to resume."
+
+
+class Submission:
+    """One client's work on a study.
+
+    A scheduler that outlives the client holds each unsaved run as a named dataset. If the client is killed, those
+    runs go on, and the next client of the same folder collects them.
+    """
+
+    def __init__(self, client: Client, store: Store, time_limit: float) -> None:
+        self._client, self._store, self._time_limit = client, store, time_limit
+        self._owner = secrets.token_hex(8)
+        home = f"{socket.gethostname()}/{store.folder.resolve()}".encode(errors="replace")
+        self._prefix = f"sfe-opt-{hashlib.sha256(home).hexdigest()[:16]}-"
+        self._is_remote = client.cluster is None
+        self._held: set[str] = set()
+        self._active: dict[Future, Job] = {}
+        self._done: SimpleQueue[Future] = SimpleQueue()
+        self._threads, self._counted_at = 0, -float("inf")
+
+    def run(self, jobs: Iterable[Job], report: Callable[[Finished | None, int], None]) -> None:
+        """`report` gets each saved run, or None while waiting, and the number of runs the cluster can do at once."""
+        try:
+            if self._is_remote:
+                self._held = {name for name in self._client.list_datasets() if str(name).startswith(self._prefix)}
+            # Dask blames every run that was queued on a dying worker. Alone, a run can only be blamed for itself.
+            for job in self._drain(jobs, report):
+                if self._drain([job], report):
+                    crashed = without_figures("crashed", "Its workers kept dying, even with no other run on them.")
+                    self._store.save(job[0], crashed)
+                    report(crashed, self._threads)
+        except (OSError, CancelledError) as error:
+            raise self._lost(error) from None
+        finally:
+            self._clean_up()
+
+    def _drain(self, jobs: Iterable[Job], report: Callable[[Finished | None, int], None]) -> list[Job]:
+        """Run the jobs, and return those whose workers died."""
+        waiting, suspects = iter(jobs), []
+        while True:
+            self._count_threads()
+            for job in itertools.islice(waiting, max(0, 2 * self._threads + 1 - len(self._active))):
+                self._submit(job)
+            if not self._active:
+                return suspects
+            try:
+                future = self._done.get(timeout=_POLL_SECONDS)
+            except Empty:
+                report(None, self._threads)
+                continue
+            job, finished = self._active[future], self._collect(future)
+            if finished is None:
+                suspects.append(job)
+            else:
+                self._store.save(job[0], finished)
+                report(finished, self._threads)
+            self._let_go(self._name(job))
+            del self._active[future]
+            future.release()
+
+    def _count_threads(self) -> None:
+        if self._client.status != "running":
+            raise self._lost("it does not answer")
+        if time.monotonic() - self._counted_at > _POLL_SECONDS:
+            self._threads, self._counted_at = sum(self._client.nthreads().values()), time.monotonic()
+
+    def _name(self, job: Job) -> str:
+        return f"{self._prefix}{job[0]}-{self._time_limit}"
+
+    def _submit(self, job: Job) -> None:
+        if (name := self._name(job)) in self._held:
+            with self._client.as_current():
+                future = self._client.get_dataset(name)
+        else:
+            arguments = (job[1], self._time_limit, self._owner, sfe_opt.__version__)
+            with warnings.catch_warnings():
+                warnings.filterwarnings("ignore", "Sending large graph")  # Workers have no other way to get a market.
+                future = self._client.submit(run_isolated, *arguments, key=f"sfe_opt-{secrets.token_hex(16)}")
+            if self._is_remote:
+                self._client.publish_dataset(future, name=name, override=True)
+                self._held.add(name)
+        self._active[future] = job
+        future.add_done_callback(self._done.put)
+
+    def _collect(self, future: Future) -> Finished | None:
+        try:
+            return future.result()
+        except KilledWorker:
+            return None
+        except (OSError, CancelledError):
+            raise
+        except Exception as error:
+            fix = f"Install sfe-opt[study] {sfe_opt.__version__} on the scheduler and on every worker."
+            raise SolverError(f"a worker cannot do runs: {error}. {fix} {_RESUME}") from None
+
+    def _let_go(self, name: str) -> None:
+        if name in self._held:
+            self._client.unpublish_dataset(name)
+            self._held.remove(name)
+
+    def _lost(self, cause: object) -> SolverError:
+        return SolverError(f"the connection to the scheduler was lost ({cause}). {_RESUME}")
+
+    def _clean_up(self) -> None:
+        if self._client.status != "running":
+            return
+        with suppress(OSError, CancelledError):
+            for name in list(self._held):
+                self._let_go(name)
+            self._client.cancel(list(self._active))
+            self._client.run(release, self._owner, on_error="ignore")
