@@ -120,7 +120,6 @@ def test_damaged_tables_load_or_name_their_file(tmp_path):
         (edited("lines", "from", "Length (km),from", "\n1", "\n80,1"), 'ignore = ["length (km)"]'),
         ({"lines": "from;to;reactance;capacity;outage_probability\n1;2;0,100;1.500;0,020"}, 'decimal = ","'),
         ({"units": TABLES["units"].encode("utf-16-le")}, 'encoding = "utf-16-le"'),
-        ({"buyers": "name,capacity,marginal_value\n"}, ""),
     ],
 )
 def test_other_forms_of_the_same_market(tmp_path, changes, options):
@@ -172,7 +171,12 @@ FAULTS = [
     (edited("lines", "outage_probability", "capacity_factor"), 'column "capacity_factor": unknown column'),
     (edited("contracts", "NA", "NB"), 'contracts.csv, row 2, column "firm": unknown firm "NB"'),
     ({"owners": "unit,firm\nCoal,A\n"}, 'owners.csv, row 2, column "unit": unknown unit "Coal"'),
-    ({"units": "name,capacity\n"}, "units.csv: the table has no rows"),
+    ({"lines": "from,to,reactance\n"}, "lines.csv: the table has no rows"),
+    ({"buses": "name\n-\n1\n2\n"}, 'buses.csv, row 2, column "name": "-" looks like a stand-in'),
+    ({"buses": "```csv\nname\n1\n2\n```\n"}, 'buses.csv, row 5, column "name": "```" looks like a stand-in'),
+    (edited("units", "Énergie", "N/A"), 'row 3, column "firm": "N/A" looks like a stand-in'),
+    (edited("loads", "slope", "Slope (€/MWh per MW)"), 'this slope is in quantity per price, but "€/MWh per MW" is'),
+    ({"loads": "bus,shock\n1,5\n\nbus,shock,slope\n2,7,1\n"}, "loads.csv, row 4: it has 3 cells"),
     ({"units": TABLES["units"].encode().replace("ø".encode(), b"\xf8")}, "units.csv, line 2: this is not UTF-8"),
 ]
 
@@ -201,6 +205,17 @@ def test_units_of_measure_must_agree_across_tables(tmp_path, other):
     units = edited("units", "capacity", "Capacity (MW)", "marginal_cost,", "Marginal cost (€/MWh),")
     with pytest.raises(InputError, match=rf"{next(iter(other))}.csv, column .*: it is in .*, but .*units.csv, column"):
         load(tmp_path, **units, **other)
+
+
+def test_a_single_column_may_end_in_a_delimiter(tmp_path):
+    assert [bus.name for bus in load(tmp_path, buses="Bus,\n1,\n2,\n").buses] == ["1", "2"]
+
+
+def test_a_name_wrapped_in_its_cell_is_one_line(tmp_path):
+    assert (
+        load(tmp_path, **edited("units", "Énergie", '"Énergie\ndu\N{NO-BREAK SPACE}Sud"')).units[1].firm
+        == "Énergie du Sud"
+    )
 
 
 def test_a_firm_may_be_called_total(tmp_path):

@@ -6,8 +6,9 @@ from pathlib import Path
 import pytest
 
 import sfe_opt
+from sfe_opt.inputs import as_offers
 
-FOLDERS = sorted((Path(__file__).parent / "saved").iterdir())
+FOLDERS = sorted((Path(__file__).parent / "saved").glob("format-*"))
 
 
 def holds(whole, part):
@@ -24,3 +25,10 @@ def test_nothing_is_lost(folder, tmp_path):
     assert result.market == sfe_opt.load(folder / "market.toml")
     result.save(tmp_path)
     assert holds(*(json.loads((place / "result.json").read_text("utf-8")) for place in (tmp_path, folder)))
+
+
+@pytest.mark.parametrize("folder", FOLDERS, ids=lambda folder: folder.name)
+def test_tables_and_workbooks_give_the_same_market(folder):
+    market, with_tables = sfe_opt.load(folder / "market.toml"), folder / "tables" / "market.toml"
+    assert sfe_opt.load(with_tables) == sfe_opt.load(folder / "market.xlsx") == market
+    assert as_offers(market, with_tables)["Hydro"] == sfe_opt.Offer([15, 40], [5, 60])

@@ -4,7 +4,7 @@ from pathlib import Path
 
 import pytest
 from command import run
-from markets import line, uniform, unit
+from markets import duopoly, line, uniform, unit
 from pytest import approx
 
 import sfe_opt
@@ -56,6 +56,8 @@ def test_scenarios_read_alike_however_they_are_saved(tmp_path, content):
         ("hour,Mill\n1,5\n2,7\n,12\n", 'row 4, column "hour": this row looks like a summary'),
         ("day,Mill\n1,5\n", 'column "day": .* add ignore = ."day". beside the file'),
         ("1 (MW),Mill (GW)\n1,5\n", 'column "Mill .GW.": it is in "GW", but .* is in "MW"'),
+        ("1,Mill\n(5),(7)\n6,8\n", 'row 2, column "1": ".5." is not a number'),
+        ("1,Mill\n$5,$7\n6,8\n", 'row 2, column "1": ".5" is not a number'),
         ("Mill,weight\n5,0\n", 'column "weight": the weights are all zero'),
         ('1,Mill\n5,"1,200"\n', 'row 2, column "Mill": "1,200" can be read in two ways'),
         ("Mill\n1,200\n", 'row 2, column "Mill": "1,200" can be read in two ways'),
@@ -144,7 +146,7 @@ EVERY_FIELD = {
     "tax_rate": 0.25,
     "correlation": [[1, 0.2, 0], [0.2, 1, 0], [0, 0, 1]],
     "units": [
-        unit('Sør\n"1"\\', 0, 5, 0.1, min_output=-3, bus="a.b", firm="NA", strategic=False),
+        unit('Sør "1"\\', 0, 5, 0.1, min_output=-3, bus="a.b", firm="NA", strategic=False),
         {"name": "steps", "bus": 2, "cost_steps": [[step + 1 / 3, step] for step in range(30)]},
     ],
     "loads": [
@@ -170,6 +172,12 @@ def test_a_saved_market_loads_as_the_same_market(tmp_path, changes, file):
     market = Market(**EVERY_FIELD | changes)
     sfe_opt.save_market(market, tmp_path / "new" / file)
     assert sfe_opt.load(tmp_path / "new" / file) == market
+
+
+def test_a_market_file_holds_any_name(tmp_path):
+    market = duopoly(units=[unit(' a\t"\\\n', 1, 0)])
+    sfe_opt.save_market(market, tmp_path / "market.toml")
+    assert sfe_opt.load(tmp_path / "market.toml") == market
 
 
 @pytest.mark.parametrize("file", ["market.toml", "market.xlsx"])

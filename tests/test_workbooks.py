@@ -93,6 +93,7 @@ SAME = {
     "moved from the corner": ([lambda book: book["Loads"].move_range("A1:C2", 3, 2)], []),
     "formatting far away": ([put("Units", "XFD9000", None, "0.00")], []),
     "notes with a date": ([put("Lines", "E1", "Comment"), put("Lines", "E2", datetime.date(2030, 1, 2))], []),
+    "unused sheet": ([add("Buyers", ["name", "capacity"])], []),
     "working sheet": ([add("_sums", [1, 2])], []),
     "wrong stated size": ([], [(b'<dimension ref="A1:E4"', b'<dimension ref="A1:E3"')]),
     "saved formula": ([put("Units", "E3", "=5*2")], [(b"</f><v />", b"</f><v>10</v>")]),
@@ -204,23 +205,7 @@ def test_what_is_not_a_workbook_is_named(tmp_path, monkeypatch):
         sfe_opt.load(tmp_path / "market.xlsx")
 
 
-NAMES = [
-    "=1+1",
-    "+A1",
-    "-x",
-    "@home",
-    "'=quoted",
-    "007",
-    "1e5",
-    "NA",
-    "TRUE",
-    "1-2",
-    "<b>&",
-    "../x",
-    "a\nb",
-    "MW",
-    "北",
-]
+NAMES = ["=1+1", "+A1", "-x", "@home", "'=quoted", "007", "1e5", "NA", "TRUE", "1-2", "<b>&", "../x", "MW", "北"]
 
 
 @pytest.mark.parametrize("seed", range(8))
@@ -238,7 +223,7 @@ def test_a_saved_workbook_loads_equal_and_holds_no_formula(tmp_path, seed):
     assert {cell.data_type for cell in cells} == {"s", "n"} and set(names) <= {cell.value for cell in cells}
 
 
-@pytest.mark.parametrize("name", [" A", "1.0", "#N/A", "a\x01"])
+@pytest.mark.parametrize("name", [" A", "1.0", "#N/A", "a\x01", "a\nb"])
 def test_a_name_that_a_workbook_would_change_is_refused(tmp_path, name):
     with pytest.raises(InputError, match=r"save the market as a \.toml file"):
         sfe_opt.save_market(duopoly(units=[unit(name, 1, 0)]), tmp_path / "market.xlsx")

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from sfe_opt.common import InputError, suggest
-from sfe_opt.io.sheets.cells import Cell, Sheet, as_flag, as_text, shown, without_point
+from sfe_opt.io.sheets.cells import Sheet, as_flag, as_given_name, shown, without_point
 from sfe_opt.io.sheets.header import Knows
 from sfe_opt.io.sheets.source import is_note
 from sfe_opt.io.table_file import TableFile, table_in
@@ -66,7 +66,7 @@ def knows_entries(name: str) -> Knows:
     return lambda title: (column := column_of(name, title)) and column.title
 
 
-def entries_in(sheet: Sheet, name: str, measures: Measures, may_be_empty: bool = False) -> EntryTable:
+def entries_in(sheet: Sheet, name: str, measures: Measures, may_be_empty: bool) -> EntryTable:
     table = table_in(sheet, knows_entries(name), may_be_empty)
     check_count(name, len(table), *sheet.place)
     columns = _columns(table, name)
@@ -75,7 +75,7 @@ def entries_in(sheet: Sheet, name: str, measures: Measures, may_be_empty: bool =
     table.refuse_summaries(values)
     for index, column in columns.items():
         if index not in kinds:
-            values[index] = table.read(index, as_flag if column.kind == "flag" else _as_name, optional=True)
+            values[index] = table.read(index, as_flag if column.kind == "flag" else as_given_name, optional=True)
     found = EntryTable(table, columns, [])
     for row in range(len(table)):
         try:
@@ -86,10 +86,6 @@ def entries_in(sheet: Sheet, name: str, measures: Measures, may_be_empty: bool =
             raise table.fault("it holds only a note. Move that above the header, or fill the row.", row)
         found.entries.append(entry)
     return found
-
-
-def _as_name(cell: Cell) -> str:
-    return without_point(as_text(cell))
 
 
 def _columns(table: TableFile, name: str) -> dict[int, Column]:

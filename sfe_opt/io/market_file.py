@@ -15,6 +15,8 @@ def check_format(document: Mapping[str, Any]) -> None:
     found = document.get("format")
     if found is None:
         raise InputError(f"a required value is missing. Start the file with format = {FORMAT}.", "format")
+    if found == str(FORMAT):
+        raise InputError(f"this is text, not a number. Write {FORMAT} without quotes.", "format")
     if found != FORMAT or isinstance(found, bool):
         raise InputError(f"this release reads format {FORMAT}, not {found!r}. Correct it, or upgrade.", "format")
 

@@ -26,11 +26,18 @@ _ENTRY = re.compile(r"\[\[(\w+)\]\](?: entry (\d+))?")
 
 
 def market_of_tables(
-    document: Mapping[str, Any], sheets: Mapping[str, SheetReader], measures: Measures, elsewhere: Locator
+    document: Mapping[str, Any],
+    sheets: Mapping[str, SheetReader],
+    measures: Measures,
+    elsewhere: Locator,
+    in_workbook: bool = False,
 ) -> Market:
-    """The market of a document and the tables that complete it. `elsewhere` places faults that are in no table."""
+    """The market of a document and the tables that complete it. `elsewhere` places faults that are in no table.
+
+    A workbook may keep a sheet with only a header, but a file that is named and has no rows is a failed export.
+    """
     tables = {
-        name: entries_in(sheets[name](knows_entries(name)), name, measures, may_be_empty=name != "units")
+        name: entries_in(sheets[name](knows_entries(name)), name, measures, may_be_empty=in_workbook)
         for name in ENTRY_TABLES
         if name in sheets
     }

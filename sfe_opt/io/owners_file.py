@@ -4,7 +4,7 @@ from collections.abc import Callable, Mapping, Sequence
 from typing import Any
 
 from sfe_opt.common import InputError, suggest
-from sfe_opt.io.sheets.cells import Sheet, without_point
+from sfe_opt.io.sheets.cells import Sheet, as_given_name, without_point
 from sfe_opt.io.spellings import Spellings
 from sfe_opt.io.table_file import key_and_unit, name_finder, table_in
 from sfe_opt.market.record import as_name
@@ -23,7 +23,7 @@ def owners_in(sheet: Sheet, sites: Mapping[str, str | None]) -> dict[str, str]:
     key, firms = table.require(knows_owners, "bus" if by_bus else "unit", "firm")
     find = _bus_finder(sites) if by_bus else _unit_finder(list(sites))
     owners, spellings = dict[str, str](), Spellings("firms")
-    for row, (cell, firm) in enumerate(zip(table.texts(key), map(without_point, table.texts(firms)), strict=True)):
+    for row, (cell, firm) in enumerate(zip(table.texts(key), table.read(firms, as_given_name), strict=True)):
         spellings.add(firm, *table.place(row, firms))
         try:
             _assign(owners, find(cell), firm)

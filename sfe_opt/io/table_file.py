@@ -20,6 +20,7 @@ from sfe_opt.market.measures import Kind, Measures, is_unit, readings_of
 T = TypeVar("T")
 _SUM = re.compile(r"(\w+_)?((sub)?totals?|sum|summe|gesamt|totalt|totale|totaal)(_\w+)?")
 _MEAN = re.compile(r"(mean|average|avg)(_\w+)?")
+_BRACKETED_WORDS = re.compile(r"[(\[](-|\D*[^\W\d].*)[)\]]")
 _SUMMARY_ROUNDING = 0.005
 
 
@@ -133,9 +134,13 @@ def name_finder(known: Iterable[str]) -> Callable[[str], str | None]:
     """Finds the known name that a cell means, if a spreadsheet has made 1 into 1.0 or a person has changed its case."""
     names, alike = set(known), dict[str, str | None]()
     for name in names:
-        key = without_point(name.strip()).casefold()
+        key = _loosely(name)
         alike[key] = None if key in alike else name
-    return lambda cell: cell if cell in names else alike.get(without_point(cell).casefold())
+    return lambda cell: cell if cell in names else alike.get(_loosely(cell))
+
+
+def _loosely(name: str) -> str:
+    return without_point(" ".join(name.split())).casefold()
 
 
 def read_sheet(source: Source, table: str, knows: Knows) -> Sheet:
@@ -182,4 +187,4 @@ def _is_split(row: Row, header: Row, sheet: Sheet) -> bool:
 def _is_units(row: Row) -> bool:
     """Whether a row holds units of measure, and otherwise only blanks, dashes and words in brackets."""
     texts = [text for cell in row.cells if (text := shown(cell)).strip("-")]
-    return bool(texts) and all(is_unit(text) or text[0] + text[-1] in ("()", "[]") for text in texts)
+    return bool(texts) and all(is_unit(text) or _BRACKETED_WORDS.fullmatch(text) for text in texts)

@@ -45,7 +45,7 @@ def market_in(book: Book) -> Market:
         return book.sheet(title)
 
     sheets = {name: partial(sheet, title) for name, title in titles.items() if name in TABLES}
-    return market_of_tables(document, sheets, measures, elsewhere)
+    return market_of_tables(document, sheets, measures, elsewhere, in_workbook=True)
 
 
 def _titles(book: Book) -> dict[str, str]:

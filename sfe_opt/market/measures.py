@@ -23,7 +23,7 @@ def _tokens(unit: str) -> list[str]:
     text = unicodedata.normalize("NFKC", unit).casefold().replace("p.u", "pu")
     for symbol, code in _SYMBOLS.items():
         text = text.replace(symbol, f"{code} ")
-    words = re.findall(r"[^\W\d_]+|\d\d+|%", text)  # A lone digit is an exponent.
+    words = re.findall(r"[^\W\d_]+|\d\d+|(?<![a-z^)])\d|%", text)  # Exponents are left out.
     return [_SPELLINGS.get(word, word) for word in words if word not in ("per", "in", "h")]
 
 
@@ -65,6 +65,11 @@ def _facets(kind: Kind, unit: str) -> dict[str, str]:
     return facets
 
 
+def _is_upside_down(kind: Kind, unit: str) -> bool:
+    is_power = [bool(_POWER.fullmatch(t)) for t in _tokens(unit) if _POWER.fullmatch(t) or _KNOWN.fullmatch(t)]
+    return kind.endswith("slope") and len(set(is_power)) == 2 and is_power[0] == (kind == "cost slope")
+
+
 @dataclass
 class Measures:
     """The units stated so far, and where. All instances are equal: stating a unit does not change a market."""
@@ -81,6 +86,9 @@ class Measures:
             raise InputError("this is an amount, not a percentage. Give the amounts themselves.", *place)
         if kind == "angle" and _tokens(unit)[:1] in (["deg"], ["degrees"], ["rad"], ["radians"], []):
             raise InputError("a phase shift is in units of reactance times power. Convert the angles.", *place)
+        if _is_upside_down(kind, unit):
+            wanted = "quantity per price" if kind == "demand slope" else "price per quantity"
+            raise InputError(f'this slope is in {wanted}, but "{unit}" is the inverse. Convert the column.', *place)
         for facet, value in _facets(kind, unit).items():
             if value:
                 first, written, where = self.stated.setdefault(facet, (value, unit, ", ".join(place)))

@@ -53,6 +53,7 @@ _FORMS = {
 _LONGEST_NUMBER = 64
 _WHOLE = re.compile(r"(\d+)[.,]0{1,2}")
 _CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f]")
+_PLACEHOLDER = re.compile(r"[-\u2013\u2014?.]+|n/a|```.*", re.IGNORECASE)
 _ERRORS = ("#N/A", "#REF!", "#VALUE!", "#DIV/0!", "#NAME?", "#NUM!", "#NULL!", "#SPILL!", "#CALC!")
 _FLAGS = dict.fromkeys(("true", "yes", "y", "1"), True) | dict.fromkeys(("false", "no", "n", "0"), False)
 
@@ -84,7 +85,15 @@ def as_text(cell: Cell) -> str:
         raise InputError(f"the cell holds the error {text}. Correct its formula, or type the value.")
     if _CONTROL.search(text):
         raise InputError(f"{quoted(text)} holds a control character. Type it again.")
-    return text
+    return text if text.isprintable() else " ".join(text.split())
+
+
+def as_given_name(cell: Cell) -> str:
+    """A name that a table brings in, and so cannot be checked against the known ones."""
+    text = as_text(cell)
+    if _PLACEHOLDER.fullmatch(text):
+        raise InputError(f"{quoted(text)} looks like a stand-in for a name. Give the name, or empty the cell.")
+    return without_point(text)
 
 
 def without_point(name: str) -> str:

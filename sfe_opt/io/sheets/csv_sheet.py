@@ -39,14 +39,14 @@ def csv_sheet(source: Source, raw: bytes, knows: Knows) -> Sheet:
 def _delimiter_of(text: str, knows: Knows) -> str:
     """The delimiter that gives the best header. A single column takes one that is not in the text."""
 
-    def merit(delimiter: str) -> tuple[int, int, bool]:
+    def merit(delimiter: str) -> tuple[int, int, int, bool]:
         rows: list[Row] = []
         with suppress(InputError):
             rows.extend(islice(_rows(text, delimiter), SEARCHED_ROWS))
         if not rows:
-            return 0, 0, False
+            return 0, 0, 0, False
         header = rows[header_index(rows, knows)]
-        return known_titles(header, knows), extent(header), delimiter not in text
+        return known_titles(header, knows), extent(header), len(header.cells), delimiter not in text
 
     present = [delimiter for delimiter in _DELIMITERS if delimiter in text]
     if not present:

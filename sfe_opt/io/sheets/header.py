@@ -29,6 +29,7 @@ def header_index(rows: Sequence[Row], knows: Knows) -> int:
     may_be_data, only_numbers = any(map(is_number, filled)), all(map(is_number, filled))
     for index, row in enumerate(rows[:best]):
         holds_data = width > 2 and any(map(is_number, row.cells))
-        if (extent(row) >= width and (may_be_data or holds_data)) or (only_numbers and scores[index]):
+        heads_rows = scores[index] > 1 and index < best - 1
+        if (extent(row) >= width and (may_be_data or holds_data)) or (only_numbers and scores[index]) or heads_rows:
             return index
     return best
