@@ -158,11 +158,11 @@ def _result_from(document: Mapping[str, Any]) -> Result:
         certificate=result_file.certificate_from(document["certificate"]) if has_offers else None,
         expected=result_file.outcome_from(document["expected"]) if document["expected"] else None,
         at_cost=result_file.outcome_from(document["at_cost"]) if document["at_cost"] else None,
-        message=document["message"],
-        notes=tuple(document["notes"]),
+        message=result_file.text_from(document["message"]),
+        notes=tuple(map(result_file.text_from, document["notes"])),
         method=document["method"],
         solver=document["solver"],
-        rounds=tuple(Round(**step) for step in document["rounds"]),
+        rounds=tuple(map(result_file.round_from, document["rounds"])),
         versions=MappingProxyType(document["versions"]),
     )
 
@@ -173,7 +173,10 @@ def load_result(path: str | Path) -> Result:
     document = parse_json(read_text(path), path)
     try:
         check_format(document)
-        return _result_from(document)
+        result = _result_from(document)
+        if result.status != document["status"]:
+            raise InputError("it does not agree with the certificate. Run verify on the offers.", "status")
+        return result
     except InputError as error:
         raise error.within(str(path)) from None
     except (KeyError, TypeError, ValueError, AttributeError) as error:

@@ -2,7 +2,7 @@
 
 import json
 import math
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from dataclasses import fields
 from importlib.metadata import PackageNotFoundError, version
 from platform import python_version
@@ -15,8 +15,14 @@ from sfe_opt.certificate.certificate import Certificate
 from sfe_opt.dispatch.outcome import TABLE_INDEX, Outcome
 from sfe_opt.io.offers_file import entries_of
 from sfe_opt.market.offer import Offer, Offers
+from sfe_opt.market.record import finite_number
+from sfe_opt.methods.solution import Round
 
 _PACKAGES = ("sfe-opt", "pyomo", "casadi", "cyipopt", "cyipopt-wheels", "numpy", "scipy")
+_TOTALS = (
+    *("mean_price", "served", "shed", "cost", "consumer_surplus", "producer_surplus"),
+    *("congestion_rent", "tax", "congestion_probability", "welfare"),
+)
 _TEXT_COLUMNS = ("firm", "bus", "from", "to")
 
 
@@ -45,6 +51,26 @@ def plain(value: Any) -> Any:
     return value
 
 
+def _number(value: Any) -> float:
+    """The figure that `plain` was given."""
+    if value is None or value in ("Infinity", "-Infinity"):
+        return math.nan if value is None else float(value)
+    if isinstance(value, bool) or not isinstance(value, int | float):
+        raise TypeError(f"{value!r:.40} is not a number")
+    return float(value)
+
+
+def text_from(value: Any) -> str:
+    if not isinstance(value, str):
+        raise TypeError(f"{value!r:.40} is not text")
+    return value
+
+
+def round_from(entry: Mapping[str, Any]) -> Round:
+    figures = {key: _number(entry[key]) for key in ("residual", "regret") if entry[key] is not None}
+    return Round(**{**entry, "residual": math.nan, **figures})
+
+
 def outcome_entry(outcome: Outcome) -> dict[str, Any]:
     tables = {name: getattr(outcome, name) for name in TABLE_INDEX}
     return {
@@ -56,7 +82,7 @@ def outcome_entry(outcome: Outcome) -> dict[str, Any]:
 
 
 def outcome_from(entry: Mapping[str, Any]) -> Outcome:
-    totals = {key: float(value) for key, value in entry.items() if not isinstance(value, Mapping)}
+    totals = {key: _number(entry[key]) for key in (*_TOTALS, *entry) if not isinstance(entry[key], Mapping)}
     tables = {}
     for name, index in TABLE_INDEX.items():
         saved = entry["tables"][name]
@@ -77,6 +103,10 @@ def certificate_entry(certificate: Certificate) -> dict[str, Any]:
 
 def certificate_from(entry: Mapping[str, Any]) -> Certificate:
     better = {firm: offers_from(offers) for firm, offers in entry["better_offers"].items()}
-    by_firm = {field.name: entry[field.name] for field in fields(Certificate) if field.name != "tolerance"}
-    by_firm["better_offers"] = better
-    return Certificate(entry["tolerance"], **{key: MappingProxyType(value) for key, value in by_firm.items()})
+    readers: dict[str, Callable[[Any], Any]] = dict.fromkeys(("regret", "gain", "sampling_error"), _number)
+    readers |= {"upper_bound": lambda bound: None if bound is None else _number(bound), "basis": text_from}
+    by_firm: dict[str, Any] = {
+        key: MappingProxyType({firm: read(entry[key][firm]) for firm in entry["regret"]})
+        for key, read in readers.items()
+    }
+    return Certificate(finite_number(entry["tolerance"]), better_offers=MappingProxyType(better), **by_firm)
