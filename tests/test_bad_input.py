@@ -107,6 +107,7 @@ def test_markets_built_in_code_are_checked_too():
         Offer([1, 2], [2, 1])
 
 
+@pytest.mark.filterwarnings("ignore:units. a firm that is NaN")
 def test_dataframes_give_the_same_market():
     units = [unit("A", 5, 1, 0.5, bus=1), unit("B", 7, 2, bus=2, firm="F")]
     tables = {"units": units, "loads": [{"bus": 2, "shock": uniform(0, 9)}], "lines": [line(1, 2, 3)]}

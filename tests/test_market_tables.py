@@ -1,10 +1,13 @@
 """The parts of a market as CSV tables and DataFrames. All the data is synthetic."""
 
+import ast
 import csv
+import inspect
 import io
 import random
 import unicodedata
 
+import openpyxl
 import pandas as pd
 import pytest
 from markets import line, uniform, unit
@@ -119,7 +122,10 @@ def test_damaged_tables_load_or_name_their_file(tmp_path):
         (edited("lines", "from", "Notes,_old,from", "\n1", "\nnew,7,1"), ""),
         (edited("lines", "from", "Length (km),from", "\n1", "\n80,1"), 'ignore = ["length (km)"]'),
         ({"lines": "from;to;reactance;capacity;outage_probability\n1;2;0,100;1.500;0,020"}, 'decimal = ","'),
-        ({"units": TABLES["units"].encode("utf-16-le")}, 'encoding = "utf-16-le"'),
+        ({"units": TABLES["units"].encode("utf-16-le")}, ""),
+        ({"units": TABLES["units"].encode("utf-16-be")}, ""),
+        ({"units": TABLES["units"] + "\x1a"}, ""),
+        (edited("units", "NA,1", '="NA",="1"'), ""),
     ],
 )
 def test_other_forms_of_the_same_market(tmp_path, changes, options):
@@ -174,6 +180,10 @@ FAULTS = [
     ({"lines": "from,to,reactance\n"}, "lines.csv: the table has no rows"),
     ({"buses": "name\n-\n1\n2\n"}, 'buses.csv, row 2, column "name": "-" looks like a stand-in'),
     ({"buses": "```csv\nname\n1\n2\n```\n"}, 'buses.csv, row 5, column "name": "```" looks like a stand-in'),
+    (edited("units", "Énergie", '""""'), 'row 3, column "firm": """ looks like a stand-in'),
+    (edited("units", "Gas", "# Gas"), 'row 3, column "name": the row starts with "#"'),
+    ({"contracts": '"firm,quantity,strike"\n"NA,1,2"\n'}, "contracts.csv, row 1: the whole row is in one cell"),
+    ({"owners": "unit,firm\n,A\n"}, 'owners.csv, row 2, column "unit": it is empty'),
     (edited("units", "Énergie", "N/A"), 'row 3, column "firm": "N/A" looks like a stand-in'),
     (edited("loads", "slope", "Slope (€/MWh per MW)"), 'this slope is in quantity per price, but "€/MWh per MW" is'),
     ({"loads": "bus,shock\n1,5\n\nbus,shock,slope\n2,7,1\n"}, "loads.csv, row 4: it has 3 cells"),
@@ -237,6 +247,50 @@ def test_bad_options(tmp_path, options, message):
         load(tmp_path, options, lines=TABLES["lines"])
 
 
+def test_a_windows_path_is_read_anywhere(tmp_path):
+    (tmp_path / "data").mkdir()
+    load(tmp_path / "data")
+    text = (tmp_path / "data" / "market.toml").read_text()
+    (tmp_path / "market.toml").write_text(text.replace('file = "', 'file = "data\\\\'))
+    assert sfe_opt.load(tmp_path / "market.toml") == EXPECTED
+
+
+@pytest.mark.parametrize(
+    ("line", "fix"),
+    [
+        ('units.file = "data\\units.csv"', "Write / in place"),
+        ("units.file = \u201cunits.csv\u201d", "Use straight quotation marks"),
+        ("market.price_cap =\xa0100", "no-break space"),
+        ("market.price_cap = 99,5 # a\\b", "with no comma"),
+    ],
+)
+def test_a_slip_in_toml_gets_its_own_fix(tmp_path, line, fix):
+    (tmp_path / "market.toml").write_text(f"format = 1\n{line}\n", "utf-8")
+    with pytest.raises(InputError, match=f"at line 2, .*{fix}"):
+        sfe_opt.load(tmp_path / "market.toml")
+
+
+def test_a_market_file_in_a_code_page_says_how_to_name_it(tmp_path):
+    path, market = tmp_path / "market.toml", EXPECTED.replace(units=[unit("Братск", 1, 0, firm="NA", bus=1)])
+    sfe_opt.save_market(market, path)
+    path.write_bytes(path.read_text("utf-8").encode("cp1251"))
+    with pytest.raises(InputError, match='add "#encoding='):
+        sfe_opt.load(path)
+    assert sfe_opt.load(f"{path}#encoding=cp1251") == market
+
+
+def test_a_long_number_keeps_its_digits_as_a_name():
+    assert sfe_opt.Load(name=10**400 + 1).name == "1" + "0" * 399 + "1"
+
+
+@pytest.mark.parametrize(
+    ("terms", "message"), [([1] * 101, "more than 100 coeff"), ([1] * 90, "too far"), ([1, 1, 1e15, 1e-300], "too far")]
+)
+def test_a_cost_that_cannot_be_computed_is_refused(terms, message):
+    with pytest.raises(InputError, match=f"marginal_cost: .*{message}"):
+        sfe_opt.Unit(name="A", capacity=1e4, marginal_cost=terms)
+
+
 def test_distributions_curves_and_factors_as_columns(tmp_path):
     loads = (
         "bus,shock_mean,shock_sd,shock_distribution,shock_K,shock_value_1,shock_value_2,"
@@ -277,6 +331,7 @@ def test_a_market_file_names_its_offers(tmp_path):
         ("quantity", "Quantity (GW)", 'column "Quantity .GW.": it is in "GW", but .*units.csv'),
         (OFFERS, "unit;price;quantity\nSørfjord;20;1.200\n", 'row 2, .*two ways.* add "#decimal=." or "#decimal=,"'),
         (OFFERS, '{"Gas": {}, "Gas": {}}', 'this is not valid JSON: "Gas" is given twice'),
+        (OFFERS, '{"status": "failed", "offers": {}}', "this is the result of a failed solve"),
     ],
 )
 def test_a_fault_in_offers_names_its_cell(tmp_path, old, new, message):
@@ -315,6 +370,25 @@ def test_dataframes_take_the_same_columns(convert):
         Market(price_cap=100, **frames)
 
 
+def test_a_firm_that_pandas_has_lost_is_reported():
+    units = pd.read_csv(io.StringIO("name,firm,bus,capacity,marginal_cost\nA,NA,1,5,1\n"))
+    with pytest.warns(UserWarning, match="keep_default_na=False"):
+        assert EXPECTED.replace(units=units, contracts=[]).units[0].firm == "A"
+
+
+def test_a_dataframe_of_offers_may_have_capitals():
+    assert as_offers(EXPECTED, pd.read_csv(io.StringIO(OFFERS.title())))["Sørfjord"] == Offer([20, 40.5], [0, 1200])
+
+
+@pytest.mark.parametrize("name", ["Market", "Unit", "Load", "Buyer", "Line", "Contract"])
+def test_type_checkers_are_told_of_every_field(name):
+    record = getattr(sfe_opt, name)
+    functions = (node for node in ast.walk(ast.parse(inspect.getsource(record))) if isinstance(node, ast.FunctionDef))
+    keywords = next(node.args for node in functions if node.name == "__init__")
+    required = {key.arg: value is None for key, value in zip(keywords.kwonlyargs, keywords.kw_defaults, strict=True)}
+    assert required == {key: field.is_required() for key, field in record.model_fields.items()}
+
+
 @pytest.mark.parametrize("table", ["units", "loads", "buyers", "lines", "buses", "contracts"])
 def test_too_many_entries_are_refused_before_any_is_checked(table):
     with pytest.raises(InputError, match=f"{table}: there are more than {limits.MOST[table]:,} {table}"):
@@ -329,6 +403,27 @@ def test_limits_hold_for_tables(tmp_path, monkeypatch, what, most, place):
     monkeypatch.setitem(limits.MOST, what, most)
     with pytest.raises(InputError, match=rf"{place}\]*: there are more than {most} {what}"):
         load(tmp_path, scenarios="1\n5\n6\n")
+
+
+def test_a_long_file_is_refused_before_it_is_parsed(tmp_path, monkeypatch):
+    """Each file has a fault that parsing would report first. Empty rows do not count."""
+    monkeypatch.setitem(limits.MOST, "units", 2)
+    assert load(tmp_path, units=TABLES["units"] + ", ,,,,,,,\n" * 50) == EXPECTED
+    (tmp_path / "long.toml").write_text("?\n" + "[[units]]\n" * 3)
+    (tmp_path / "long.m").write_text("?\nmpc.gen = [\n" + "\t1 0;\n" * 3 + "];\n")
+    book = openpyxl.Workbook()
+    for row in [["name"], *[["A"]] * 50]:
+        book.active.append(row)
+    book.active.row_dimensions[2].hidden = True
+    book.save(content := io.BytesIO())
+    for read in (
+        lambda: load(tmp_path, units=TABLES["units"] + "A\n" * 50),
+        lambda: load(tmp_path, units=content.getvalue()),
+        lambda: sfe_opt.load(tmp_path / "long.toml"),
+        lambda: sfe_opt.from_matpower(tmp_path / "long.m"),
+    ):
+        with pytest.raises(InputError, match="more than 2 units"):
+            read()
 
 
 def test_a_huge_file_is_not_read(tmp_path):

@@ -129,6 +129,7 @@ FAULTS = [
     (put("Market", "B3", 25), '"Market", row 3, column "Value": 25 is above 1'),
     (put("Market", "B2", None), '"Market", row 2, column "Value": a required value is missing'),
     (put("Market", "A3", "Seed"), 'row 3, column "Setting": unknown key "Seed". Move it to the sheet "solve"'),
+    (put("Market", "A3", None), 'row 3, column "Setting": the cell is empty'),
     (put("Market", "A3", "price_cap"), 'row 3, column "Setting": price_cap is given twice'),
     (put("Market", "A2", "Price cap ($/MWh)"), 'column "Marginal cost (€/MWh)": it is in "€/MWh", but'),
     (add("solve", ["key", "value"], ["seed", 1.5]), '"solve", row 2, column "value": 1.5 is not allowed'),

@@ -70,6 +70,7 @@ def entries_in(sheet: Sheet, name: str, measures: Measures, may_be_empty: bool) 
     table = table_in(sheet, knows_entries(name), may_be_empty)
     check_count(name, len(table), *sheet.place)
     columns = _columns(table, name)
+    table.refuse_comments()
     kinds = {index: (c.kind, c.unit) for index, c in columns.items() if c.kind not in ("name", "flag")}
     values = table.numbers(kinds, measures, optional=True)
     table.refuse_summaries(values)
@@ -106,7 +107,7 @@ def _columns(table: TableFile, name: str) -> dict[int, Column]:
             raise table.fault("it has no title. Add one, or empty the column.", column=index)
         else:
             nearest = suggest(as_key(readings_of(title)[0][0]), usual_titles(name))
-            advice = table.sheet.source.advice("ignore", " ".join(title.split()))
+            advice = table.sheet.source.advice("ignore", title)
             raise table.fault(f"unknown column. {nearest} To leave it out, {advice}.", column=index)
     return columns
 

@@ -19,6 +19,7 @@ _MARKS = {
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
 }
+_UNMARKED = {re.compile(rb"([^\0]\0){4}"): "utf-16-le", re.compile(rb"(\0[^\0]){4}"): "utf-16-be"}
 _NOT_WESTERN = re.compile(r"[^\x00-\x7f]{3}|[A-Za-z][\xa1-\xb1\xb3\xb5\xb6\xb8-\xbf][a-z]")
 _ACCENTED_WORD = re.compile(r"\w{0,20}[^\W\x00-\x7f]\w{0,20}")
 
@@ -45,11 +46,12 @@ def read_text(path: Path) -> str:
 
 
 def decoded(raw: bytes, path: Path, encoding: str | None = None, advice: str = "") -> str:
-    """Text in the encoding that its byte-order mark names, or else the one given, or else UTF-8 or Windows-1252.
+    """Text in the encoding that its byte-order mark names, or else the one given, or else Unicode or Windows-1252.
 
     `advice` says how to give an encoding.
     """
     marked = next((name for mark, name in _MARKS.items() if raw.startswith(mark)), None)
+    encoding = encoding or next((name for start, name in _UNMARKED.items() if start.match(raw)), None)
     fix = f"Save the file as UTF-8{advice and f', or name its encoding: {advice}'}."
     try:
         text = raw.decode(marked or encoding or "utf-8")
@@ -68,6 +70,7 @@ def decoded(raw: bytes, path: Path, encoding: str | None = None, advice: str = "
         raise InputError(f"this is not UTF-8 text: it holds a zero byte. {fix}", str(path), f"line {line}")
     if not text.strip():
         raise InputError("the file is empty. Check that it was saved.", str(path))
+    text = text.removesuffix("\x1a")  # Windows' copy command ends the files that it joins with this.
     return text.replace("\r\n", "\n").replace("\r", "\n")
 
 

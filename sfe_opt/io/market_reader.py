@@ -1,5 +1,6 @@
 """A market from its file, which is TOML that may name tables, or a workbook."""
 
+import re
 import tomllib
 from collections.abc import Mapping
 from functools import partial
@@ -13,10 +14,18 @@ from sfe_opt.io.sheets.excel_book import Book, is_workbook
 from sfe_opt.io.sheets.source import Source, source_in
 from sfe_opt.io.table_file import read_sheet
 from sfe_opt.io.workbook_file import market_in
+from sfe_opt.market.columns import ENTRY_TABLES
+from sfe_opt.market.limits import check_count
 from sfe_opt.market.market import Market
 from sfe_opt.market.measures import Measures
 
 _ONLY_AS_FILES = ("owners", "offers")
+_SYNTAX_FIXES = {
+    r"[\u2018\u2019\u201c\u201d]": "Use straight quotation marks.",
+    r"\xa0": "Type its spaces again: one is a no-break space.",
+    r"\\": "Write / in place of \\ in a path.",
+    r"=\s*-?\d+,\d+\s*$": "Write the number like 1234.5, with no comma.",
+}
 
 
 def read_market(source: Source) -> Market:
@@ -34,11 +43,13 @@ def parse_market(source: Source, raw: bytes) -> tuple[dict[str, Any], dict[str, 
     if path.suffix.lower() in (".csv", ".tsv"):
         problem = "one table is not a market. Name it from a market file, with [units] and file ="
         raise InputError(f'{problem} "{path.name}".', str(path))
-    text = decoded(raw, path, source.options.encoding)
+    text = decoded(raw, path, source.options.encoding, source.advice_on_encoding)
+    for name in ENTRY_TABLES:
+        check_count(name, text.count(f"\n[[{name}]]"), str(path))
     try:
         document = tomllib.loads(text)
     except (ValueError, RecursionError) as error:
-        raise InputError(f"this is not valid TOML: {error}. Correct the syntax there.", str(path)) from None
+        raise InputError(f"this is not valid TOML: {error}. {_syntax_fix(text, str(error))}", str(path)) from None
     try:
         check_keys(document, _ONLY_AS_FILES)
         check_format(document)
@@ -46,6 +57,11 @@ def parse_market(source: Source, raw: bytes) -> tuple[dict[str, Any], dict[str, 
     except InputError as error:
         raise error.within(str(path)) from None
     return {key: value for key, value in document.items() if key not in sources}, sources
+
+
+def _syntax_fix(text: str, error: str) -> str:
+    line = text.split("\n")[int(at[1]) - 1].partition("#")[0] if (at := re.search(r"\(at line (\d+),", error)) else ""
+    return next((fix for sign, fix in _SYNTAX_FIXES.items() if re.search(sign, line)), "Correct the syntax there.")
 
 
 def _names_file(name: str, document: Mapping[str, Any]) -> bool:

@@ -17,6 +17,7 @@ from sfe_opt.io.sheets.csv_sheet import csv_sheet
 from sfe_opt.io.sheets.excel_book import Book, is_workbook, means
 from sfe_opt.io.sheets.source import Source
 from sfe_opt.io.table_file import key_and_unit, name_finder, table_in
+from sfe_opt.market.limits import check_count
 from sfe_opt.market.market import Market, measures_of, players_of
 from sfe_opt.market.measures import Kind
 from sfe_opt.market.offer import Offer, Offers
@@ -60,15 +61,17 @@ def read_offers(source: Source, market: Market, optional_firm: str | None = None
         kinds = {name for title in book.titles for name in ("market", "offers") if means(title, name)}
         if kinds == {"market"} and source.options.sheet is None:
             raise InputError('this market has no sheet "offers". Add one, or name a file of offers.', str(path))
-        return _from_sheet(book.sheet(book.title_for("offers")), market, optional_firm)
+        return _from_sheet(book.sheet(book.title_for("offers"), "offers"), market, optional_firm)
     if suffix == ".toml":
         named = parse_market(source, raw)[1].get("offers")
         if named is None or named.path.suffix.lower() == ".toml":
             raise InputError('it names no offers. Add [offers] with file = "offers.csv", or name that file.', str(path))
         return read_offers(named, market, optional_firm)
     if suffix != ".json" and not _JSON_START.match(raw):
-        return _from_sheet(csv_sheet(source, raw, _knows), market, optional_firm)
-    document = parse_json(decoded(raw, path, source.options.encoding), path)
+        return _from_sheet(csv_sheet(source, raw, "offers", _knows), market, optional_firm)
+    document = parse_json(decoded(raw, path, source.options.encoding, source.advice_on_encoding), path)
+    if document.get("status") == "failed":
+        raise InputError("this is the result of a failed solve, so it has no offers. Name another.", str(path))
     offers = document.get("offers")
     try:
         return offers_for(
@@ -84,6 +87,7 @@ def _knows(title: str) -> str:
 
 def _from_sheet(sheet: Sheet, market: Market, optional_firm: str | None) -> dict[str, Offer]:
     table, names = table_in(sheet, _knows), [unit.name for unit in players_of(market)]
+    check_count("offers", len(table), *sheet.place)
     columns = dict(zip(_COLUMNS, table.require(_knows, *_COLUMNS), strict=True))
     kinds: tuple[Kind, ...] = ("price", "quantity")
     stated = {columns[kind]: (kind, key_and_unit(table.header[columns[kind]], _KEYS)[1]) for kind in kinds}
@@ -107,11 +111,6 @@ def _from_sheet(sheet: Sheet, market: Market, optional_firm: str | None) -> dict
         raise InputError(error.problem, *table.place(row, columns.get(error.place[-1])), error.place[0]) from None
 
 
-def _check_columns(header: list[str]) -> None:
-    if any(header.count(column) != 1 for column in _COLUMNS):
-        raise InputError(f"the columns are {header}. Give unit, price and quantity once each.")
-
-
 def _by_unit(records: Iterable[tuple[Any, ...]]) -> Mapping[str, Any]:
     offers: dict[str, dict[str, list[float]]] = {}
     for unit, price, quantity in records:
@@ -122,8 +121,10 @@ def _by_unit(records: Iterable[tuple[Any, ...]]) -> Mapping[str, Any]:
 
 
 def offers_from_table(table: pd.DataFrame) -> Mapping[str, Any]:
-    _check_columns(list(table.columns))
-    return _by_unit(table[_COLUMNS].itertuples(index=False))
+    keys = [str(title).strip().casefold() for title in table.columns]
+    if any(keys.count(column) != 1 for column in _COLUMNS):
+        raise InputError(f"the columns are {list(table.columns)}. Give unit, price and quantity once each.")
+    return _by_unit(table.set_axis(keys, axis="columns")[_COLUMNS].itertuples(index=False))
 
 
 def table_of(offers: Offers) -> pd.DataFrame:

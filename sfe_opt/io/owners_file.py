@@ -7,6 +7,7 @@ from sfe_opt.common import InputError, suggest
 from sfe_opt.io.sheets.cells import Sheet, as_given_name, without_point
 from sfe_opt.io.spellings import Spellings
 from sfe_opt.io.table_file import key_and_unit, name_finder, table_in
+from sfe_opt.market.limits import check_count
 from sfe_opt.market.record import as_name
 
 _KEYS = {"unit": "unit", "bus": "bus", "node": "bus", "firm": "firm", "owner": "firm"}
@@ -19,6 +20,7 @@ def knows_owners(title: str) -> str:
 def owners_in(sheet: Sheet, sites: Mapping[str, str | None]) -> dict[str, str]:
     """The firm of each unit listed, which is "" if its cell is empty. `sites` has the bus of every unit in service."""
     table = table_in(sheet, knows_owners)
+    check_count("owners", len(table), *sheet.place)
     by_bus = table.find("unit", knows_owners) is None and table.find("bus", knows_owners) is not None
     key, firms = table.require(knows_owners, "bus" if by_bus else "unit", "firm")
     find = _bus_finder(sites) if by_bus else _unit_finder(list(sites))
@@ -51,7 +53,7 @@ def _unit_finder(names: Sequence[str]) -> Callable[[str], list[str]]:
     def find(cell: str) -> list[str]:
         if name := known(cell) or (cell[:1].isdigit() and known(f"G{without_point(cell)}")):
             return [name]
-        raise InputError(f'unknown unit "{cell}". {suggest(cell, names)}')
+        raise InputError(f'unknown unit "{cell}". {suggest(cell, names)}' if cell else "it is empty. Name the unit.")
 
     return find
 

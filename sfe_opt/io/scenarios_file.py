@@ -3,9 +3,10 @@
 import math
 import re
 from collections.abc import Callable, Sequence
+from itertools import pairwise
 
 from sfe_opt.common import suggest
-from sfe_opt.io.sheets.cells import Sheet, shown
+from sfe_opt.io.sheets.cells import Sheet, is_number, shown, without_point
 from sfe_opt.io.sheets.header import Knows
 from sfe_opt.io.sheets.source import is_note
 from sfe_opt.io.table_file import TableFile, name_finder, table_in
@@ -15,6 +16,7 @@ from sfe_opt.market.limits import check_count
 from sfe_opt.market.measures import Kind, Measures, readings_of
 
 _LABEL_TITLES = ("unnamed_0", "index", "hour", "time", "timestamp", "date", "datetime", "snapshot", "scenario")
+_WEIGHT_TITLES = ("weights", "probability")
 _SUMMARIES = ("total", "totals", "grand_total", "sum", "mean", "average")
 _BUS_PREFIX = re.compile(r"^(bus|node)[\s_]*", re.IGNORECASE)
 
@@ -26,6 +28,8 @@ def _title_reader(known: Sequence[str]) -> Callable[[str], tuple[str | None, str
         for text, unit in [(title, ""), *readings_of(title)]:
             if name := find(text) or find(_BUS_PREFIX.sub("", text)):
                 return name, unit
+            if as_key(text) in _WEIGHT_TITLES:
+                return WEIGHT, unit
         return None, ""
 
     return name_and_unit
@@ -44,17 +48,20 @@ def scenarios_in(sheet: Sheet, known: Sequence[str], measures: Measures) -> dict
     """The columns under the known names of buses and loads. Columns of times or row labels are skipped."""
     table, read = table_in(sheet, knows_scenarios(known)), _title_reader(known)
     check_count("scenarios", len(table), *sheet.place)
+    table.refuse_comments()
     columns: dict[str, int] = {}
     kinds: dict[int, tuple[Kind, str]] = {}
     labels = []
     for column in table.used:
         title = table.header[column]
         name, unit = read(title)
-        if name is None and (_is_label(title) or not (title or columns)):
+        if name is None and (_is_label(title) or not (title or columns or _holds_amounts(table, column))):
             labels.append(column)
         elif name is None and not is_note(title):
             fix = f"{suggest(title, [*known, WEIGHT])} To leave it out, {sheet.source.advice('ignore', title)}."
-            problem = f"no load or bus has this name. {fix}" if title else "it has no title. Add one, or empty it."
+            problem = (
+                f"no load or bus has this name. {fix}" if title else 'it has no title. Add a bus, a load or "hour".'
+            )
             raise table.fault(problem, column=column)
         elif name is not None:
             if columns.setdefault(name, column) != column:
@@ -71,6 +78,15 @@ def scenarios_in(sheet: Sheet, known: Sequence[str], measures: Measures) -> dict
     if WEIGHT in columns:
         _check_weights(table, columns[WEIGHT], numbers[columns[WEIGHT]])
     return {name: numbers[column] for name, column in columns.items()}
+
+
+def _holds_amounts(table: TableFile, column: int) -> bool:
+    """Whether a column holds numbers that do not count its rows, and so may be a load that has lost its title."""
+    cells = [cell for cell in table.columns[column] if cell != ""]
+    if not all(map(is_number, cells)):
+        return False
+    texts = [without_point(shown(cell)) for cell in cells]
+    return not all(map(str.isdecimal, texts)) or any(int(b) - int(a) != 1 for a, b in pairwise(texts))
 
 
 def _refuse_unlabelled_total(table: TableFile, labels: list[int], numbers: list[list[float]]) -> None:

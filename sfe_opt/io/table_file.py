@@ -94,6 +94,13 @@ class TableFile:
             values[column] = self.read(column, reader.read, optional)
         return values
 
+    def refuse_comments(self) -> None:
+        """Refuse a line that may have been commented out, and that would otherwise count."""
+        marked = [row for row, cell in enumerate(self.columns[0]) if shown(cell).startswith("#")]
+        if self.sheet.delimiter and 0 < len(marked) < len(self):
+            problem = 'the row starts with "#", but a table has no comments.'
+            raise self.fault(f"{problem} Remove the row; or if this is a name, put another column first.", marked[0], 0)
+
     def refuse_summaries(self, numbers: Mapping[int, Sequence[float | None]]) -> None:
         """Refuse a row that is labelled as a total or mean and is one. A firm may still be called Total."""
         for column in (column for column in self.used if column not in numbers):
@@ -146,9 +153,9 @@ def _loosely(name: str) -> str:
 def read_sheet(source: Source, table: str, knows: Knows) -> Sheet:
     raw = read_bytes(source.path)
     if not is_workbook(source, raw):
-        return csv_sheet(source, raw, knows)
+        return csv_sheet(source, raw, table, knows)
     book = Book(source, raw)
-    return book.sheet(book.title_for(table))
+    return book.sheet(book.title_for(table), table)
 
 
 def table_in(sheet: Sheet, knows: Knows, may_be_empty: bool = False) -> TableFile:
@@ -158,6 +165,7 @@ def table_in(sheet: Sheet, knows: Knows, may_be_empty: bool = False) -> TableFil
     start = header_index(sheet.rows, knows)
     header, body = sheet.rows[start], sheet.rows[start + 1 :]
     named = extent(header)
+    _refuse_unsplit(sheet, header, knows)
     units = Row(0, [])
     if body and named > 1 and _is_units(body[0]):
         units, body = body[0], body[1:]
@@ -178,6 +186,14 @@ def table_in(sheet: Sheet, knows: Knows, may_be_empty: bool = False) -> TableFil
     return TableFile(sheet, titles, stated, columns, [row.number for row in body])
 
 
+def _refuse_unsplit(sheet: Sheet, header: Row, knows: Knows) -> None:
+    """Excel puts each line in one cell if it opens a CSV file that has another country's delimiter."""
+    title = shown(header.cells[0])
+    if extent(header) == 1 and not knows(title) and sum(bool(knows(p)) for p in re.split("[,;\t]", title)) > 1:
+        problem = "the whole row is in one cell. Split the column with Text to Columns, and save it again."
+        raise InputError(problem, *sheet.place, f"row {header.number}")
+
+
 def _is_split(row: Row, header: Row, sheet: Sheet) -> bool:
     """Whether an empty cell beyond the header may have been pushed there by a comma inside a number."""
     too_long = sheet.delimiter == "," and len(row.cells) > len(header.cells)
@@ -185,6 +201,9 @@ def _is_split(row: Row, header: Row, sheet: Sheet) -> bool:
 
 
 def _is_units(row: Row) -> bool:
-    """Whether a row holds units of measure, and otherwise only blanks, dashes and words in brackets."""
+    """Whether a row holds units of measure, and otherwise only blanks, dashes and words in brackets.
+
+    Dashes alone are not enough: Excel's accounting format writes zero as one.
+    """
     texts = [text for cell in row.cells if (text := shown(cell)).strip("-")]
     return bool(texts) and all(is_unit(text) or _BRACKETED_WORDS.fullmatch(text) for text in texts)

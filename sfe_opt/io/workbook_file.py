@@ -41,10 +41,10 @@ def market_in(book: Book) -> Market:
         sheet = [f'sheet "{titles.get(words[0], words[0])}"'] if words else []
         return InputError(error.problem, str(book.source.path), *sheet, *words[1:])
 
-    def sheet(title: str, _: Knows) -> Sheet:
-        return book.sheet(title)
+    def sheet(title: str, table: str, _: Knows) -> Sheet:
+        return book.sheet(title, table)
 
-    sheets = {name: partial(sheet, title) for name, title in titles.items() if name in TABLES}
+    sheets = {name: partial(sheet, title, name) for name, title in titles.items() if name in TABLES}
     return market_of_tables(document, sheets, measures, elsewhere, in_workbook=True)
 
 
@@ -90,6 +90,8 @@ def _settings(sheet: Sheet, name: str, measures: Measures, places: Places) -> Ma
     mark = decimal_mark(sheet, cells)
     for row, (title, cell) in enumerate(zip(table.texts(keys), cells, strict=True)):
         key, unit = key_and_unit(title, {key: key for key in _SETTINGS[name]})
+        if not title:
+            raise table.fault("the cell is empty. Give the key, or empty the row.", row, keys)
         if not key:
             other = next(
                 (other for other, known in _SETTINGS.items() if key_and_unit(title, {k: k for k in known})[0]), ""

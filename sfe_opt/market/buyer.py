@@ -1,11 +1,11 @@
 """Strategic buyers."""
 
-from typing import Self
+from typing import TYPE_CHECKING, Self
 
 from pydantic import StrictBool, model_validator
 
 from sfe_opt.common import InputError
-from sfe_opt.market.record import Name, NonNegative, Number, Record
+from sfe_opt.market.record import Name, NameLike, NonNegative, Number, Numbers, Record
 from sfe_opt.market.unit import Unit
 
 
@@ -21,6 +21,19 @@ class Buyer(Record):
     capacity: NonNegative
     marginal_value: tuple[Number, ...]
     strategic: StrictBool = True
+
+    if TYPE_CHECKING:
+
+        def __init__(
+            self,
+            *,
+            name: NameLike,
+            firm: NameLike | None = ...,
+            bus: NameLike | None = ...,
+            capacity: float,
+            marginal_value: Numbers,
+            strategic: bool = ...,
+        ) -> None: ...
 
     @model_validator(mode="after")
     def _check(self) -> Self:

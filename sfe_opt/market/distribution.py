@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Annotated, Any
+from typing import Annotated, Any, TypeAlias
 
 import numpy as np
 from pydantic import PlainSerializer, PlainValidator
@@ -153,3 +153,4 @@ def _serialise(value: "float | Distribution") -> Any:
 
 
 Uncertain = Annotated[float | Distribution, PlainValidator(_parse), PlainSerializer(_serialise)]
+UncertainLike: TypeAlias = float | Distribution | Mapping[str, Any]

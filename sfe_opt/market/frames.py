@@ -1,5 +1,6 @@
 """The entries of a market from a DataFrame."""
 
+import warnings
 from typing import Any
 
 from sfe_opt.common import InputError
@@ -25,10 +26,11 @@ def entries_of_frame(table: str, frame: Any, measures: Measures) -> list[dict[st
             raise InputError("another column gives the same thing. Keep one.", table, f'column "{title}"')
         seen.add((column.key, column.part))
         measures.state(column.kind, column.unit, table, f'column "{title}"')
-    entries = []
+    entries, lost_firm = [], False
     for index, row in enumerate(frame.astype(object).to_numpy()):
         cells = {column: _plain(cell, column) for column, cell in zip(columns, row, strict=True) if cell is not None}
         filled = {column: cell for column, cell in cells.items() if cell == cell}
+        lost_firm |= any(column.key == "firm" and column not in filled for column in cells)
         implied = {column.key for column in filled}
         implied |= _EMPTY_IF_NAN | ({"capacity"} if "cost_steps" in implied else set())
         lost = {column: cell for column, cell in cells.items() if not column.part and column.key not in implied}
@@ -36,6 +38,9 @@ def entries_of_frame(table: str, frame: Any, measures: Measures) -> list[dict[st
             entries.append(nested(filled | lost))
         except InputError as error:
             raise error.within(entry_label(table, index)) from None
+    if lost_firm:
+        fix = 'If it was "NA", read the table with keep_default_na=False; otherwise write None.'
+        warnings.warn(f"{table}: a firm that is NaN is taken as not given. {fix}", stacklevel=5)
     return entries
 
 

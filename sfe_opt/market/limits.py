@@ -10,12 +10,19 @@ MOST = {
     "loads": 20_000,
     "contracts": 100_000,
     "scenarios": 1_000_000,
+    "offers": 1_000_000,  # Rows of a table.
+    "owners": 100_000,
+    "coefficients": 100,  # Of one marginal cost.
     "cells": 10_000_000,  # In one table. A result that embeds as many stays within MOST_BYTES.
 }
 MOST_BYTES = 512 * 2**20  # Of a file, and of a workbook once it is unpacked.
 
 
+def too_many(what: str, *place: str) -> InputError:
+    problem = f"there are more than {MOST[what]:,} {what}, which is the limit. Merge some, or leave some out."
+    return InputError(problem, *place)
+
+
 def check_count(what: str, count: int, *place: str) -> None:
     if count > MOST[what]:
-        problem = f"there are more than {MOST[what]:,} {what}, which is the limit. Merge some, or leave some out."
-        raise InputError(problem, *place)
+        raise too_many(what, *place)

@@ -1,14 +1,14 @@
 """Demand."""
 
-from typing import Self
+from typing import TYPE_CHECKING, Self
 
 import numpy as np
 from pydantic import StrictBool, model_validator
 
 from sfe_opt.common import InputError
-from sfe_opt.market.distribution import Uncertain
+from sfe_opt.market.distribution import Uncertain, UncertainLike
 from sfe_opt.market.offer import Offer
-from sfe_opt.market.record import Name, NonNegative, Number, Record
+from sfe_opt.market.record import Name, NameLike, NonNegative, Number, Record, Rows
 
 _ELASTIC_POINTS = 1025
 _LOWEST_ELASTIC_PRICE = 0.01  # Of the reference price. Constant elasticity is unbounded at zero.
@@ -31,6 +31,22 @@ class Load(Record):
     reference_price: NonNegative | None = None
     reference_quantity: NonNegative | None = None
     stop_at_zero: StrictBool = False
+
+    if TYPE_CHECKING:
+
+        def __init__(
+            self,
+            *,
+            name: NameLike | None = ...,
+            bus: NameLike | None = ...,
+            shock: UncertainLike | None = ...,
+            slope: float = ...,
+            curve: Rows | None = ...,
+            elasticity: float | None = ...,
+            reference_price: float | None = ...,
+            reference_quantity: float | None = ...,
+            stop_at_zero: bool = ...,
+        ) -> None: ...
 
     @model_validator(mode="after")
     def _check(self) -> Self:

@@ -1,7 +1,7 @@
 """A whole market, and the checks that span its parts."""
 
-from collections.abc import Collection, Iterable, Sized
-from typing import Annotated, Any, Self
+from collections.abc import Collection, Iterable, Mapping, Sequence, Sized
+from typing import TYPE_CHECKING, Annotated, Any, Self, TypeAlias, TypeVar
 
 from pydantic import PrivateAttr, model_validator
 
@@ -9,14 +9,20 @@ from sfe_opt.common import InputError, suggest
 from sfe_opt.market.buyer import Buyer, as_unit
 from sfe_opt.market.columns import ENTRY_TABLES
 from sfe_opt.market.frames import entries_of_frame, is_frame
-from sfe_opt.market.joint import Correlation, Table, with_table
+from sfe_opt.market.joint import Correlation, ScenarioTable, Table, with_table
 from sfe_opt.market.limits import check_count
 from sfe_opt.market.load import Load
 from sfe_opt.market.measures import Measures
 from sfe_opt.market.network import DEFAULT_BUS, Bus, Line, resolve_buses
 from sfe_opt.market.options import SolveOptions, one_of
-from sfe_opt.market.record import NonNegative, Number, Record, entry_label
+from sfe_opt.market.record import NonNegative, Number, Record, Rows, entry_label
 from sfe_opt.market.unit import Contract, Unit, cost_of
+
+if TYPE_CHECKING:
+    from pandas import DataFrame
+
+    R = TypeVar("R")
+    Entries: TypeAlias = Sequence[R | Mapping[str, Any]] | DataFrame
 
 
 class Market(Record):
@@ -36,6 +42,26 @@ class Market(Record):
     scenarios: Table | None = None
     solve: SolveOptions = SolveOptions()
     _measures: Measures = PrivateAttr(default_factory=Measures)
+
+    if TYPE_CHECKING:
+
+        def __init__(
+            self,
+            *,
+            price_cap: float,
+            price_floor: float | None = ...,
+            settlement: str = ...,
+            tax_rate: float = ...,
+            correlation: float | Rows | DataFrame | None = ...,
+            units: Entries[Unit],
+            loads: Entries[Load] = ...,
+            buyers: Entries[Buyer] = ...,
+            lines: Entries[Line] = ...,
+            buses: Entries[Bus] = ...,
+            contracts: Entries[Contract] = ...,
+            scenarios: ScenarioTable | Mapping[Any, Any] | DataFrame | None = ...,
+            solve: SolveOptions | Mapping[str, Any] = ...,
+        ) -> None: ...
 
     def replace(self, **changes: Any) -> Self:
         """A checked copy with some fields changed."""
@@ -133,14 +159,17 @@ def _check_prices(market: Market) -> None:
 
 
 def _check_contracts(market: Market, buses: list[str]) -> None:
-    players = players_of(market)
+    sites_of: dict[str, set[str | None]] = {}
+    for unit in players_of(market):
+        sites_of.setdefault(unit.firm, set()).add(unit.bus)
+    known = set(buses)
     for index, contract in enumerate(market.contracts):
         place = entry_label("contracts", index)
-        sites = {unit.bus for unit in players if unit.firm == contract.firm}
+        sites = sites_of.get(contract.firm)
         if not sites:
-            fix = suggest(contract.firm, dict.fromkeys(unit.firm for unit in players))
+            fix = suggest(contract.firm, sites_of)
             raise InputError(f'unknown firm "{contract.firm}". {fix}', place, "firm")
-        if contract.bus is not None and contract.bus not in buses:
+        if contract.bus is not None and contract.bus not in known:
             raise InputError(f'unknown bus "{contract.bus}". {suggest(contract.bus, buses)}', place, "bus")
         if contract.bus is None and len(buses) > 1 and len(sites) > 1:
             raise InputError("the firm is at several buses. Name the one that settles it.", place, "bus")

@@ -1,15 +1,18 @@
 """Lines, buses and the topology they form."""
 
 from collections import Counter
-from collections.abc import Sequence
-from typing import Annotated, Any, Self
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Annotated, Any, Self
 
 import networkx as nx
 from pydantic import Field, PlainSerializer, PlainValidator, model_validator
 
 from sfe_opt.common import InputError, suggest
-from sfe_opt.market.distribution import Uncertain, lowest
-from sfe_opt.market.record import Name, NonNegative, Number, Record, as_name, entry_label, finite_number
+from sfe_opt.market.distribution import Uncertain, UncertainLike, lowest
+from sfe_opt.market.record import Name, NameLike, NonNegative, Number, Record, as_name, entry_label, finite_number
+
+if TYPE_CHECKING:
+    from pandas import Series
 
 DEFAULT_BUS = "system"
 
@@ -36,6 +39,22 @@ class Line(Record):
     capacity_before: NonNegative | None = None
     outage_probability: NonNegative = 0.0
     name: Name | None = None
+
+    if TYPE_CHECKING:
+
+        def __init__(
+            self,
+            *,
+            from_bus: NameLike | None = ...,
+            to_bus: NameLike | None = ...,
+            reactance: float | None = ...,
+            phase_shift: float = ...,
+            ptdf: Mapping[Any, float] | Series | None = ...,
+            capacity: UncertainLike | None = ...,
+            capacity_before: float | None = ...,
+            outage_probability: float = ...,
+            name: NameLike | None = ...,
+        ) -> None: ...
 
     @model_validator(mode="after")
     def _check(self) -> Self:

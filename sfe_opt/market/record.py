@@ -3,12 +3,12 @@
 import math
 import numbers
 import unicodedata
-from collections.abc import Mapping
-from typing import Annotated, Any, Self, cast
+from collections.abc import Mapping, Sequence
+from typing import Annotated, Any, Self, TypeAlias, cast
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError
 
-from sfe_opt.common import InputError, suggest
+from sfe_opt.common import Array, InputError, suggest
 
 _LARGEST = 1e15
 
@@ -30,8 +30,11 @@ def _non_negative(value: Any) -> float:
 
 
 def as_name(value: Any) -> str:
-    if isinstance(value, numbers.Real) and not isinstance(value, bool) and float(value).is_integer():
-        return str(int(float(value)))
+    if isinstance(value, numbers.Real) and not isinstance(value, bool):
+        if isinstance(value, numbers.Integral):
+            return str(value)
+        if float(value).is_integer():
+            return str(int(float(value)))
     if not isinstance(value, str) or not value.strip():
         raise InputError(f'{value!r} is not a name. Write text such as "north", or a whole number.')
     return unicodedata.normalize("NFC", value)  # macOS may store an accent apart from its letter.
@@ -40,6 +43,12 @@ def as_name(value: Any) -> str:
 Number = Annotated[float, BeforeValidator(finite_number)]
 NonNegative = Annotated[float, BeforeValidator(_non_negative)]
 Name = Annotated[str, BeforeValidator(as_name)]
+
+# What a constructor accepts. A field's own type says what is stored, so each public record declares its
+# constructor to type checkers, and a test keeps the two in step.
+NameLike: TypeAlias = str | int
+Numbers: TypeAlias = Sequence[float] | Array
+Rows: TypeAlias = Sequence[Sequence[float]] | Array
 
 
 def entry_label(table: str, index: int, name: object = None) -> str:

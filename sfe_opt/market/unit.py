@@ -1,7 +1,7 @@
 """Generating units and the contracts of their owners."""
 
 from functools import lru_cache
-from typing import Any, Self
+from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 from numpy.polynomial import Polynomial
@@ -9,7 +9,8 @@ from pydantic import StrictBool, model_validator
 
 from sfe_opt.common import InputError
 from sfe_opt.market.cost import Cost, Tranche
-from sfe_opt.market.record import Name, NonNegative, Number, Record, finite_number
+from sfe_opt.market.limits import check_count
+from sfe_opt.market.record import Name, NameLike, NonNegative, Number, Numbers, Record, Rows, finite_number
 
 
 class Unit(Record):
@@ -27,6 +28,21 @@ class Unit(Record):
     marginal_cost: tuple[Number, ...] | None = None
     cost_steps: tuple[tuple[Number, ...], ...] | None = None
     strategic: StrictBool = True
+
+    if TYPE_CHECKING:
+
+        def __init__(
+            self,
+            *,
+            name: NameLike,
+            firm: NameLike = ...,
+            bus: NameLike | None = ...,
+            capacity: float = ...,
+            min_output: float = ...,
+            marginal_cost: float | Numbers | None = ...,
+            cost_steps: Rows | None = ...,
+            strategic: bool = ...,
+        ) -> None: ...
 
     @model_validator(mode="before")
     @classmethod
@@ -47,7 +63,13 @@ class Unit(Record):
         if self.min_output > self.capacity:
             raise InputError(f"{self.min_output:g} is above the capacity of {self.capacity:g}. Lower it.", "min_output")
         if self.marginal_cost:
-            self._check_convex(Polynomial(self.marginal_cost))
+            check_count("coefficients", len(self.marginal_cost), "marginal_cost")
+            try:
+                with np.errstate(over="raise"):
+                    self._check_convex(Polynomial(self.marginal_cost))
+            except FloatingPointError:
+                problem = "its terms are too far apart in size to compute with. Leave out the highest powers."
+                raise InputError(problem, "marginal_cost") from None
         return self
 
     def _check_steps(self, steps: tuple[tuple[float, ...], ...]) -> None:
@@ -85,6 +107,10 @@ class Contract(Record):
     quantity: Number
     strike: Number
     bus: Name | None = None
+
+    if TYPE_CHECKING:
+
+        def __init__(self, *, firm: NameLike, quantity: float, strike: float, bus: NameLike | None = ...) -> None: ...
 
 
 @lru_cache(maxsize=4096)

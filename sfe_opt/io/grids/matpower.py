@@ -2,6 +2,7 @@
 
 import codecs
 import math
+import re
 from collections.abc import Iterator, Mapping
 from contextlib import contextmanager
 from pathlib import Path
@@ -24,6 +25,7 @@ _COLUMNS = {
     "branch": {"F_BUS": 1, "T_BUS": 2, "BR_X": 4, "RATE_A": 6, "TAP": 9, "SHIFT": 10, "BR_STATUS": 11},
     "gencost": {"MODEL": 1, "STARTUP": 2, "SHUTDOWN": 3, "NCOST": 4},
 }
+_COUNTED = {"bus": "buses", "gen": "units", "branch": "lines"}
 _MAY_BE_INFINITE = {"PMAX": math.inf, "PMIN": -math.inf, "RATE_A": math.inf}
 _ANGLE_LIMITS = slice(11, 13)
 _ISOLATED = 4
@@ -40,6 +42,7 @@ def read_case(path: Path) -> Grid:
         raise InputError("this is a binary MATLAB file. Write it as a .m file with MATPOWER's savecase.", str(path))
     text = _text_of(path)
     try:
+        _check_size(text)
         matrices, others = read_fields(text, ("baseMVA", *_COLUMNS))
         grid = _grid_of(matrices)
     except InputError as error:
@@ -48,6 +51,13 @@ def read_case(path: Path) -> Grid:
     grid.note("Dropped the fields", [name for name in others if name not in (*_LABELS, "dcline")])
     grid.credit = leading_comments(text)
     return grid
+
+
+def _check_size(text: str) -> None:
+    """Count the rows of a case laid out in the usual way, which is much quicker than reading them."""
+    for name, what in _COUNTED.items():
+        if matrix := re.search(rf"^mpc\.{name} *= *\[([^]{{]*)", text, re.MULTILINE):
+            check_count(what, len(re.findall(r"(?<!\.\.\.)\n[ \t]*\d", matrix[1])), f"mpc.{name}")
 
 
 def _text_of(path: Path) -> str:
@@ -66,7 +76,7 @@ def _grid_of(matrices: Mapping[str, Matrix]) -> Grid:
         if name not in matrices or not (matrices[name].values.size or name == "branch"):
             fix = "A market needs costs: add a row for each generator." if name == "gencost" else "Add it."
             raise InputError(f"the case has no mpc.{name}. {fix}")
-    for name, what in (("bus", "buses"), ("gen", "units"), ("branch", "lines")):
+    for name, what in _COUNTED.items():
         check_count(what, len(matrices[name].values), f"mpc.{name}")
     base = matrices["baseMVA"]
     if base.values.size != 1 or not 0 < base.values.item() < math.inf:

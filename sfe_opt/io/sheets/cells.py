@@ -53,7 +53,7 @@ _FORMS = {
 _LONGEST_NUMBER = 64
 _WHOLE = re.compile(r"(\d+)[.,]0{1,2}")
 _CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f]")
-_PLACEHOLDER = re.compile(r"[-\u2013\u2014?.]+|n/a|```.*", re.IGNORECASE)
+_PLACEHOLDER = re.compile(r"[-\u2013\u2014?.\"'\u201d\u3003]+|n/a|ditto|```.*", re.IGNORECASE)
 _ERRORS = ("#N/A", "#REF!", "#VALUE!", "#DIV/0!", "#NAME?", "#NUM!", "#NULL!", "#SPILL!", "#CALC!")
 _FLAGS = dict.fromkeys(("true", "yes", "y", "1"), True) | dict.fromkeys(("false", "no", "n", "0"), False)
 

@@ -10,30 +10,42 @@ from itertools import islice
 from sfe_opt.common import InputError
 from sfe_opt.io.files import decoded
 from sfe_opt.io.sheets.cells import Cell, Row, Sheet, trimmed
-from sfe_opt.io.sheets.header import SEARCHED_ROWS, Knows, extent, header_index, known_titles
+from sfe_opt.io.sheets.header import SEARCHED_ROWS, Knows, extent, header_index, known_titles, most_rows
 from sfe_opt.io.sheets.source import Source
 from sfe_opt.io.tables import unguarded
-from sfe_opt.market.limits import check_count
+from sfe_opt.market.limits import check_count, too_many
 
 _DELIMITERS = (",", ";", "\t", "|")
 _HINT = re.compile(r'"?sep=([^"\n ])"?[,;]*\n', re.IGNORECASE)  # A first line by which Excel learns the delimiter.
+_AS_TEXT = re.compile(r'="([^"]*)"')  # How exports keep Excel from making 7 of 007.
 _SEARCHED_CHARACTERS = 2**22
 
 
-def csv_sheet(source: Source, raw: bytes, knows: Knows) -> Sheet:
+def csv_sheet(source: Source, raw: bytes, table: str, knows: Knows) -> Sheet:
     place = str(source.path)
     if source.options.sheet is not None:
         raise InputError("this is a text file, so it has no sheets. Remove the option sheet.", place)
-    text = decoded(raw, source.path, source.options.encoding, source.advice("encoding", "cp1250"))
+    text = decoded(raw, source.path, source.options.encoding, source.advice_on_encoding)
     hint = _HINT.match(text)
     # The hint's line stays as a blank, so that messages count rows as an editor does.
     text = "\n" + text[hint.end() :] if hint else text
     delimiter = hint[1] if hint else _delimiter_of(text[:_SEARCHED_CHARACTERS], knows)
     check_count("cells", text.count(delimiter) + text.count("\n"), place)
+    if _is_longer(text, delimiter, most_rows(table)):
+        raise too_many(table, place)
     try:
         return Sheet(source, (place,), list(_rows(text, delimiter)), delimiter)
     except InputError as error:
         raise error.within(place) from None
+
+
+def _is_longer(text: str, delimiter: str, rows: int) -> bool:
+    """Whether more rows than these are filled, found without making their cells."""
+    if text.count("\n") >= rows:
+        with suppress(csv.Error):
+            filled = filter(str.strip, map("".join, csv.reader(io.StringIO(text), delimiter=delimiter)))
+            return any(islice(filled, rows, None))
+    return False
 
 
 def _delimiter_of(text: str, knows: Knows) -> str:
@@ -56,6 +68,10 @@ def _delimiter_of(text: str, knows: Knows) -> str:
     return "," if best in absent and "," in absent else best
 
 
+def _cell(text: str) -> str:
+    return found[1] if text.startswith("=") and (found := _AS_TEXT.fullmatch(text)) else unguarded(text)
+
+
 def _rows(text: str, delimiter: str) -> Iterator[Row]:
     reader, number = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True), 1
     try:
@@ -65,7 +81,7 @@ def _rows(text: str, delimiter: str) -> Iterator[Row]:
                 line.count(delimiter) >= len(texts) - 1 for cell in texts for line in cell.strip().split("\n")[1:]
             ):
                 raise csv.Error("a quotation runs past the end of the line")
-            cells: list[Cell] = [unguarded(trimmed(cell)) for cell in texts]
+            cells: list[Cell] = [_cell(text) for text in map(trimmed, texts)]
             if any(cells):
                 yield Row(number, cells)
             number = reader.line_num + 1

@@ -97,11 +97,11 @@ class Book:
             raise InputError(f"it is not clear which sheet holds the {table}. To say, {advice}.", str(self.source.path))
         return found[0]
 
-    def sheet(self, title: str) -> Sheet:
+    def sheet(self, title: str, table: str | None = None) -> Sheet:
         sheet, rows, count = self._sheets[title], {}, 0
         with _reading(*self.place(title)):
             with sheet._get_source() as xml:
-                layout = layout_of(xml)
+                layout = layout_of(xml, table)
             sheet.reset_dimensions()  # Some programs state a wrong size, which would cut the table short.
             for number, saved in enumerate(sheet.iter_rows(), 1):
                 check_count("cells", count := count + len(saved))

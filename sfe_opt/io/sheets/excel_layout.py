@@ -4,7 +4,8 @@ from dataclasses import dataclass, field
 from typing import IO
 from xml.parsers import expat
 
-from sfe_opt.market.limits import check_count
+from sfe_opt.io.sheets.header import most_rows
+from sfe_opt.market.limits import check_count, too_many
 
 LAST_ROW, LAST_COLUMN = 2**20, 2**14
 
@@ -19,18 +20,24 @@ class Layout:
     hidden_columns: set[int] = field(default_factory=set)
 
 
-def layout_of(xml: IO[bytes]) -> Layout:
+def layout_of(xml: IO[bytes], table: str | None) -> Layout:
+    """The layout of a sheet. This is the first pass over it, so it stops at the limits of the table."""
     from openpyxl.utils.cell import coordinate_to_tuple, range_boundaries
 
     layout, row, cells = Layout(), 0, 0
     named, since = None, 0  # The row's last cell that states its address, and the cells after that.
+    filled, may_be_blank = set[int](), False
 
     def start(name: str, attributes: dict[str, str]) -> None:
-        nonlocal row, cells, named, since
+        nonlocal row, cells, named, since, may_be_blank
         tag = name.rpartition(":")[2]
         if tag == "c":
             named, since = (attributes["r"], 0) if "r" in attributes else (named, since + 1)
-            cells += 1
+            cells, may_be_blank = cells + 1, attributes.get("t") == "str"  # A formula's text is often empty.
+        elif tag in ("v", "is") and table and not may_be_blank:
+            filled.add(row)
+            if len(filled) > most_rows(table):
+                raise too_many(table)
         elif tag == "row":
             row, named, since = int(attributes.get("r", row + 1)), None, 0
             check_count("cells", cells)

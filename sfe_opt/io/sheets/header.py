@@ -3,9 +3,15 @@
 from collections.abc import Callable, Sequence
 
 from sfe_opt.io.sheets.cells import Row, is_number, shown
+from sfe_opt.market.limits import MOST
 
 Knows = Callable[[str], object]  # What a title means in this kind of table: something false if nothing.
 SEARCHED_ROWS = 30
+
+
+def most_rows(table: str) -> int:
+    """The filled rows that a table of this kind can take up, with its title, header and units."""
+    return MOST[table] + SEARCHED_ROWS + 1
 
 
 def extent(row: Row) -> int:

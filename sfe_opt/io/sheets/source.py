@@ -15,7 +15,7 @@ from sfe_opt.market.options import one_of
 from sfe_opt.market.record import Name, Record
 
 _OPTION = re.compile(r"#([a-z]+)=")
-_NOTES = re.compile(r"(notes?|comments?|remarks?|description|sources?|read_?me|about)(_\d+)?")
+_NOTES = re.compile(r"(notes?|comments?|remarks?)(_\d+)?|description|sources?|read_?me|about")
 
 
 def _text_encoding(name: Any) -> str:
@@ -44,10 +44,15 @@ class Source:
 
     def advice(self, option: str, *values: str) -> str:
         """How to set an option to one of these values, in the form that fits the way the file was named."""
+        values = tuple(" ".join(value.split()) if option == "ignore" else value for value in values)
         if not self.in_market_file:
             return "add " + " or ".join(f'"#{option}={value}"' for value in values) + " to the file's name"
         form = '{} = ["{}"]' if option == "ignore" else '{} = "{}"'
         return "add " + " or ".join(form.format(option, value) for value in values) + " beside the file's name"
+
+    @property
+    def advice_on_encoding(self) -> str:
+        return self.advice("encoding", "cp1250")
 
     def ignores(self, title: str) -> bool:
         return title.casefold().split() in (name.casefold().split() for name in self.options.ignore)
@@ -63,6 +68,8 @@ def source_in(table: Mapping[str, Any], folder: Path) -> Source:
     name = table.get("file")
     if not isinstance(name, str) or not name.strip():
         raise InputError('this must name a file, as in file = "table.csv".', "file")
+    if not os.path.lexists(folder / name):  # A market written on Windows opens anywhere.
+        name = name.replace("\\", "/")
     return Source(folder / name, Options(**{key: value for key, value in table.items() if key != "file"}), True)
 
 
