@@ -163,7 +163,7 @@ def _result_from(document: Mapping[str, Any]) -> Result:
         method=document["method"],
         solver=document["solver"],
         rounds=tuple(map(result_file.round_from, document["rounds"])),
-        versions=MappingProxyType(document["versions"]),
+        versions=MappingProxyType(dict(document["versions"])),
     )
 
 
@@ -176,6 +176,8 @@ def load_result(path: str | Path) -> Result:
         result = _result_from(document)
         if result.status != document["status"]:
             raise InputError("it does not agree with the certificate. Run verify on the offers.", "status")
+        if result.certificate and set(result.offers) != {unit.name for unit in players_of(result.market)}:
+            raise InputError("they are not those of the market's units. Run solve or verify again.", "offers")
         return result
     except InputError as error:
         raise error.within(str(path)) from None

@@ -48,6 +48,8 @@ def test_tables_and_workbooks_give_the_same_market(folder):
         ("certificate.gain", {}),
         ("expected.welfare", [1]),
         ("message", None),
+        ("versions", "x"),
+        ("offers", {}),
         ("status", "equilibrium"),
     ],
 )
