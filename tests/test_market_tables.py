@@ -5,7 +5,9 @@ import csv
 import inspect
 import io
 import random
+import re
 import unicodedata
+from pathlib import Path
 
 import openpyxl
 import pandas as pd
@@ -424,6 +426,12 @@ def test_a_long_file_is_refused_before_it_is_parsed(tmp_path, monkeypatch):
     ):
         with pytest.raises(InputError, match="more than 2 units"):
             read()
+
+
+def test_every_limit_is_in_the_manual():
+    page = (Path(__file__).parents[1] / "docs" / "tables.md").read_text("utf-8").partition("## Limits")[2]
+    stated = {what.lower(): int(most.replace(",", "")) for what, most in re.findall(r"\| (\w+).*\| ([\d,]+) \|", page)}
+    assert stated.items() >= limits.MOST.items() and f"{limits.MOST_BYTES >> 20} MB" in page
 
 
 def test_a_huge_file_is_not_read(tmp_path):
