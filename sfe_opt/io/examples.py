@@ -34,8 +34,15 @@ def locate_study(source: str | Path) -> Path:
     return _locate(Path(source), bundled_studies(), "study")
 
 
+def is_file(path: Path) -> bool:
+    try:
+        return path.is_file()
+    except OSError:  # Such as a name that is too long.
+        return False
+
+
 def _locate(path: Path, known: dict[str, Path], kind: str) -> Path:
-    if path.is_file() or path.suffix or len(path.parts) != 1:
+    if is_file(path) or path.suffix or len(path.parts) != 1:
         return path
     if path.name not in known:
         raise InputError(f"there is no such file or bundled {kind}. {suggest(path.name, known)}", str(path))

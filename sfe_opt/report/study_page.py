@@ -1,7 +1,7 @@
 """The page of a study: each outcome against each parameter."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -21,8 +21,8 @@ _KEYS = (
     Key("certified", "dot", BLUE),
     Key("not an equilibrium", "square", ORANGE),
     Key("no figures (at the edge)", "speck", INK),
-    Key("mean of certified runs", "thin", GREY),
 )
+_LINE_COLOURS = ("#1b9060", "#8a4fbf", "#b08900", "#c2378a", "#1aa3b8", "#6b4a2b")
 
 
 @dataclass(frozen=True)
@@ -32,29 +32,43 @@ class _Parameter:
     axis: Axis
     place: Array
     is_text: bool
+    series: Sequence[tuple[Key, Array]] = ()  # The lines to draw, each with a mask of its runs.
 
     @property
     def has_rows(self) -> bool:
         return self.is_text and bool(self.axis.ticks)
 
 
-def study_page(table: pd.DataFrame, parameters: Sequence[str], outcomes: Sequence[str], title: str) -> str:
+def study_page(
+    table: pd.DataFrame,
+    parameters: Sequence[str],
+    outcomes: Sequence[str],
+    title: str,
+    labels: Mapping[str, str] | None = None,
+    notes: Sequence[str] = (),
+) -> str:
     """A self-contained page for a table with one row a run.
 
     Its columns are `run`, the parameters, `status`, `message`, `regret`, `seconds` and the outcomes. A run whose
-    status is neither `equilibrium` nor `approximate` has no figures.
+    status is neither `equilibrium` nor `approximate` has no figures. `labels` gives outcomes their headings.
     """
     table = table.reset_index(drop=True)
+    labels = {name: (labels or {}).get(name, name) for name in outcomes}
     status = table["status"].astype(str).to_numpy()
     certified, has_figures = status == "equilibrium", np.isin(status, list(_STYLES))
-    varied = {name: _parameter(name, table[name]) for name in parameters or ["run"]}
+    varied = {
+        name: _with_series(_parameter(name, table[name]), table[[other for other in parameters if other != name]])
+        for name in parameters or ["run"]
+    }
     figures = {name: np.where(has_figures, _numbers(table[name]), np.nan) for name in outcomes}
     tips = _tips(table, parameters) if len(table) * len(varied) * len(figures) <= _TIPS else None
     sections: list[dict[str, Any]] = [
         {
-            "name": name,
+            "name": labels[name],
             "certified": values[certified & np.isfinite(values)],
-            "charts": [_chart(parameter, name, values, status, tips) for parameter in varied.values()],
+            "charts": [_chart(parameter, labels[name], values, status, tips) for parameter in varied.values()]
+            if _varies(values)
+            else [],
         }
         for name, values in figures.items()
         if np.isfinite(values).any()
@@ -71,22 +85,24 @@ def study_page(table: pd.DataFrame, parameters: Sequence[str], outcomes: Sequenc
         seconds=np.nansum(_numbers(table["seconds"])),
         sections=sections,
         keys=[key for key in _KEYS if key.style in styles],
-        blank=[name for name, values in figures.items() if not np.isfinite(values).any()],
+        notes=notes,
+        blank=[labels[name] for name, values in figures.items() if not np.isfinite(values).any()],
         causes=[
             (*cause, table["run"][rows.index].tolist()) for cause, rows in causes.groupby(list(causes), sort=False)
         ],
         listed_causes=_LISTED_CAUSES,
-        listed=_listed(table, parameters, outcomes),
+        listed=_listed(table, parameters, labels),
     )
 
 
-def _listed(table: pd.DataFrame, parameters: Sequence[str], outcomes: Sequence[str]) -> Table:
+def _listed(table: pd.DataFrame, parameters: Sequence[str], outcomes: Mapping[str, str]) -> Table:
     """As many runs as a page can list, in their own order. Uncertified ones are the last to be left out."""
     certified = (table["status"].astype(str) == "equilibrium").to_numpy()
     rows = np.sort(np.argsort(certified, kind="stable")[:_LISTED_RUNS])
     listed = table.iloc[rows][list(dict.fromkeys(["run", *parameters, "status", "regret", *outcomes, "seconds"]))]
     listed = listed.assign(**{name: listed[name].astype(object).map(_as_given) for name in ("run", *parameters)})
-    return Table.of(listed, ["regret"], np.flatnonzero(~certified[rows]).tolist())
+    shown = Table.of(listed, ["regret"], np.flatnonzero(~certified[rows]).tolist())
+    return replace(shown, columns=[name if name == "regret" else outcomes.get(name, name) for name in shown.columns])
 
 
 def _as_given(value: Any) -> str:
@@ -94,6 +110,12 @@ def _as_given(value: Any) -> str:
     if isinstance(value, float) and np.isfinite(value):
         return f"{value:.7g}"
     return str(value) if isinstance(value, int) else number(value)
+
+
+def _varies(values: Array) -> bool:
+    """Whether the finite values differ by more than rounding."""
+    finite = values[np.isfinite(values)]
+    return bool(np.ptp(finite) > 1e-9 * np.abs(finite).max())
 
 
 def _numbers(column: pd.Series) -> Array:
@@ -112,6 +134,20 @@ def _parameter(name: str, column: pd.Series) -> _Parameter:
     return _Parameter(Axis.of_names(name, list(levels)), place, is_text=True)
 
 
+def _with_series(parameter: _Parameter, others: pd.DataFrame) -> _Parameter:
+    """A line for each setting of the other parameters if they have few, and otherwise one through the means."""
+    place = parameter.place
+    if parameter.is_text or not 1 < len(np.unique(place[np.isfinite(place)])) <= _LEVELS or not _is_grid(place):
+        return parameter
+    words = others.astype(object).map(_as_given)
+    settings = [", ".join(map(" = ".join, zip(words, row, strict=True))) for row in words.to_numpy()]
+    codes, names = pd.factorize(np.array(settings, dtype=object))
+    if not 1 < len(names) <= len(_LINE_COLOURS):
+        return replace(parameter, series=[(Key("mean of certified runs", "thin", GREY), np.isfinite(place))])
+    series = [(Key(name, "thin", _LINE_COLOURS[code]), codes == code) for code, name in enumerate(names)]
+    return replace(parameter, series=series)
+
+
 def _tips(table: pd.DataFrame, parameters: Sequence[str]) -> list[str]:
     return [
         "\n".join([f"Run {row['run']}: {row['status']}", *(f"{name} = {_as_given(row[name])}" for name in parameters)])
@@ -126,12 +162,15 @@ def _chart(parameter: _Parameter, outcome: str, values: Array, status: Array, ti
     known = np.isfinite(place) & np.isfinite(values)
 
     certified = known & (status == "equilibrium")
-    means = pd.Series(values[certified]).groupby(place[certified]).mean()
-    if not parameter.is_text and 1 < len(means) <= _LEVELS and _is_grid(place):
-        levels = np.unique(place[np.isfinite(place)])
+    for key, members in parameter.series:
+        means = pd.Series(values[certified & members]).groupby(place[certified & members]).mean()
+        if len(means) < 2:
+            continue
+        chart.keys.append(key)
+        levels = np.unique(place[np.isfinite(place) & members])
         # The line breaks at a value with no certified run.
         for _, stretch in means.groupby(np.searchsorted(levels, means.index) - np.arange(len(means))):
-            chart.line(stretch.index.to_numpy(), stretch.to_numpy(), "thin", GREY, "Mean of the certified runs")
+            chart.line(stretch.index.to_numpy(), stretch.to_numpy(), key.style, key.colour, key.label)
 
     edge = np.full(len(values), scale.low + 0.02 * (scale.high - scale.low))
     layers = [(known & (status == word), values, *style) for word, style in _STYLES.items()]

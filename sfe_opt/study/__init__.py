@@ -4,10 +4,10 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from sfe_opt.study.result import load_study
+    from sfe_opt.study.result import StudyResult, load_study
     from sfe_opt.study.runner import run_study
 
-_HOME = {"load_study": "result", "run_study": "runner"}
+_HOME = {"StudyResult": "result", "load_study": "result", "run_study": "runner"}
 
 
 def __getattr__(name: str) -> Any:

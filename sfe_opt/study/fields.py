@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import suppress
 from typing import Any, NamedTuple
 
 from sfe_opt.common import InputError, suggest
@@ -66,11 +67,29 @@ def _changed(node: Any, path: FieldPath, change: Callable[[Any], Any], key_above
     if isinstance(node, Mapping):
         if rest and part.text not in node:
             raise InputError(f'there is no "{part.text}". {suggest(part.text, node)}')
-        return {**node, part.text: _changed(node.get(part.text), rest, change, part.text)}
+        if "cost_steps" in node and "capacity" not in node:
+            node = _with_steps_in_line(dict(node), "cost_steps")
+        changed = {**node, part.text: _changed(node.get(part.text), rest, change, part.text)}
+        return _with_steps_in_line(changed, part.text) if "cost_steps" in node else changed
     if not isinstance(node, list | tuple):
         raise InputError(f'"{key_above}" is a single value, with no "{part.text}" in it. End the field there.')
     chosen = set(entries_named(node, part, key_above))
     return [_changed(entry, rest, change, part.text) if at in chosen else entry for at, entry in enumerate(node)]
+
+
+def _with_steps_in_line(unit: dict[str, Any], changed_key: str) -> dict[str, Any]:
+    """Cost steps stretch with their unit's capacity, and the capacity follows a change in the steps."""
+    # Whatever is malformed is left for the market's own checks to explain.
+    with suppress(TypeError, ValueError, ArithmeticError):
+        total = sum(size for size, _ in unit["cost_steps"])
+        if changed_key == "cost_steps":
+            return unit | {"capacity": total}
+        if changed_key == "capacity" and unit["capacity"] == 0:
+            return unit | {"cost_steps": None, "marginal_cost": [unit["cost_steps"][0][1]]}
+        if changed_key == "capacity" and unit["capacity"] > 0:
+            stretch = unit["capacity"] / total
+            return unit | {"cost_steps": [[size * stretch, cost] for size, cost in unit["cost_steps"]]}
+    return unit
 
 
 def entries_named(entries: Sequence[Any], part: Part, table: str) -> Sequence[int]:

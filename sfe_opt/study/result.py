@@ -13,8 +13,10 @@ from sfe_opt.io.files import read_text, write_files
 from sfe_opt.io.market_file import check_format
 from sfe_opt.io.result_file import json_of
 from sfe_opt.io.tables import csv_of
+from sfe_opt.report.notebook import framed
 from sfe_opt.results import Result, load_result
 from sfe_opt.study.extra import require
+from sfe_opt.study.page import page_of
 from sfe_opt.study.store import FORMAT, WITH_FIGURES, Store
 
 _SHOWN_ROWS = 30
@@ -72,6 +74,12 @@ class StudyResult:
     def __repr__(self) -> str:
         return f"StudyResult({self.title!r}: {tally(Counter(self._table['status']))})"
 
+    def _page(self) -> str:
+        return page_of(self._table, self.parameters, self.title)
+
+    def _repr_html_(self) -> str:
+        return framed(self._page())
+
 
 def tally(statuses: Counter[str]) -> str:
     return ", ".join(f"{count} {status}" for status, count in statuses.most_common())
@@ -81,6 +89,7 @@ def save_study(study: StudyResult) -> None:
     files = {
         "results.csv": csv_of(study._table),
         "results.parquet": study._table.to_parquet(index=False),
+        "report.html": study._page().encode(),
         "study.json": json_of({"format": FORMAT, "title": study.title, "parameters": study.parameters}),
     }
     write_files(study._folder, files)

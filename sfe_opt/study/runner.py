@@ -1,6 +1,7 @@
 """Running a study from start to finish."""
 
 import json
+import time
 from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from os import PathLike
@@ -20,6 +21,7 @@ from sfe_opt.study.study_file import read_study, study_from
 from sfe_opt.study.table import check_columns, table_of
 
 _MAX_WORKERS = 1024
+_RUNS_TO_TIME = 5
 
 
 def run_study(
@@ -106,14 +108,24 @@ class _Tally:
     def __init__(self, due: int, kept: int, progress: Progress) -> None:
         self._due, self._kept, self._progress = due, kept, progress
         self._statuses: Counter[str] = Counter()
+        self._first_at = 0.0
 
     def __call__(self, finished: Finished | None, threads: int) -> None:
         if finished is not None:
             self._statuses[finished.row["status"]] += 1
+            self._first_at = self._first_at or time.monotonic()
         parts = [
             f"{self._statuses.total()} of {self._due} runs done",
             tally(self._statuses),
             f"{self._kept} kept from before" if self._kept else "",
-            "" if threads else "waiting for a worker to join",
+            self._time_left() if threads else "waiting for a worker to join",
         ]
         self._progress("; ".join(filter(None, parts)))
+
+    def _time_left(self) -> str:
+        """Timed from the end of the first run, which leaves out the start of the workers."""
+        done = self._statuses.total()
+        if done < _RUNS_TO_TIME:
+            return ""
+        minutes = (time.monotonic() - self._first_at) / (done - 1) * (self._due - done) / 60
+        return f"about {minutes:,.0f} min left" if minutes >= 1 else ""

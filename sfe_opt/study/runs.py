@@ -13,7 +13,7 @@ import numpy as np
 
 from sfe_opt.common import InputError, suggest
 from sfe_opt.inputs import load
-from sfe_opt.io.examples import bundled
+from sfe_opt.io.examples import bundled, is_file
 from sfe_opt.io.market_file import FORMAT, document_of, market_from
 from sfe_opt.market.distribution import Distribution
 from sfe_opt.market.market import Market
@@ -117,7 +117,7 @@ def _base_market(base: Any, folder: Path) -> Market:
     if isinstance(base, Market):
         return base
     path = folder / base
-    if not path.is_file() and not path.suffix:
+    if not path.suffix and not is_file(path):
         if str(base) not in bundled():
             raise InputError(f'"{base}" is neither a file nor a bundled market. {suggest(base, bundled())}', "base")
         path = bundled()[str(base)]

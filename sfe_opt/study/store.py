@@ -33,6 +33,8 @@ class Store:
         files = {self.result_path(key).name: finished.result} if finished.result else {}
         # The row goes last: it marks the run as finished.
         write_files(self.folder, files | {f"{key}.json": json_of({"format": FORMAT, **finished.row})})
+        if not finished.result:
+            self.result_path(key).unlink(missing_ok=True)  # That of an earlier try.
 
     def row(self, key: str) -> dict[str, Any] | None:
         """The saved row, or None if it is missing or damaged."""

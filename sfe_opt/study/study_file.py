@@ -15,7 +15,7 @@ from sfe_opt.io.market_file import check_format
 from sfe_opt.market.distribution import Distribution
 from sfe_opt.market.market import Market
 from sfe_opt.market.options import whole_number
-from sfe_opt.market.record import Name, Number, Record, entry_label
+from sfe_opt.market.record import Name, Number, Record, entry_label, finite_number
 from sfe_opt.study.changes import Divestiture, Merger, Upgrade
 from sfe_opt.study.fields import FieldPath, assignments, is_number, parse_path
 from sfe_opt.study.generate import Size
@@ -93,6 +93,8 @@ class Variation(Record):
         listed = self.draw if isinstance(self.draw, tuple) else self.values or ()
         if self.scale and not all(map(is_number, listed)):
             raise InputError("only numbers can multiply a field. Give numbers, or remove scale.", "scale")
+        for value in filter(is_number, listed):
+            finite_number(value)
         return self
 
     @property

@@ -12,6 +12,7 @@ from contextlib import suppress
 from queue import Empty, SimpleQueue
 
 from distributed import Client, Future, KilledWorker
+from distributed.comm import CommClosedError
 
 import sfe_opt
 from sfe_opt.common import SolverError
@@ -21,6 +22,7 @@ from sfe_opt.study.store import Finished, Store, without_figures
 Job = tuple[str, bytes]  # A run's key, and its market as JSON.
 _POLL_SECONDS = 1.0
 _RESUME = "Finished runs are saved, so run the study again to resume."
+_LOST = f"the scheduler was lost, or it cancelled the runs. {_RESUME}"
 
 
 class Submission:
@@ -52,8 +54,11 @@ class Submission:
                     crashed = without_figures("crashed", "Its workers kept dying, even with no other run on them.")
                     self._store.save(job[0], crashed)
                     report(crashed, self._threads)
-        except (OSError, CancelledError) as error:
-            raise self._lost(error) from None
+        except Exception as error:
+            # What Dask raises depends on the call that the loss interrupts.
+            if isinstance(error, OSError | CancelledError) or self._is_cut_off():
+                raise SolverError(_LOST) from None
+            raise
         finally:
             self._clean_up()
 
@@ -82,8 +87,8 @@ class Submission:
             future.release()
 
     def _count_threads(self) -> None:
-        if self._client.status != "running":
-            raise self._lost("it does not answer")
+        if self._is_cut_off():
+            raise SolverError(_LOST)
         if time.monotonic() - self._counted_at > _POLL_SECONDS:
             self._threads, self._counted_at = sum(self._client.nthreads().values()), time.monotonic()
 
@@ -110,7 +115,7 @@ class Submission:
             return future.result()
         except KilledWorker:
             return None
-        except (OSError, CancelledError):
+        except (CommClosedError, CancelledError):
             raise
         except Exception as error:
             fix = f"Install sfe-opt[study] {sfe_opt.__version__} on the scheduler and on every worker."
@@ -121,13 +126,13 @@ class Submission:
             self._client.unpublish_dataset(name)
             self._held.remove(name)
 
-    def _lost(self, cause: object) -> SolverError:
-        return SolverError(f"the connection to the scheduler was lost ({cause}). {_RESUME}")
+    def _is_cut_off(self) -> bool:
+        return self._client.status != "running"
 
     def _clean_up(self) -> None:
-        if self._client.status != "running":
+        if self._is_cut_off():
             return
-        with suppress(OSError, CancelledError):
+        with suppress(Exception):  # It must not hide the cause of the stop.
             for name in list(self._held):
                 self._let_go(name)
             self._client.cancel(list(self._active))
