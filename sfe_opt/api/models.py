@@ -83,7 +83,7 @@ def equilibrium_model(market: MarketLike, offers: OffersLike | None = None, *, c
             surroundings = pool_surroundings(game, prices, [supply], _LEAST_WEIGHT)
         else:
             estimate = NetworkEstimate(game, prices)
-            estimate.update(supply, draw=0, share=1)
+            estimate.update(supply, draw=0)
             surroundings = estimate.surroundings(_LEAST_WEIGHT)
     stacked = EquilibriumModel(game, prices, surroundings)
     stacked.start_from(supply, room=0.3, gap=1e-4)

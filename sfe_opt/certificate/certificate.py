@@ -6,6 +6,7 @@ from types import MappingProxyType
 
 import numpy as np
 
+from sfe_opt.market.island import Island
 from sfe_opt.market.offer import Offer
 
 PROFIT_FLOOR = 0.01  # Of all firms' operating profit: the least that a gain is measured against.
@@ -48,6 +49,15 @@ class Audit:
     @property
     def worst(self) -> float:
         return max((found.gain / self.yardstick(firm) for firm, found in self.findings.items()), default=0.0)
+
+    @property
+    def worst_firm(self) -> str:
+        return max(self.findings, key=lambda firm: self.findings[firm].gain / self.yardstick(firm))
+
+    def deviated(self, island: Island, offers: Sequence[Offer]) -> list[Offer]:
+        """The island's offers once the firm with the most regret has made its deviation."""
+        better = self.findings[self.worst_firm].better
+        return [better.get(unit.name, offer) for unit, offer in zip(island.units, offers, strict=True)]
 
 
 @dataclass(frozen=True)

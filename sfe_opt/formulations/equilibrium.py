@@ -67,9 +67,12 @@ class EquilibriumModel:
         model, offers, around = self.model, self._offers, self._around
         nodes, cells = range(len(self._game.nodes)), offers.cells
         here = [[block for block in self._game.blocks if block.node == node] for node in nodes]
-        model.node_rise = pyo.Var(nodes, cells, doc="the rise in a node's net supply across a cell")
-        model.market_rise = pyo.Var(nodes, cells, doc="the same for the market, as seen from a node")
-        node_rise = [[model.node_rise[node, k] for k in cells] for node in nodes]
+        moving = sorted({(block.node, k) for block, free in offers.free_cells.items() for k in free})
+        model.node_rise = pyo.Var(moving, doc="the rise in a node's net supply across a cell")
+        model.market_rise = pyo.Var(moving, doc="the same for the market, as seen from a node")
+        node_rise = np.diff(passive).tolist()
+        for node, k in moving:
+            node_rise[node][k] = model.node_rise[node, k]
 
         def node_total(_: Any, node: int, k: int) -> Any:
             terms = [(1.0, offers.increment[block][k]) for block in here[node]]
@@ -88,8 +91,8 @@ class EquilibriumModel:
             terms = [(1.0, offers.supply[block][k]) for block in here[node]]
             return self._define(model.node_supply[node, k], terms, passive[node, k])
 
-        model.node_total = pyo.Constraint(nodes, cells, rule=node_total)
-        model.market_total = pyo.Constraint(nodes, cells, rule=market_total)
+        model.node_total = pyo.Constraint(moving, rule=node_total)
+        model.market_total = pyo.Constraint(moving, rule=market_total)
         if around.tax_slope is not None:
             model.node_supply = pyo.Var(nodes, range(len(cells) + 1), doc="a node's net supply at a knot")
             model.node_level = pyo.Constraint(nodes, range(len(cells) + 1), rule=node_level)
@@ -114,10 +117,16 @@ class EquilibriumModel:
         if follows is None or displaced is None:
             return
         sites = [(firm, node) for firm in displaced for node in sites_of[firm]]
-        offering = [site for site in sites if site in offers.owned]
-        model.stake = pyo.Var(sites, offers.cells, initialize=0, doc="a firm's gain from a rise across a cell")
-        model.stake_apart = pyo.Var(offering, offers.cells, doc="the same at its nodes with other prices")
-        stakes = {site: [model.stake[*site, k] for k in offers.cells] for site in sites}
+        free_cells = ((b, free) for b, free in offers.free_cells.items() if b.firm in displaced)
+        moving = dict.fromkeys((block.firm, block.node, k) for block, free in free_cells for k in free)
+        model.stake = pyo.Var(list(moving), initialize=0, doc="a firm's gain from a rise across a cell")
+        model.stake_apart = pyo.Var(list(moving), doc="the same at its nodes with other prices")
+        stakes = {
+            site: [
+                model.stake[*site, k] if (*site, k) in moving else self._stake(*site, k, _MEAN) for k in offers.cells
+            ]
+            for site in sites
+        }
 
         def stake(_: Any, firm: str, node: int, k: int) -> Any:
             return stakes[firm, node][k] == self._stake(firm, node, k, _MEAN)
@@ -126,8 +135,8 @@ class EquilibriumModel:
             terms = self._across(follows[node, k, sites_of[firm]], k, [stakes[firm, n] for n in sites_of[firm]])
             return self._define(model.stake_apart[firm, node, k], terms, self._width[k] * displaced[firm][node, k])
 
-        model.stake_at_node = pyo.Constraint(sites, offers.cells, rule=stake)
-        model.stake_elsewhere = pyo.Constraint(offering, offers.cells, rule=stake_apart)
+        model.stake_at_node = pyo.Constraint(list(moving), rule=stake)
+        model.stake_elsewhere = pyo.Constraint(list(moving), rule=stake_apart)
 
     def _stake(self, firm: str, node: int, k: int, rule: Rule) -> Any:
         return self._offers.stake(firm, node, k, rule, float(self._around.kept[node, k]))

@@ -134,6 +134,11 @@ class Game:
         is_seller &= len(self.sites[plant.firm]) == 1 or island.is_large
         return max(cost, self.bottom) if is_seller else self.bottom
 
+    def pivot(self, plant: Plant) -> float:
+        """The scaled marginal cost at the plant's contracted output, where its offer crosses its cost."""
+        cost, hedged = plant.cost.curve, self.contracted[plant.firm][self.node_of[plant.bus]]
+        return float(self.scaled(np.interp(hedged * self.island.size, cost.quantity, cost.price)))
+
     def fixed_supply(self, prices: Array) -> Array:
         """Each unit's output at each knot apart from its blocks: its minimum, or its offer at cost."""
         island = self.island
@@ -166,6 +171,17 @@ class Game:
         np.add.at(table, [block.node for block in self.blocks], supply)
         return table
 
+    def stakes(self, prices: Array, supply: Array, kept: Array, firm: str) -> Array:
+        """What the firm gains as each node's price rises across each cell."""
+        island, knots = self.island, self.scaled(prices)
+        output, stakes = np.zeros((len(self.nodes), len(prices))), np.zeros_like(kept)
+        for unit, bus, row in zip(island.units, island.unit_bus, self.unit_output(prices, supply), strict=True):
+            output[self.node_of[bus]] += row * (unit.firm == firm)
+        for block, row in zip(self.blocks, supply, strict=True):
+            if block.firm == firm:
+                stakes[block.node] += (_middles(knots) - Polynomial(block.marginal)(_middles(row))) * np.diff(row)
+        return stakes + (kept * _middles(output) - self.contracted[firm][:, None]) * np.diff(knots)
+
     def supply_of(self, offers: Sequence[Offer], prices: Array) -> Array:
         """Each block's supply at each knot under the given offers."""
         table = tabulate(offers, prices)
@@ -192,6 +208,10 @@ class Game:
                 path = np.hstack([path, _at_cost(plant, np.append(dearer, island.cap))])
             offers = island.with_plant(offers, plant, *path)
         return offers
+
+
+def _middles(values: Array) -> Array:
+    return (values[..., 1:] + values[..., :-1]) / 2
 
 
 def _at_cost(plant: Plant, prices: Array) -> Array:

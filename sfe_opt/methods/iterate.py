@@ -1,21 +1,19 @@
 """Offers on a price grid, improved by repeated solves of the complementarity model."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import count
 
-import numpy as np
-
+from sfe_opt.certificate.audit import audit
+from sfe_opt.common import SolverError
 from sfe_opt.formulations.game import Game, Surroundings
 from sfe_opt.market.offer import Offer
-from sfe_opt.methods.grid import adapted_grid, first_grid
+from sfe_opt.methods.grid import adapted_grid, first_offers
 from sfe_opt.methods.network_surroundings import NetworkEstimate
 from sfe_opt.methods.pool_surroundings import clearing_probability, flat_surroundings, pool_surroundings
 from sfe_opt.methods.run import Run
-from sfe_opt.methods.solution import Round
+from sfe_opt.methods.solution import Round, Solution
 from sfe_opt.methods.stacked import solve_stacked
 from sfe_opt.methods.thinning import thinned
-
-_FIRST_CELLS = 32
 
 
 @dataclass(frozen=True)
@@ -23,7 +21,8 @@ class Stage:
     """Some rounds on one new grid, with weight tails of height `tail`.
 
     The conditions are only local. A `restart` begins where the last certificate's worst firm has made its
-    deviation, which can lead to another solution of them.
+    deviation, which can lead to another solution of them. On a network, offers move by the share `damping`
+    of each step. `concede` tries concessions if no stage so far is certified.
     """
 
     cells: int
@@ -31,6 +30,8 @@ class Stage:
     tail: float
     certify: bool = True
     restart: bool = False
+    damping: float = 1.0
+    concede: bool = False
 
 
 class Iterate:
@@ -40,16 +41,23 @@ class Iterate:
         self.game, self.progress = game, run.progress
         self.solver = run.solver
         self.rounds: list[Round] = []
-        self.prices = first_grid(game, _FIRST_CELLS)
-        self.supply = np.array([np.linspace(0, block.size, len(self.prices)) for block in game.blocks])
+        self.prices, self.supply = first_offers(game, run.start)
         self.push: dict[int, float] = {}
         self._draws = count()
         self.has_converged = False
-        self._solve(flat_surroundings(game, self.prices))
+        if not run.start:
+            self._solve(flat_surroundings(game, self.prices))
         self._probability = clearing_probability(game, self.prices, self.supply)
 
     def offers(self) -> list[Offer]:
         return self.game.offers_of(self.supply, self.prices)
+
+    def certified(self) -> Solution:
+        if not self.has_converged:
+            raise SolverError(f"{self.solver.name} solved none of {len(self.rounds)} complementarity models")
+        found = audit(self.game.island, offers := self.offers(), self.progress)
+        self.rounds[-1] = replace(self.rounds[-1], regret=found.worst)
+        return Solution(offers, found, self.rounds)
 
     def run(self, stage: Stage, start: list[Offer]) -> None:
         game = self.game
@@ -64,9 +72,11 @@ class Iterate:
             self._probability = clearing_probability(game, self.prices, self.supply)
         else:
             estimate = NetworkEstimate(game, self.prices)
-            for number in range(stage.rounds):
-                estimate.update(self.supply, next(self._draws), share=2 / (number + 3))
-                self._solve(thinned(game, self.prices, self.supply, estimate.surroundings(stage.tail)))
+            for _ in range(stage.rounds):
+                estimate.update(self.supply, next(self._draws))
+                before = self.supply
+                self._solve(thinned(game, self.prices, before, estimate.surroundings(stage.tail)))
+                self.supply = before + stage.damping * (self.supply - before)
             self._probability = estimate.probability()
 
     def _solve(self, surroundings: Surroundings) -> bool:

@@ -37,7 +37,8 @@ def solve_stacked(game: Game, prices: Array, surroundings: Surroundings, start: 
 
 def _full_by(game: Game, start: Array) -> Array | None:
     """Among many firms most are full long before the cap. Their unknowns end a little after that knot."""
-    if not game.island.is_pool or len(game.blocks) < MANY_BLOCKS:
+    is_crowded = game.island.is_pool and len(game.blocks) >= MANY_BLOCKS
+    if not (is_crowded or game.island.is_large):
         return None
     return (start < start[:, -1:] * (1 - 1e-3)).sum(axis=1) + start.shape[1] // 12 + 2
 

@@ -13,13 +13,13 @@ _BEYOND = 0.1  # How far past the range of net supply the total reaches, as a sh
 
 
 def stressed_sample(island: Island, count: int, draw: int) -> Scenarios:
-    """Ordinary scenarios, with a quarter as many in which total demand sweeps from none to a shortage.
+    """Ordinary scenarios, with some more in which total demand sweeps from none to a shortage.
 
     The change in the total is shared among the loads in proportion to their mean size.
     """
     ordinary = sample(island, count, Stream.SOLVE, draw)
     rng = np.random.default_rng([island.market.solve.seed, Stream.SOLVE, draw])
-    rare = ordinary[rng.choice(len(ordinary), count // 4, p=ordinary.weight)]
+    rare = ordinary[rng.choice(len(ordinary), count // (16 if island.is_large else 4), p=ordinary.weight)]
     net = Curves(island, island.at_cost()).net
     reach = (np.arange(len(rare)) + rng.random()) / len(rare) * (1 + _BEYOND)
     pattern = ordinary.weight @ np.abs(ordinary.shock) + 1e-12 * island.size

@@ -12,7 +12,7 @@ from sfe_opt.dispatch.scenarios import Scenarios
 from sfe_opt.dispatch.supply import BLOCK_WIDTH, LEAST_SLOPE
 from sfe_opt.formulations.game import Game
 
-_CHUNK_VALUES = 2**21  # Scenarios are taken in chunks that keep each array near this many numbers.
+_CHUNK_VALUES = 2**22  # Scenarios are taken in chunks that keep each array near this many numbers.
 _SAME_PRICE = 1e-9
 
 
@@ -40,6 +40,12 @@ class Tally:
             mix[key] = share**power * getattr(self, key) + other_share**power * getattr(other, key)
         return Tally(**mix)
 
+    def add(self, other: "Tally") -> "Tally":
+        """Add in place, since the sums by pair of cells are large."""
+        for key in (field.name for field in fields(self)):
+            getattr(self, key)[...] += getattr(other, key)
+        return self
+
 
 def spread_firms(game: Game) -> list[str]:
     """The strategic firms that have a stake at more than one node."""
@@ -65,7 +71,7 @@ def tally(game: Game, prices: Array, supply: Array, scenarios: Scenarios, before
     for chunk in _chunks(game, scenarios):
         operator = Operator(island, chunk)
         part = _tally_chunk(game, prices, operator, operator.clear(curves), before)
-        total = total.mixed(1, part, 1) if total else part
+        total = total.add(part) if total else part
     assert total is not None
     total.level[:] = game.node_supply(prices, supply) * scenarios.weight.sum()
     return total

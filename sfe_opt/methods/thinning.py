@@ -3,7 +3,6 @@
 from dataclasses import replace
 
 import numpy as np
-from numpy.polynomial import polynomial
 
 from sfe_opt.common import Array
 from sfe_opt.formulations.game import Game, Surroundings
@@ -43,24 +42,8 @@ def thinned(game: Game, prices: Array, supply: Array, around: Surroundings) -> S
     if around.follows is None or around.displaced is None:
         return thin
     displaced = {
-        firm: constant + frozen(around.follows, _stakes(game, prices, supply, around.kept, firm))
+        firm: constant + frozen(around.follows, game.stakes(prices, supply, around.kept, firm))
         for firm, constant in around.displaced.items()
     }
     alongside = around.together + moved(around.follows)
     return replace(thin, follows=around.follows * ~weak, alongside=alongside, displaced=displaced)
-
-
-def _stakes(game: Game, prices: Array, supply: Array, kept: Array, firm: str) -> Array:
-    """What the firm gains as each node's price rises across each cell."""
-    island, knots = game.island, game.scaled(prices)
-    output, stakes = np.zeros((len(game.nodes), len(prices))), np.zeros_like(kept)
-    for unit, bus, row in zip(island.units, island.unit_bus, game.unit_output(prices, supply), strict=True):
-        output[game.node_of[bus]] += row * (unit.firm == firm)
-    for block, row in zip(game.blocks, supply, strict=True):
-        if block.firm == firm:
-            stakes[block.node] += (_middles(knots) - polynomial.polyval(_middles(row), block.marginal)) * np.diff(row)
-    return stakes + (kept * _middles(output) - game.contracted[firm][:, None]) * np.diff(knots)
-
-
-def _middles(values: Array) -> Array:
-    return (values[..., 1:] + values[..., :-1]) / 2

@@ -1,0 +1,36 @@
+"""Changes that deter a distant deviation from offers which meet the first-order conditions."""
+
+from dataclasses import replace
+
+from sfe_opt.certificate.audit import audit
+from sfe_opt.common import Progress
+from sfe_opt.market.island import Island
+from sfe_opt.methods import concession, off_path
+from sfe_opt.methods.solution import Solution
+
+_CONCESSIONS = 3
+_CLEARLY_BETTER = 1.2
+
+
+def changed_off_path(island: Island, solution: Solution, progress: Progress) -> Solution:
+    offers = off_path.competitive_off_path(island, solution.offers)
+    return replace(solution, offers=offers, audit=audit(island, offers, progress), notes=(off_path.NOTE,))
+
+
+def with_concessions(island: Island, solution: Solution, progress: Progress) -> Solution:
+    """Concede for as long as the regret is too high and falls."""
+    notes = (*solution.notes, concession.NOTE)
+    for _ in range(_CONCESSIONS):
+        if solution.audit.worst <= island.market.solve.tolerance:
+            break
+        progress(f"Looking for offers that deter {solution.audit.worst_firm}")
+        offers = concession.conceded(island, solution.offers, solution.audit)
+        if offers is None or (found := audit(island, offers, progress)).worst >= solution.audit.worst:
+            break
+        solution = replace(solution, offers=offers, audit=found, notes=notes)
+    return solution
+
+
+def preference(solution: Solution) -> float:
+    """The regret, raised for each change, so that one is preferred only if it clearly helps."""
+    return solution.audit.worst * _CLEARLY_BETTER ** len(solution.notes)
