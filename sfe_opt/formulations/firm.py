@@ -111,13 +111,7 @@ def build_firm(game: Game, offers: Sequence[Offer], plant: Plant, prices: Array)
 
     model.piece = pyo.Expression(offer.cells, range(len(_POINTS)), rule=piece)
     model.earned = pyo.Expression(expr=sum(model.piece.values()), doc="scaled profit beyond that at the floor")
-    model.kinks = pyo.Expression(
-        expr=sum(
-            stiffness / 2 * (right * offer.increment[block][k] - left * offer.increment[block][k - 1]) ** 2
-            for block in blocks
-            for k, stiffness, left, right in offer.kinks(block)
-        )
-    )
+    model.kinks = pyo.Expression(expr=offer.kink_penalty([1.0] * len(offer.cells)))
     model.objective = pyo.Objective(expr=model.earned - model.kinks, sense=pyo.maximize)
     owned = [(unit, cost) for unit, cost in zip(island.units, island.costs, strict=True) if unit.firm == firm]
     at_floor = sum(island.floor * unit.min_output - cost.at_minimum for unit, cost in owned)

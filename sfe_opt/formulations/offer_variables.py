@@ -108,8 +108,7 @@ class OfferVariables:
     def kinks(self, block: Block) -> list[tuple[int, float, float, float]]:
         """For each inner knot: the knot, a stiffness, and factors that turn the increments to its left and
         right into rises over the narrower of the two cells. Their difference is the kink."""
-        cost, hedged = block.plant.cost.curve, self.game.contracted[block.firm][block.node]
-        pivot = float(self.game.scaled(np.interp(hedged * self.game.island.size, cost.quantity, cost.price)))
+        pivot = self.game.pivot(block.plant)
         return [
             (
                 k,
@@ -120,6 +119,14 @@ class OfferVariables:
             for k in self.free_cells[block][1:]
             if (narrower := min(self.width[k - 1 : k + 1])) > 0
         ]
+
+    def kink_penalty(self, weight: Sequence[float]) -> Any:
+        """The cost of all kinks, given a weight for each cell."""
+        return sum(
+            stiffness * min(weight[k - 1 : k + 1]) / 2 * weighted_sum([(right, rise[k]), (-left, rise[k - 1])]) ** 2
+            for block, rise in self.increment.items()
+            for k, stiffness, left, right in self.kinks(block)
+        )
 
     def start_from(self, supply: Array, room: float) -> None:
         """Start near `supply` (blocks by knots), moved into the interior by the share `room`."""

@@ -1,0 +1,103 @@
+"""Diagonalisation: each plant's profit model in turn, on ever finer grids, until no firm regrets its offer."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from sfe_opt.certificate.audit import audit
+from sfe_opt.common import InputError
+from sfe_opt.formulations.game import Game, Surroundings
+from sfe_opt.market.island import Island
+from sfe_opt.methods.grid import adapted_grid, first_offers
+from sfe_opt.methods.network_surroundings import NetworkEstimate
+from sfe_opt.methods.pool_surroundings import clearing_probability, flat_surroundings, pool_surroundings
+from sfe_opt.methods.run import Run
+from sfe_opt.methods.solution import Round, Solution
+from sfe_opt.methods.sweep import cycle_length, extrapolated, sweep
+
+# Cells and most passes. Coarse grids settle the level of the offers, and fine ones their detail.
+_COARSE = ((14, 2), (28, 3))
+_CERTIFIED = ((56, 3), (64, 3), (80, 4), (110, 4))
+_PASS = 10  # Rounds between updates of the density and the congestion.
+_STILL = 0.002  # Of the tolerance: a step, as a share of the size, that ends a pass.
+_PROXIMAL = {"gauss-seidel": 0.1, "jacobi": 0.6}
+_TAIL = 0.03
+
+
+def solve_island(island: Island, run: Run) -> Solution:
+    """The first offers that the certificate passes, or else those with the least regret."""
+    settings, game = island.market.solve, Game(island)
+    if settings.selection != "shortage":
+        raise InputError('diagonalisation takes "shortage" only. Use the default method.', "[solve]", "selection")
+    if not game.blocks:
+        return Solution(island.at_cost(), audit(island, island.at_cost(), run.progress))
+    play, reached = _Play(game, run), []
+    for cells, passes in () if run.start else _COARSE:
+        play.settle(cells, passes, is_first=not play.rounds)
+    for cells, passes in _CERTIFIED:
+        play.settle(cells, passes)
+        offers = game.offers_of(play.supply, play.prices)
+        reached.append(Solution(offers, found := audit(island, offers, run.progress), play.rounds))
+        play.rounds[-1] = replace(play.rounds[-1], regret=found.worst)
+        if found.worst <= settings.tolerance:
+            return reached[-1]
+        if play.stopped:
+            break
+    note = play.stopped or f"In the last round an offer moved by {play.rounds[-1].residual:.1e} of all capacity."
+    return replace(min(reached, key=lambda solution: solution.audit.worst), notes=(note,))
+
+
+class _Play:
+    """The offers as the plants reply to each other. `stopped` says why no more rounds are played."""
+
+    def __init__(self, game: Game, run: Run) -> None:
+        self._game, self._run = game, run
+        self.prices, self.supply = first_offers(game, run.start)
+        self._probability = clearing_probability(game, self.prices, self.supply)
+        self.rounds: list[Round] = []
+        self.stopped = ""
+        settings = self._settings = game.island.market.solve
+        self._proximal = _PROXIMAL[settings.update] if settings.proximal is None else settings.proximal
+
+    def settle(self, cells: int, passes: int, is_first: bool = False) -> None:
+        """Play on a new grid. The first ignores tax and line limits, since the offers are still arbitrary."""
+        if self.stopped:
+            return
+        game = self._game
+        offers = game.offers_of(self.supply, self.prices)
+        self.prices = adapted_grid(game, self.prices, self.supply, self._probability, cells)
+        self.supply, starts = game.supply_of(offers, self.prices), []
+        estimate = None if is_first or game.island.is_pool else NetworkEstimate(game, self.prices)
+        for _ in range(passes):
+            starts.append(self.supply)
+            if estimate:
+                estimate.update(self.supply, draw=len(self.rounds))
+                self._play_pass(estimate.surroundings(_TAIL))
+            else:
+                flat = flat_surroundings(game, self.prices)
+                self._play_pass(flat if is_first else pool_surroundings(game, self.prices, starts, _TAIL))
+            if self.stopped or np.abs(self.supply - starts[-1]).max() < self._settings.tolerance / 2:
+                break
+        self._probability = estimate.probability() if estimate else clearing_probability(game, self.prices, self.supply)
+
+    def _play_pass(self, around: Surroundings) -> None:
+        """Some rounds in the same surroundings."""
+        settings, cells = self._settings, len(self.prices) - 1
+        is_plain = settings.damping is not None or settings.proximal is not None
+        starts, replies = [], []
+        while len(starts) < _PASS and not self.stopped:
+            self._run.progress(f"Round {len(self.rounds) + 1}: each firm replies on {cells} price cells")
+            starts.append(self.supply)
+            reply, iterations = sweep(self._game, self.prices, self.supply, around, self._run.solver, self._proximal)
+            replies.append(reply)
+            self.rounds.append(Round(cells, iterations, float(np.abs(reply - self.supply).max())))
+            self.supply = reply if is_plain else extrapolated(starts, replies)
+            if len(self.rounds) == settings.max_rounds:
+                self.stopped = f"Diagonalisation stopped at its limit of {settings.max_rounds} rounds."
+            elif self.rounds[-1].residual < _STILL * settings.tolerance:
+                break
+            elif is_plain and (length := cycle_length([*starts, reply])):
+                self.stopped = f"The replies cycle every {length} rounds. Raise proximal, or lower damping."
+        if not is_plain and self.rounds[-1].residual > self.rounds[-len(starts)].residual:
+            self._proximal *= 2
+        self.supply = replies[-1]
