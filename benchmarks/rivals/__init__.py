@@ -1,0 +1,1 @@
+"""Comparisons with other methods. Its modules import each other as `rivals.<name>`."""

@@ -1,0 +1,29 @@
+"""Run sfe-opt and its rivals side by side, and print the ratios of their CPU times as a Markdown table.
+
+python benchmarks/rivals [COMPARISON ...]
+"""
+
+import argparse
+import sys
+from importlib import import_module
+from pathlib import Path
+
+# Each is a module of this folder with `compare() -> list[Row]`.
+COMPARISONS = ("anderson_hu", "shooting", "nash_solver", "clearing", "overheads", "scaling")
+
+
+def main() -> None:
+    parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
+    parser.add_argument("names", nargs="*", metavar="COMPARISON", help=f"{', '.join(COMPARISONS)}; all by default")
+    names = parser.parse_args().names or COMPARISONS
+    if unknown := [name for name in names if name not in COMPARISONS]:
+        parser.error(f"there is no comparison {unknown[0]!r}. Choose from {', '.join(COMPARISONS)}.")
+    sys.path[0] = str(Path(__file__).resolve().parents[1])  # For `rivals` and `random_markets`, as in the tests.
+    print(import_module("rivals.measure").HEADER, flush=True)
+    for name in names:
+        for row in import_module(f"rivals.{name}").compare():
+            print(row.markdown(), flush=True)
+
+
+if __name__ == "__main__":
+    main()
