@@ -64,7 +64,8 @@ class Submission:
 
     def _drain(self, jobs: Iterable[Job], report: Callable[[Finished | None, int], None]) -> list[Job]:
         """Run the jobs, and return those whose workers died."""
-        waiting, suspects = iter(jobs), []
+        waiting = iter(jobs)
+        suspects: list[Job] = []
         while True:
             self._count_threads()
             for job in itertools.islice(waiting, max(0, 2 * self._threads + 1 - len(self._active))):
