@@ -7,11 +7,14 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from sfe_opt.api.bidder import Bidder
     from sfe_opt.api.bilevel import bilevel_model, bilevel_response
     from sfe_opt.api.compare import compare
     from sfe_opt.api.family import trace_family
     from sfe_opt.api.grids import from_matpower, from_pandapower, from_pypsa, save_market
     from sfe_opt.api.models import dispatch_model, equilibrium_model, firm_model, model_offers
+    from sfe_opt.api.multistart import multistart
+    from sfe_opt.api.reduce import reduce_offers
     from sfe_opt.api.respond import best_response
     from sfe_opt.api.scenarios import clear_scenarios
     from sfe_opt.api.solvers import available_solvers, solve_model, write_nl
@@ -28,12 +31,16 @@ if TYPE_CHECKING:
     from sfe_opt.market.offer import Offer
     from sfe_opt.market.unit import Contract, Unit
     from sfe_opt.results import Result, load_result
+    from sfe_opt.study import StudyResult, load_study, run_study
 
 _EXPORTS = {
+    "api.bidder": ("Bidder",),
     "api.bilevel": ("bilevel_model", "bilevel_response"),
     "api.compare": ("compare",),
     "api.family": ("trace_family",),
     "api.grids": ("from_matpower", "from_pandapower", "from_pypsa", "save_market"),
+    "api.multistart": ("multistart",),
+    "api.reduce": ("reduce_offers",),
     "api.respond": ("best_response",),
     "api.verbs": ("clear", "examples", "solve", "verify"),
     "certificate.certificate": ("Certificate",),
@@ -49,6 +56,7 @@ _EXPORTS = {
     "market.unit": ("Contract", "Unit"),
     "api.models": ("dispatch_model", "equilibrium_model", "firm_model", "model_offers"),
     "results": ("Result", "load_result"),
+    "study": ("StudyResult", "load_study", "run_study"),
     "api.scenarios": ("clear_scenarios",),
     "api.solvers": ("available_solvers", "solve_model", "write_nl"),
 }

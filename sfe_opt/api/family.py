@@ -14,7 +14,7 @@ from sfe_opt.inputs import MarketLike, as_market, on_island
 from sfe_opt.io.files import write_files
 from sfe_opt.io.tables import csv_of
 from sfe_opt.market.island import islands_of
-from sfe_opt.market.options import whole_number
+from sfe_opt.market.options import checked_count
 from sfe_opt.report.market_page import family_page
 from sfe_opt.report.notebook import framed
 from sfe_opt.report.plots import plot_family, png_of
@@ -89,7 +89,7 @@ def trace_family(market: MarketLike, *, members: int = 5, progress: Progress = s
     from sfe_opt.solvers.choice import choose_solver
 
     market = as_market(market, method="complementarity")
-    members = whole_number(0, 1000)(members)
+    members = checked_count(members, "members", 0, 1000)
     island, *others = islands_of(market)
     if others:
         raise InputError("each island has a family of its own. Trace one island at a time.", "market")

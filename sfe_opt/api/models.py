@@ -1,9 +1,12 @@
 """The three Pyomo models of a market, to print, change and solve."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 
+from sfe_opt.api.additions import amended
+from sfe_opt.api.bidder import Addition
 from sfe_opt.api.scenarios import checked_shocks, given_scenarios
 from sfe_opt.common import Array, InputError, suggest
 from sfe_opt.dispatch.scenarios import median_scenario
@@ -15,7 +18,7 @@ from sfe_opt.formulations.offer_variables import read_supply
 from sfe_opt.inputs import MarketLike, OffersLike, as_market, as_offers, on_island
 from sfe_opt.market.island import islands_of
 from sfe_opt.market.offer import Offer
-from sfe_opt.market.options import whole_number
+from sfe_opt.market.options import checked_count
 from sfe_opt.methods.grid import adapted_grid, first_grid, grid_through
 from sfe_opt.methods.network_surroundings import NetworkEstimate
 from sfe_opt.methods.pool_surroundings import clearing_probability, flat_surroundings, pool_surroundings
@@ -44,10 +47,12 @@ def dispatch_model(market: MarketLike, offers: OffersLike | None = None, *, shoc
     return build_dispatch(parts)
 
 
-def firm_model(market: MarketLike, firm: str, offers: OffersLike, *, cells: int = 40) -> Any:
+def firm_model(
+    market: MarketLike, firm: str, offers: OffersLike, *, cells: int = 40, additions: Sequence[Addition] = ()
+) -> Any:
     """One firm's problem: the piecewise-affine offer with the most `expected_profit` against the others."""
-    market = as_market(market)
-    games = [Game(island) for island in islands_of(market)]
+    changed = amended(as_market(market), additions)
+    market, games = changed.market, [Game(island) for island in changed.islands]
     active = dict.fromkeys(block.firm for game in games for block in game.blocks)
     if firm not in active:
         raise InputError(f'"{firm}" is not a strategic firm with output to offer. {suggest(firm, active)}', "firm")
@@ -59,14 +64,16 @@ def firm_model(market: MarketLike, firm: str, offers: OffersLike, *, cells: int 
     return build_firm(game, current, plant, _grid_for(game, current, cells))
 
 
-def equilibrium_model(market: MarketLike, offers: OffersLike | None = None, *, cells: int = 40) -> Any:
+def equilibrium_model(
+    market: MarketLike, offers: OffersLike | None = None, *, cells: int = 40, additions: Sequence[Addition] = ()
+) -> Any:
     """All firms' optimality conditions as one `pyomo.mpec` model: a single round of `solve`.
 
     The grid, the density of prices, congestion and tax are frozen at `offers`. With no offers the model is
     the first round, which weighs all prices alike and ignores line limits and tax.
     """
-    market = as_market(market)
-    games = [game for island in islands_of(market) if (game := Game(island)).blocks]
+    changed = amended(as_market(market), additions)
+    market, games = changed.market, [game for island in changed.islands if (game := Game(island)).blocks]
     if len(games) != 1:
         problem = f"{len(games)} islands have strategic output. This model takes a market with exactly one."
         raise InputError(problem, "market")
@@ -91,10 +98,7 @@ def equilibrium_model(market: MarketLike, offers: OffersLike | None = None, *, c
 
 
 def _checked(cells: int) -> int:
-    try:
-        return whole_number(4, 5000)(cells)
-    except InputError as error:
-        raise error.within("cells") from None
+    return checked_count(cells, "cells", 4, 5000)
 
 
 def _grid_for(game: Game, offers: list[Offer], cells: int) -> Array:

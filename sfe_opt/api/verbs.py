@@ -1,7 +1,7 @@
 """The verbs: solve, verify, clear and examples."""
 
 import warnings
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from importlib import import_module
 from pathlib import Path
@@ -10,11 +10,13 @@ from typing import Any
 
 import numpy as np
 
+from sfe_opt.api.additions import amended
+from sfe_opt.api.bidder import Addition
 from sfe_opt.api.optimal_flow import optimal_flow
 from sfe_opt.api.threads import one_thread
 from sfe_opt.certificate.audit import audit
 from sfe_opt.certificate.certificate import Audit, certificate_of
-from sfe_opt.common import Progress, SolverError, silent
+from sfe_opt.common import InputError, Progress, SolverError, silent
 from sfe_opt.dispatch.outcome import Outcome, expected_outcome
 from sfe_opt.inputs import MarketLike, OffersLike, as_market, as_offers, on_island
 from sfe_opt.io import examples as bundled
@@ -37,6 +39,7 @@ def solve(
     solver: Any = None,
     solver_options: Mapping[str, Any] | None = None,
     start: OffersLike | None = None,
+    additions: Sequence[Addition] = (),
     progress: Progress = silent,
     **settings: Any,
 ) -> Result:
@@ -44,11 +47,17 @@ def solve(
 
     `settings` replace the market's own `solve` settings, such as `method`, `tolerance` and `seed`. `solver` is
     a name, the path of an ipopt program or a Pyomo solver object. `start` gives offers to begin from.
-    `progress` is called with a short message before each step.
+    `additions` are functions that add to each `Bidder`'s problem. `progress` gets a message before each step.
     """
     is_name = isinstance(solver, str) and Path(solver).name == solver
     market = as_market(market, solver=solver if is_name else None, **settings)
-    method, islands = market.solve.method, islands_of(market)
+    changed, method = amended(market, additions), market.solve.method
+    market, islands = changed.market, changed.islands
+    if changed.is_restricted and (method in ("affine", "epec") or market.solve.selection != "shortage"):
+        problem = 'bounds on offers need the "shortage" selection, and complementarity or diagonalisation. Use those.'
+        raise InputError(problem, "additions")
+    if method == "affine" and start is not None:
+        raise InputError("the affine method has no use for offers to begin from. Leave them out.", "start")
     run = Run(_solver_for(market.solve, solver, solver_options), progress)
     starts = None if start is None else as_offers(market, start)
     details: dict[str, Any] = {"method": method, "solver": run.solver.name or None}
@@ -64,7 +73,7 @@ def solve(
                 for unit, offer in zip(island.units, part.offers, strict=True)
             }
             details["rounds"] = tuple(step for part in parts for step in part.rounds)
-            details["notes"] = tuple(dict.fromkeys(note for part in parts for note in part.notes))
+            details["notes"] = changed.notes + tuple(dict.fromkeys(note for part in parts for note in part.notes))
             return _result(islands, offers, [part.audit for part in parts], progress, **details)
     except _NUMERICAL_FAILURES as error:
         return _failure(islands, error, **details)
@@ -85,15 +94,17 @@ def verify(
     *,
     tolerance: float | None = None,
     seed: int | None = None,
+    additions: Sequence[Addition] = (),
     progress: Progress = silent,
 ) -> Result:
     """Certify anyone's offers: a mapping from unit to offer, a table, a result, or a file of them."""
-    market = as_market(market, tolerance=tolerance, seed=seed)
-    checked, islands = as_offers(market, offers), islands_of(market)
+    changed = amended(as_market(market, tolerance=tolerance, seed=seed), additions)
+    checked, islands = as_offers(changed.market, offers), changed.islands
+    changed.check(checked)
     try:
         with one_thread():
             audits = [audit(island, on_island(island, checked), progress) for island in islands]
-            return _result(islands, checked, audits, progress)
+            return _result(islands, checked, audits, progress, notes=changed.notes)
     except _NUMERICAL_FAILURES as error:
         return _failure(islands, error)
 

@@ -14,6 +14,7 @@ from sfe_opt.dispatch.scenarios import Scenarios, Stream, sample
 from sfe_opt.dispatch.settlement import contract_income, operating_profit
 from sfe_opt.market.island import Island, Plant
 from sfe_opt.market.offer import Offer, along, points, shared_knots, total
+from sfe_opt.market.restriction import Restriction
 
 Path = tuple[Array, Array]  # Prices and quantities.
 
@@ -50,8 +51,18 @@ def deviations(island: Island, offers: Sequence[Offer], plant: Plant) -> Iterato
         if island.before_expansion:
             before = _residual_demand(island.before_expansion, rivals, plant, scenarios, cleared)
             edges.up[:] += island.surplus_share * Crossings(before.refined(levels), prices).surplus(*sides)
+    if plant.restriction:
+        edges.up[_forbidden(plant.restriction, levels, prices)] -= np.abs(edges.up).sum() + np.abs(edges.right).sum()
     level, knot = best_path(edges)
     yield from _variants((prices[knot], levels[level]), current, prices)
+
+
+def _forbidden(rule: Restriction, levels: Array, prices: Array) -> Array:
+    """The upward steps that lie more than a level outside the bounds. Paths are then held within them exactly."""
+    above, below = np.append(levels[1:], np.inf)[:, None], np.append(-np.inf, levels[:-1])[:, None]
+    return np.asarray(
+        (above < rule.least.quantity_at(prices[:-1])) | (below > rule.most.quantity_at(prices[1:], "left"))
+    )
 
 
 def _search_scenarios(island: Island, curves: Curves) -> Scenarios:
@@ -95,6 +106,8 @@ def _lattice(
     blocks = rivals.prices[1:][(np.diff(rivals.prices) == 0) & (np.diff(rivals.net) > 0)]
     undercut = _UNDERCUT * (cap - floor) * (1e-3 if island.is_pool else 1)
     prices = [np.linspace(floor, cap, count // 2), likely, own_price, blocks - undercut]
+    if plant.restriction:
+        prices += [_thinned(points(bound)[0], 32) for bound in (plant.restriction.least, plant.restriction.most)]
     levels = [np.linspace(least, most, count), own_quantity, _thinned(points(plant.cost.curve)[1], 32)]
     levels.append(current.quantity_at(likely[::2]))
     return _distinct(prices, floor, cap), _distinct(levels, least, most)

@@ -2,15 +2,17 @@
 
 import io
 import sys
+import warnings
 
 import sfe_opt
 from sfe_opt.cli import markets, solvers, sources, study
-from sfe_opt.cli.base import EXIT_CODES, app
+from sfe_opt.cli.base import EXIT_CODES, app, notify
 
 
 def main() -> None:
     if isinstance(sys.stdout, io.TextIOWrapper):
         sys.stdout.reconfigure(errors="replace")  # A name that the console cannot show must not stop the run.
+    warnings.showwarning = lambda message, *_, **__: notify([str(message)])
     try:
         app(prog_name="sfe-opt")
     except (sfe_opt.InputError, sfe_opt.SolverError) as error:

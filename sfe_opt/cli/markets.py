@@ -117,6 +117,40 @@ def respond(
 
 
 @app.command()
+def reduce(
+    result: Annotated[Path, typer.Argument(metavar="RESULT", help="A saved result, or its folder.")],
+    segments: Annotated[int | None, typer.Option(help="The most straight segments in an offer.")] = None,
+    steps: Annotated[int | None, typer.Option(help="The most price-quantity steps in an offer.")] = None,
+    out: Out = None,
+) -> None:
+    """Cut a result's offers down to a few segments or steps, and certify them."""
+    prepare(out)
+    with shown_progress() as progress:
+        reduced = sfe_opt.reduce_offers(sfe_opt.load_result(result), segments=segments, steps=steps, progress=progress)
+    finish(reduced, out)
+
+
+@app.command()
+def multistart(
+    market: MarketArgument,
+    starts: Annotated[int, typer.Option(help="How many random offers to start from.")] = 5,
+    out: Out = None,
+    tolerance: Tolerance = None,
+    seed: Seed = None,
+) -> None:
+    """Solve from random offers, and list the distinct certified equilibria."""
+    prepare(out)
+    with shown_progress() as progress:
+        found = sfe_opt.multistart(market, starts, tolerance=tolerance, seed=seed, progress=progress)
+    if not found:
+        print("No start led to certified offers. `sfe-opt solve` shows which firm gains.")
+        raise typer.Exit(EXIT_CODES["approximate"])
+    for number, result in enumerate(found, 1) if out else ():
+        result.save(Path(out or "") / f"equilibrium-{number}")
+    report("\n\n".join(f"Equilibrium {n} of {len(found)}. {r.summary()}" for n, r in enumerate(found, 1)), out)
+
+
+@app.command()
 def family(
     market: MarketArgument,
     members: Annotated[int, typer.Option(min=0, max=1000, help="How many peak prices to try.")] = 5,

@@ -15,6 +15,7 @@ import pyomo.environ as pyo
 from pyomo.mpec import Complementarity, complements
 
 from sfe_opt.common import Array
+from sfe_opt.formulations.additions import AddedConditions
 from sfe_opt.formulations.game import GAUSS, Block, Game, Surroundings
 from sfe_opt.formulations.offer_variables import OfferVariables, Rule, Terms, on_knots, weighted_sum
 
@@ -41,11 +42,13 @@ class EquilibriumModel:
         self._add_residual_demand(game.passive(prices))
         self._add_ends(game.passive(prices))
         self._add_portfolios()
+        self._added = AddedConditions(self.model, self._offers)
         self._add_optimality()
 
     def start_from(self, supply: Array, room: float, gap: float) -> None:
         """Start near `supply`, moved inward by the share `room`, with each product equal to `gap`."""
         self._offers.start_from(supply, room)
+        self._added.start(gap)
         for cell, multiplier in self.model.multiplier.items():
             multiplier.value = gap / self.model.increment[cell].value
         for variable, terms, constant in self._definitions:
@@ -186,7 +189,7 @@ class EquilibriumModel:
             before, after = self._weight[block.node][k - 1 : k + 1]
             loss = before * self._loss(block, k - 1, _RIGHT_HAT) + after * self._loss(block, k, _LEFT_HAT)
             held = [(-1.0, multipliers[block][k - 1]), (1.0, multipliers[block][k])]
-            return loss + weighted_sum([*kinks[block][k], *held]) == 0
+            return loss + weighted_sum([*kinks[block][k], *held]) - self._added.force_on(model.supply[name, k]) == 0
 
         model.optimality = pyo.Constraint(model.knots, rule=optimality)
         model.monotone = Complementarity(

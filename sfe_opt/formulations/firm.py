@@ -15,6 +15,7 @@ from sfe_opt.common import Array
 from sfe_opt.dispatch.pool import total_shock
 from sfe_opt.dispatch.residual import output_range, rivals_of, sweep
 from sfe_opt.dispatch.scenarios import Stream, sample
+from sfe_opt.formulations.additions import add_constraints
 from sfe_opt.formulations.game import Game
 from sfe_opt.formulations.offer_variables import OfferVariables, weighted_sum
 from sfe_opt.market.island import Island, Plant
@@ -94,6 +95,7 @@ def build_firm(game: Game, offers: Sequence[Offer], plant: Plant, prices: Array)
     model = pyo.ConcreteModel(f"expected profit of {firm}")
     offer = OfferVariables(model, game, blocks, prices)
     model.increment.setlb(0)
+    add_constraints(model, offer)
     market = survival(island, offers, plant, prices)
     before = island.before_expansion and survival(island.before_expansion, offers, plant, prices)
     least = plant.cost.curve.quantity[0]

@@ -10,6 +10,7 @@ from numpy.polynomial import Polynomial
 from sfe_opt.common import Array
 from sfe_opt.market.island import Island, Plant
 from sfe_opt.market.offer import Offer, points, tabulate
+from sfe_opt.market.restriction import price_beyond
 
 GAUSS = (0.5 - 0.5 / 3**0.5, 0.5 + 0.5 / 3**0.5)  # Two points in a cell, as shares of its width.
 
@@ -132,7 +133,20 @@ class Game:
         sold = plant.cost.curve.quantity_at(cost, "left") + sum(unit.min_output for unit in others)
         is_seller = sold >= max(island.contracted[plant.firm].sum(), 0)
         is_seller &= len(self.sites[plant.firm]) == 1 or island.is_large
-        return max(cost, self.bottom) if is_seller else self.bottom
+        entry, rule = cost if is_seller else self.bottom, plant.restriction
+        if rule:
+            forced = (
+                self.bottom if rule.slacks else price_beyond(rule.least, plant.cost.curve.quantity_at(cost, "left"))
+            )
+            entry = min(max(min(entry, forced), price_beyond(rule.most, plant.cost.curve.quantity[0])), self.top)
+        return max(entry, self.bottom)
+
+    def forced_full_by(self, block: Block, prices: Array) -> int:
+        """The first knot at which a restriction leaves the block's plant nothing to withhold."""
+        if not (rule := block.plant.restriction):
+            return len(prices)
+        unforced = block.plant.cost.curve.quantity_at(self.top) - tabulate([rule.least], prices)[0]
+        return int((unforced > 1e-9 * self.island.size).sum())
 
     def pivot(self, plant: Plant) -> float:
         """The scaled marginal cost at the plant's contracted output, where its offer crosses its cost."""

@@ -44,11 +44,13 @@ class OfferVariables:
         self, model: Any, game: Game, blocks: Sequence[Block], prices: Array, full_by: Array | None = None
     ) -> None:
         self.game, self.blocks = game, {block.name: block for block in blocks}
+        self.knots = prices
         self.price: list[float] = game.scaled(prices).tolist()
         self.width: list[float] = np.diff(self.price).tolist()
         self.cells = range(len(self.width))
         firsts = np.minimum(np.searchsorted(prices, [block.entry for block in blocks]), len(prices) - 2)
-        ends = np.maximum(firsts + 2, len(prices) if full_by is None else full_by)
+        ends = np.array([game.forced_full_by(block, prices) for block in blocks])
+        ends = np.maximum(firsts + 2, ends if full_by is None else np.minimum(ends, full_by))
         self.free_cells = {b: self.cells[first:end] for b, first, end in zip(blocks, firsts, ends, strict=True)}
         self.owned: dict[tuple[str, int], list[Block]] = {}
         for block in blocks:

@@ -11,6 +11,7 @@ import numpy as np
 import pyomo.environ as pyo
 
 from sfe_opt.common import Array
+from sfe_opt.formulations.additions import add_constraints
 from sfe_opt.formulations.game import GAUSS, Block, Game, Surroundings
 from sfe_opt.formulations.offer_variables import OfferVariables, weighted_sum
 from sfe_opt.market.island import Plant
@@ -51,6 +52,7 @@ def build_reply(game: Game, prices: Array, supply: Array, around: Surroundings, 
     model = pyo.ConcreteModel(f"reply of {plant.firm}")
     offer = OfferVariables(model, game, list(rows), prices)
     model.increment.setlb(0)
+    add_constraints(model, offer)
     weight = (around.weight[node] * len(offer.width) / (around.weight[node] @ offer.width)).tolist()
     before = np.diff(supply[list(rows.values())].sum(axis=0))
 

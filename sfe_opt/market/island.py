@@ -1,7 +1,7 @@
 """A market cut into its islands, in the indexed form that the numerical code works on."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 
 import numpy as np
@@ -13,6 +13,7 @@ from sfe_opt.market.load import Load, response_of
 from sfe_opt.market.market import Market, buses_of, floor_of, players_of
 from sfe_opt.market.network import Line, components, line_names
 from sfe_opt.market.offer import Offer
+from sfe_opt.market.restriction import Restriction
 from sfe_opt.market.unit import Contract, Unit, cost_of
 
 
@@ -24,6 +25,7 @@ class Plant:
     bus: int
     units: tuple[int, ...]
     cost: MeritOrder
+    restriction: Restriction | None = None
 
 
 @dataclass(frozen=True, eq=False)
@@ -51,6 +53,7 @@ class Island:
     correlation: Array | None  # Among the random loads.
     load_columns: tuple[int, ...]  # Where its loads stand among the market's.
     is_before_expansion: bool = False
+    restrictions: Mapping[str, Restriction] = field(default_factory=dict)  # By a plant's first unit.
 
     @cached_property
     def bus_index(self) -> dict[str | None, int]:
@@ -104,7 +107,13 @@ class Island:
                 bus = 0 if self.has_one_price else int(self.unit_bus[index])
                 groups.setdefault((unit.firm, bus), []).append(index)
         return [
-            Plant(firm, bus, tuple(units), MeritOrder([self.costs[index] for index in units]))
+            Plant(
+                firm,
+                bus,
+                tuple(units),
+                MeritOrder([self.costs[index] for index in units]),
+                self.restrictions.get(self.units[units[0]].name),
+            )
             for (firm, bus), units in groups.items()
         ]
 
@@ -146,7 +155,9 @@ class Island:
         return [cost.curve for cost in self.costs]
 
     def with_plant(self, offers: Sequence[Offer], plant: Plant, price: Array, quantity: Array) -> list[Offer]:
-        """The offers, with the plant's units following the given points between them."""
+        """The offers, with the plant's units following the given points between them, as far as allowed."""
+        if plant.restriction:
+            price, quantity = plant.restriction.held(price, quantity, self.floor, self.cap)
         changed = dict(zip(plant.units, plant.cost.split(price, quantity, self.cap), strict=True))
         return [changed.get(index, offer) for index, offer in enumerate(offers)]
 

@@ -31,6 +31,14 @@ def whole_number(low: int, high: int) -> Callable[[Any], int]:
     return check
 
 
+def checked_count(value: Any, name: str, low: int, high: int) -> int:
+    """A function's argument of that name, if it is a whole number in range."""
+    try:
+        return whole_number(low, high)(value)
+    except InputError as error:
+        raise error.within(name) from None
+
+
 class SolveOptions(Record):
     """The `[solve]` table of a market file."""
 

@@ -81,6 +81,8 @@ def _candidates(game: Game, run: Run) -> Iterator[Solution]:
             continue
         reached.append((iterate.certified(), iterate))
         yield reached[-1][0]
+        if any(rule.slacks for rule in island.restrictions.values()):
+            return  # The certificate ignores these, so its deviations are no guide.
         best, is_last = min(range(len(reached)), key=lambda index: reached[index][0].audit.worst), stage is stages[-1]
         if (len(reached) > 1 or is_last) and best not in off_path:
             off_path[best] = repair.changed_off_path(island, reached[best][0], run.progress)

@@ -23,12 +23,15 @@ _MOST_JUMPS_ON_NETWORKS = 12
 def anchors(game: Game) -> Array:
     """Prices that are always double knots, because offers may start, bend or jump there."""
     island = game.island
-    lowest = min(block.entry for block in game.blocks)
+    lowest = min(*(block.entry for block in game.blocks), game.top - 10 * _finest(game) * game.span)
     prices = [block.entry for block in game.blocks]
     for plant in island.plants:
         curve = plant.cost.curve
         prices += [curve.price[0], np.interp(island.contracted[plant.firm].sum(), curve.quantity, curve.price)]
     passive = [cost.curve for unit, cost in zip(island.units, island.costs, strict=True) if not unit.strategic]
+    for rule in island.restrictions.values():
+        passive += [rule.least, rule.most]
+        prices += [price for price, _ in rule.offered]
     for curve in (*passive, *island.responses):
         prices += curve.price if len(curve.price) <= 24 else [curve.price[0], curve.price[-1]]
     gap = _finest(game) * game.span
