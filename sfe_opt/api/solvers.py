@@ -64,5 +64,5 @@ def _tried(entry: Entry) -> tuple[bool, str, tuple[str, ...], str]:
 
 def _use_of(problem: Problem) -> str:
     if problem.pairs:
-        return "complementarity"
+        return "bilevel" if problem.has_objective else "complementarity"
     return "dispatch" if problem.wants_duals and problem.is_quadratic else "nonlinear"

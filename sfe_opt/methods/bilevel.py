@@ -1,7 +1,7 @@
 """One firm's best response by its bilevel model, checked by clearing the market at the answer."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import product
 
 import pyomo.environ as pyo
@@ -17,6 +17,7 @@ from sfe_opt.solvers.run import run_solver
 from sfe_opt.solvers.solver import Solver, SolverReport
 
 _NUDGE = 1e-5  # Of the price range or the size: beyond a solver's tolerance, and the clearing's spread of a block.
+_MOST_RESIDUAL = 1e-3
 _TUNING = {"max_iter": 500}
 
 
@@ -46,6 +47,8 @@ def bilevel_reply(
     """The model wins every tie, so its offers are also tried a hair cheaper and a hair smaller."""
     model = build_bilevel(island, offers, firm, scenarios, segments)
     report = run_solver(read_problem(model), solver, _TUNING)
+    if report.converged and report.residual > _MOST_RESIDUAL:
+        report = replace(report, converged=False, message="the operator's conditions do not hold")
     trials = []
     for undercut, withheld in product((0.0, _NUDGE), repeat=2):
         own = read_offers(island, model, undercut, withheld)

@@ -1,9 +1,12 @@
 """The EPEC by diagonalisation: each firm's bilevel model in turn, until none gains in its scenarios."""
 
+from dataclasses import replace
+
 import numpy as np
 
 from sfe_opt.certificate.audit import audit
 from sfe_opt.certificate.certificate import Audit
+from sfe_opt.certificate.valuation import Valuer, standard_error
 from sfe_opt.common import Array, InputError, SolverError
 from sfe_opt.dispatch.scenarios import Scenarios
 from sfe_opt.formulations.bilevel import bilevel_scenarios, check_bilevel, is_sampled
@@ -48,6 +51,8 @@ def solve_island(island: Island, run: Run) -> Solution:
     if is_sampled(island):
         notes.append(f"The firms saw {len(scenarios)} sampled scenarios. The certificate uses the whole distribution.")
     offers, found = min(reversed(reached), key=lambda pair: max(pair[1].worst, settings.tolerance))
+    if has_moved or offers is not reached[-1][0]:
+        found = _challenged(island, offers, found, scenarios, run)
     return Solution(offers, found, rounds, tuple(notes))
 
 
@@ -72,6 +77,22 @@ def _sweep(
         if gain > _WORTH_MOVING * settings.tolerance * found.yardstick(firm):
             latest = [(reply.offers if unit.firm == firm else latest)[i] for i, unit in enumerate(island.units)]
     return latest, replies
+
+
+def _challenged(island: Island, offers: list[Offer], found: Audit, scenarios: Scenarios, run: Run) -> Audit:
+    """The audit with each firm's bilevel reply among its deviations, since that can beat the certificate's search."""
+    valuer, findings = Valuer(island), dict(found.findings)
+    base = valuer(offers)
+    for firm, finding in found.findings.items():
+        run.progress(f"Certifying {firm} by its bilevel model")
+        reply = bilevel_reply(island, offers, firm, scenarios, run.solver)
+        gains = valuer(reply.offers).profit(firm) - base.profit(firm)
+        if (gain := float(gains.mean())) > finding.gain:
+            own = zip(island.units, reply.offers, strict=True)
+            better = {unit.name: offer for unit, offer in own if unit.firm == firm and unit.strategic}
+            bound = None if finding.bound is None else max(finding.bound, gain)
+            findings[firm] = replace(finding, gain=gain, error=standard_error(gains), bound=bound, better=better)
+    return replace(found, findings=findings)
 
 
 def _distance(island: Island, first: list[Offer], second: list[Offer]) -> float:

@@ -75,8 +75,9 @@ def _given(engine: Any) -> Solver:
     if isinstance(engine, type) or not callable(getattr(type(engine), "solve", None)):
         raise InputError(f"{engine!r} is not a solver. Give a name, or an object from Pyomo's SolverFactory.", "solver")
     name = getattr(engine, "name", None) or getattr(engine, "type", None)
-    name = name if isinstance(name, str) else type(engine).__name__
-    kind = " ".join([name, *(base.__name__ for base in type(engine).__mro__)]).lower()
+    classes = [base.__name__ for base in type(engine).__mro__ if not base.__name__.startswith("Legacy")]
+    name = name if isinstance(name, str) else classes[0]
+    kind = " ".join([name, *classes]).lower()
     return _available(_described(name, kind, engine))
 
 

@@ -1,5 +1,6 @@
 """Ipopt for Pyomo models: through cyipopt, through the copy inside CasADi, or as its port POUNCE."""
 
+import os
 from collections.abc import Callable, Mapping
 from importlib import import_module
 from types import SimpleNamespace
@@ -59,6 +60,8 @@ def _callback(inputs: list[Any], output: Any) -> Callable[..., Array]:
 
 def _run_callbacks(nlp: Nlp, package: str, settings: Mapping[str, Any]) -> tuple[Array, Array, Answer]:
     """cyipopt and POUNCE have the same interface."""
+    if package == "pounce":  # It would log to the terminal whatever its print level.
+        os.environ.setdefault("RUST_LOG", "error")
     iterations = [0]
     objective = _callback([nlp.x], nlp.objective)
     callbacks = SimpleNamespace(

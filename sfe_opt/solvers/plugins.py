@@ -37,18 +37,27 @@ def engine_of(solver: Solver) -> Any:
     return pyo.SolverFactory(solver.name)
 
 
-def run_plugin(problem: Problem, solver: Solver, tuning: Mapping[str, Any], branch: bool = False) -> Answer:
-    """Solve a copy of the problem, in its disjunctive form if `branch`, and load the point and the duals."""
+def run_plugin(problem: Problem, solver: Solver, tuning: Mapping[str, Any]) -> Answer:
+    """Solve a copy of the problem, and load the point and the duals."""
+    return _run_copy(problem, Standalone(problem), solver, tuning, problem.wants_duals)
+
+
+def run_disjunctive(problem: Problem, solver: Solver, nearby: bool = False) -> Answer:
+    """Solve the problem's disjunctive form: all of it, or only `nearby` the current point."""
     try:
-        copy = disjunctive(problem) if branch else Standalone(problem)
+        copy = disjunctive(problem, nearby)
     except InfeasibleConstraintException:
         return Answer(False, "infeasible")
+    return _run_copy(problem, copy, solver, {}, wants_duals=False)
+
+
+def _run_copy(
+    problem: Problem, copy: Standalone, solver: Solver, tuning: Mapping[str, Any], wants_duals: bool
+) -> Answer:
     model = copy.model
     if not copy.variables:
         return Answer(True, "nothing to solve")
-    model.dual = pyo.Suffix(direction=pyo.Suffix.LOCAL)
-    if problem.wants_duals and not branch:
-        model.dual.direction = pyo.Suffix.IMPORT
+    model.dual = pyo.Suffix(direction=pyo.Suffix.IMPORT if wants_duals else pyo.Suffix.LOCAL)
     try:
         with LoggingIntercept(module="pyomo"):
             engine = engine_of(solver)

@@ -31,6 +31,10 @@ class Problem:
         return isinstance(getattr(self.model, "dual", None), pyo.Suffix)
 
     @property
+    def has_objective(self) -> bool:
+        return not pyo.is_constant(self.objective)
+
+    @property
     def is_quadratic(self) -> bool:
         """Whether it has linear rows, no pairs and an objective of at most second degree, as the dispatch has."""
         rows = (polynomial_degree(body) in (0, 1) for body, _, _ in self.rows)

@@ -59,13 +59,13 @@ def stages(problem: Problem, name: str) -> Iterator[Stage]:
     reformulate = SMOOTH[name]
     if reformulate in (scholtes, fischer_burmeister):
         # With no objective the start is taken to be on the path. With one, wide products let it leave a corner.
-        start = _mean_product(problem) if pyo.is_constant(problem.objective) else 0.0
+        start = 0.0 if problem.has_objective else _mean_product(problem)
         products = [product for product in _PRODUCTS if not 0 < 3 * start < product] or _PRODUCTS[-1:]
         yield from ((reformulate(problem, product), product) for product in products)
         return
     for weight in _WEIGHTS:
         yield reformulate(problem, weight), 1e-4
-        if pyo.is_constant(problem.objective) or complementarity_residual(problem) < SOLVED:
+        if not problem.has_objective or complementarity_residual(problem) < SOLVED:
             return
 
 

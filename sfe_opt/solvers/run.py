@@ -1,13 +1,15 @@
 """One solve of a problem with any solver."""
 
 from collections.abc import Mapping
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
+from sfe_opt.common import InputError, SolverError
 from sfe_opt.solvers.ipopt import IN_PROCESS, run_in_process
-from sfe_opt.solvers.plugins import run_plugin
+from sfe_opt.solvers.plugins import run_disjunctive, run_plugin
 from sfe_opt.solvers.problem import Problem, complementarity_residual
-from sfe_opt.solvers.reformulations import stages
+from sfe_opt.solvers.reformulations import SOLVED, stages
 from sfe_opt.solvers.solver import Answer, Solver, SolverReport
 
 # Relaxed bounds would let a product of two "nonnegative" factors go below zero.
@@ -21,17 +23,35 @@ def run_solver(problem: Problem, solver: Solver, tuning: Mapping[str, Any] | Non
     if not problem.pairs:
         answer = _run(problem, solver, tuning)
     elif reformulation == "disjunctive":
-        answer = run_plugin(problem, solver, {}, branch=True)
+        answer = _branch(problem, solver, tuning)
     else:
-        iterations = 0
-        for number, (stage, product) in enumerate(stages(problem, reformulation)):
-            barrier = {"mu_init": product, **tuning} if number == 0 else {**tuning, "mu_init": product}
-            answer = _run(stage, solver, {**_FOR_COMPLEMENTARITY, **_first_multipliers(solver), **barrier})
-            iterations += answer.iterations
-        answer = replace(answer, iterations=iterations, bound=None)
+        answer = _run_stages(problem, solver, reformulation, tuning)
     bound = None if answer.bound is None else problem.sign * answer.bound
     residual = complementarity_residual(problem)
     return SolverReport(solver.name, answer.converged, answer.message, answer.iterations, residual, bound)
+
+
+def _run_stages(problem: Problem, solver: Solver, reformulation: str, tuning: Mapping[str, Any]) -> Answer:
+    iterations = 0
+    for number, (stage, product) in enumerate(stages(problem, reformulation)):
+        barrier = {"mu_init": product, **tuning} if number == 0 else {**tuning, "mu_init": product}
+        answer = _run(stage, solver, {**_FOR_COMPLEMENTARITY, **_first_multipliers(solver), **barrier})
+        iterations += answer.iterations
+    return replace(answer, iterations=iterations, bound=None)
+
+
+def _branch(problem: Problem, solver: Solver, tuning: Mapping[str, Any]) -> Answer:
+    """With no objective any solution will do, and branching rarely finds one unless Ipopt shows where to look."""
+    if problem.has_objective:
+        return run_disjunctive(problem, solver)
+    with suppress(InputError, SolverError):  # Ipopt does not take every model that a global solver does.
+        for reformulation in ("penalty", "central-path"):
+            guide = _run_stages(problem, Solver("casadi", is_ipopt=True), reformulation, tuning)
+            if guide.converged and complementarity_residual(problem) < 10 * SOLVED:
+                if (answer := run_disjunctive(problem, solver, nearby=True)).converged:
+                    return answer
+                break
+    return run_disjunctive(problem, solver)
 
 
 def _first_multipliers(solver: Solver) -> dict[str, Any]:
@@ -42,6 +62,8 @@ def _first_multipliers(solver: Solver) -> dict[str, Any]:
 
 
 def _run(problem: Problem, solver: Solver, tuning: Mapping[str, Any]) -> Answer:
+    if "pounce" in solver.name:  # It has no MUMPS, and would warn of that at every solve.
+        tuning = {key: value for key, value in tuning.items() if not key.startswith("mumps_")}
     if solver.name in IN_PROCESS and solver.engine is None:
         return run_in_process(problem, solver.name, {**tuning, **solver.options})
     return run_plugin(problem, solver, tuning if solver.is_ipopt else {})

@@ -1,0 +1,279 @@
+"""One suite over every solver. Those that are not installed are skipped."""
+
+import os
+from pathlib import Path
+
+import numpy as np
+import pyomo.environ as pyo
+import pytest
+from command import run
+from markets import duopoly, line, unit
+from pytest import approx
+
+import sfe_opt
+from sfe_opt import InputError, Market
+from sfe_opt.solvers import catalogue
+from sfe_opt.solvers.catalogue import CATALOGUE
+
+PJM_COST, PJM_PRICES = 17479.897, [10, 16.977, 26.384, 30, 39.943]  # MATPOWER's DC optimal power flow of case5.
+WITH_DUALS = ["cyipopt", "casadi", "pounce", "ipopt", "program", "highs", "appsi_highs", "object"]
+NONLINEAR = ["cyipopt", "casadi", "pounce", "ipopt", "program", "scip"]
+
+
+@pytest.fixture
+def program(tmp_path):
+    """POUNCE's own program under Ipopt's name. Both read .nl files and take the same options."""
+    folder = Path(pytest.importorskip("pounce").__file__).parent / "bin"
+    target = next(folder.glob("pounce*"))
+    (link := tmp_path / f"ipopt{target.suffix}").symlink_to(target)
+    return link
+
+
+@pytest.fixture
+def solver(request):
+    if request.param == "program":
+        return request.getfixturevalue("program")
+    if not CATALOGUE.get(request.param, CATALOGUE["highs"]).is_installed:
+        pytest.skip("not installed")
+    return pyo.SolverFactory("highs") if request.param == "object" else request.param
+
+
+def each(solvers):
+    return pytest.mark.parametrize("solver", solvers, indirect=True)
+
+
+def prices_of(model):
+    return [model.dual[model.balance[bus]] for bus in model.buses]
+
+
+@each(WITH_DUALS)
+def test_the_dispatch_has_the_published_cost_and_prices(solver):
+    model = sfe_opt.dispatch_model("pjm-five-bus")
+    assert sfe_opt.solve_model(model, solver).converged
+    assert pyo.value(model.offered_cost) == approx(PJM_COST, abs=1e-2)
+    assert sorted(prices_of(model)) == approx(PJM_PRICES, abs=1e-3)
+
+
+@each([name for name in WITH_DUALS if name != "appsi_highs"])  # That interface is linear.
+def test_a_quadratic_dispatch_has_the_closed_form_prices(solver):
+    """The full line leaves 40 to the west's cost q, and 50 to the east's cost 2q."""
+    units = [unit("W", 100, 0, 1, bus="w"), unit("E", 100, 0, 2, bus="e")]
+    loads = [{"bus": "w", "shock": 30}, {"bus": "e", "shock": 60}]
+    model = sfe_opt.dispatch_model(Market(price_cap=300, units=units, loads=loads, lines=[line("w", "e", 10)]))
+    sfe_opt.solve_model(model, solver)
+    assert [model.dual[model.balance[bus]] for bus in "we"] == approx([40, 100], abs=1e-4)
+
+
+def four_kinds_of_row(sense, bounds):
+    model = pyo.ConcreteModel()
+    x = model.x = pyo.Var(range(4), bounds=(-9, 9), initialize=0)
+    model.goal = pyo.Objective(expr=int(sense) * (2 * x[0] - 3 * x[1] + 5 * x[2] - 7 * x[3]), sense=sense)
+    rows = [x[0] >= bounds[0], x[1] + x[0] <= bounds[1], x[2] == bounds[2], (-5, x[3] - x[2], bounds[3])]
+    model.row = pyo.Constraint(range(4), rule=lambda _, index: rows[index])
+    model.dual = pyo.Suffix(direction=pyo.Suffix.IMPORT)
+    return model
+
+
+def duals_and_differences(solver, sense):
+    models = [four_kinds_of_row(sense, (1 + step).tolist()) for step in (np.zeros(4), *np.eye(4) / 4)]
+    for model in models:
+        sfe_opt.solve_model(model, solver)
+    base, *moved = models
+    return [base.dual[row] for row in base.row.values()], [4 * pyo.value(m.goal - base.goal) for m in moved]
+
+
+@each(WITH_DUALS)
+@pytest.mark.parametrize("sense", [pyo.minimize, pyo.maximize], ids=["min", "max"])
+def test_duals_match_finite_differences(solver, sense):
+    duals, differences = duals_and_differences(solver, sense)
+    assert duals == approx(differences, abs=1e-5)
+    assert min(map(abs, duals)) > 1
+
+
+class Contrary:
+    """A solver whose duals have the other sign."""
+
+    def __init__(self):
+        self.inner = pyo.SolverFactory("appsi_highs")
+
+    def available(self):
+        return True
+
+    def solve(self, model, **settings):
+        results = self.inner.solve(model, **settings)
+        for row in results.solution(0).constraint.values():
+            row["Dual"] = -row["Dual"]
+        return results
+
+
+def test_the_sign_of_an_unknown_solvers_duals_is_measured():
+    pytest.importorskip("highspy")
+    duals, differences = duals_and_differences(Contrary(), pyo.minimize)
+    assert duals == approx(differences, abs=1e-5)
+
+
+@each(NONLINEAR)
+def test_a_nonlinear_programme(solver):
+    """The largest rectangle in a quarter of an ellipse has its corner at the semi-axes over root two."""
+    model = pyo.ConcreteModel()
+    model.x, model.y = pyo.Var(bounds=(0, 5), initialize=1), pyo.Var(bounds=(0, 5), initialize=1)
+    model.area = pyo.Objective(expr=model.x * model.y, sense=pyo.maximize)
+    model.inside = pyo.Constraint(expr=model.x**2 / 9 + model.y**2 / 4 <= 1)
+    assert sfe_opt.solve_model(model, solver).converged
+    assert pyo.value(model.area) == approx(3, abs=1e-4)
+
+
+@each(NONLINEAR)
+def test_the_duopoly_is_solved_without_a_word(solver, capfd):
+    result = sfe_opt.solve(duopoly(), solver=solver)
+    assert (result.status, result.solver) == ("equilibrium", str(solver))
+    assert result.offers["G1"].quantity_at(2) == approx(2 / 8, abs=1e-4)
+    assert capfd.readouterr() == ("", "")
+
+
+@each(["cyipopt", "casadi", "pounce", "ipopt", "program", "highs"])
+def test_options_reach_the_solver(solver):
+    options = {"presolve": "off", "simplex_iteration_limit": 1} if solver == "highs" else {"max_iter": 1}
+    report = sfe_opt.solve_model(sfe_opt.dispatch_model("pjm-five-bus"), solver, options)
+    assert not report.converged
+    assert report.iterations <= 1
+
+
+@each([*NONLINEAR, "highs"])
+def test_an_unknown_option_is_refused(solver):
+    model = sfe_opt.equilibrium_model(duopoly(), cells=4) if solver == "scip" else sfe_opt.dispatch_model(duopoly())
+    with pytest.raises(InputError, match="does not take max_itre = 5"):
+        sfe_opt.solve_model(model, solver, {"max_itre": 5})
+
+
+def test_a_solver_that_stops_early_gives_a_failed_result():
+    assert sfe_opt.solve(duopoly(), solver="casadi", solver_options={"max_iter": 0}).status == "failed"
+
+
+@pytest.fixture
+def bare(monkeypatch, tmp_path):
+    """An installation with no optional solver."""
+    monkeypatch.setattr(catalogue, "find_spec", lambda module: module == "casadi" or None)
+    monkeypatch.setenv("PATH", str(tmp_path))
+
+
+def refusal(**settings):
+    steps = []
+    with pytest.raises(InputError) as caught:
+        sfe_opt.solve(duopoly(), progress=steps.append, **settings)
+    assert not steps
+    return str(caught.value)
+
+
+@pytest.mark.parametrize(
+    ("settings", "words"),
+    [
+        ({"solver": "pounce"}, 'pounce is not installed. Run `pip install "sfe-opt[pounce]"`'),
+        ({"solver": "ipopt"}, "conda install"),
+        ({"reformulation": "disjunctive"}, "scip is not installed"),
+        ({"solver": "glpk"}, "Pyomo cannot find glpk"),
+        ({"solver": "casdi"}, 'Did you mean "casadi"?'),
+        ({"solver": "no/ipopt"}, "Check the path"),
+        ({"solver": "bin/other"}, "not an ipopt program"),
+        ({"solver": 3}, "is not a solver"),
+        ({"solver": "casadi", "reformulation": "disjunctive"}, "cannot branch"),
+        ({"solver_options": ["tol"]}, "a table of names and values"),
+    ],
+)
+def test_a_missing_or_mistaken_solver_is_refused_before_any_work(bare, settings, words):
+    assert words in refusal(**settings)
+
+
+@each(["highs", "appsi_highs", "object"])
+def test_a_linear_solver_is_refused_for_the_equilibrium(solver):
+    assert "cannot take the equilibrium conditions" in refusal(solver=solver)
+
+
+@each(["scip"])
+def test_a_solver_without_duals_is_refused_for_the_dispatch(solver):
+    with pytest.raises(InputError, match="needs duals"):
+        sfe_opt.solve_model(sfe_opt.dispatch_model(duopoly()), solver)
+
+
+def test_the_default_falls_back_to_casadi(bare):
+    assert sfe_opt.solve_model(sfe_opt.dispatch_model(duopoly())).solver == "casadi"
+
+
+def test_every_installed_solver_is_listed_as_working(program, monkeypatch):
+    monkeypatch.setenv("PATH", f"{os.environ['PATH']}{os.pathsep}{program.parent}")
+    table = sfe_opt.available_solvers()
+    assert table.works.to_dict() == {name: entry.is_installed for name, entry in CATALOGUE.items()}
+    assert table.works["ipopt"]
+    assert table.version[table.works].str.match(r"\d+\.\d+").all()
+
+
+def test_the_command_says_how_to_install_what_is_missing(bare, capsys):
+    assert not run("solvers")
+    text = capsys.readouterr().out
+    works = {row.split()[0]: row.split()[1] for row in text.splitlines()[1:7]}
+    assert works == dict.fromkeys(CATALOGUE, "no") | {"casadi": "yes"}
+    assert 'scip: Not installed. Run `pip install "sfe-opt[scip]"`' in text
+
+
+def solved_from_file(path):
+    """The objective and the named variables, by SCIP's own reader of the format."""
+    scip = pytest.importorskip("pyscipopt").Model()
+    scip.hideOutput()
+    scip.readProblem(str(path))
+    scip.optimize()
+    return scip.getObjVal(), {variable.name: scip.getVal(variable) for variable in scip.getVars()}
+
+
+def test_an_exported_dispatch_has_the_published_cost(tmp_path):
+    assert not run("export", "pjm-five-bus", "--model", "dispatch", "--out", tmp_path / "pjm.nl")
+    assert solved_from_file(tmp_path / "pjm.nl")[0] == approx(PJM_COST, abs=1e-2)
+
+
+def test_an_exported_bilevel_model_is_still_a_maximum(tmp_path):
+    """A monopolist with no costs and the demand 1 - p sells 1/2 and earns 1/4."""
+    market = Market(price_cap=1, units=[unit("A", 1, 0)], loads=[{"shock": 1, "slope": 1}])
+    model = sfe_opt.bilevel_model(market, "A")
+    sfe_opt.write_nl(model, tmp_path / "a.nl", "disjunctive")
+    objective, values = solved_from_file(tmp_path / "a.nl")
+    assert objective * model.money.value == approx(1 / 4, abs=1e-5)
+    assert values[next(iter(model.scenario[0].price.values())).name] == approx(1 / 2, abs=2e-3)
+
+
+def test_exported_complementarities_stay_so_and_the_model_is_untouched(tmp_path):
+    model = sfe_opt.equilibrium_model(duopoly(), cells=6)
+    before = [component.name for component in model.component_data_objects(active=True) if hasattr(component, "name")]
+    sfe_opt.write_nl(model, tmp_path / "a.nl")
+    header = (tmp_path / "a.nl").read_text().splitlines()
+    assert sum(map(int, header[2].split()[2:4])) == len(model.monotone)
+    assert len((tmp_path / "a.col").read_text().splitlines()) == int(header[1].split()[0])
+    assert before == [part.name for part in model.component_data_objects(active=True) if hasattr(part, "name")]
+
+
+@pytest.mark.parametrize(
+    ("arguments", "column"),
+    [
+        ("firm --firm G1 --cells 6", "supply[G1,"),
+        ("equilibrium --cells 6 --reformulation scholtes", "multiplier[G2,"),
+        ("bilevel --firm G1 --segments 1", "scenario[7].price["),
+    ],
+)
+def test_every_model_exports(arguments, column, tmp_path):
+    assert not run("export", "symmetric-duopoly", "--out", tmp_path / "a.nl", "--model", *arguments.split())
+    assert column in (tmp_path / "a.col").read_text()
+
+
+@pytest.mark.parametrize(
+    ("arguments", "words"),
+    [
+        ("--model dispach --out a.nl", 'Did you mean "dispatch"?'),
+        ("--model dispatch --out a.nl --cells 9", "does not take it"),
+        ("--model firm --out a.nl", "Name the firm"),
+        ("--model dispatch --out a.lp", "ends in .nl"),
+        ("--model equilibrium --out a.nl --reformulation sholtes", 'Did you mean "scholtes"?'),
+    ],
+)
+def test_a_mistaken_export_writes_nothing(arguments, words, tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    assert run("export", "symmetric-duopoly", *arguments.split()) == 2
+    assert words in capsys.readouterr().err
+    assert not list(tmp_path.iterdir())
