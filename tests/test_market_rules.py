@@ -65,8 +65,9 @@ def test_pay_as_bid_without_an_equilibrium_is_not_certified():
 
 
 def test_a_monopoly_with_constant_elasticity_follows_its_first_order_condition():
+    exact = {"tolerance": 2e-5}  # Regret is of second order in the error of a curve.
     load = {"shock": uniform(-6, -3), "elasticity": 2, "reference_price": 10, "reference_quantity": 5}
-    result = certified(Market(price_cap=60, price_floor=5, units=[unit("M", 9, 6)], loads=[load]))
+    result = certified(Market(price_cap=60, price_floor=5, units=[unit("M", 9, 6)], loads=[load], solve=exact))
     prices = np.array([7.5, 8.0])
     assert result.offers["M"].quantity_at(prices) == approx((prices - 6) * 1000 / prices**3, rel=0.02)
 

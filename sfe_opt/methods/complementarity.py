@@ -28,6 +28,9 @@ _POOL_STAGES = (
     Stage(200, 3, 0.02),
     Stage(300, 2, 0.01),
 )
+# For a tight tolerance: what is left of the regret comes from the grid and the tails, so both shrink.
+_REFINING_STAGES = (Stage(200, 3, 3e-3), Stage(340, 3, 1e-3), Stage(560, 3, 3e-4))
+_TIGHT = 1e-4
 _CROWDED_POOL_STAGES = (
     Stage(60, 1, 0.03, certify=False),
     Stage(140, 1, 0.03),
@@ -94,8 +97,9 @@ def _candidates(game: Game, run: Run) -> Iterator[Solution]:
 
 
 def _stages(game: Game) -> tuple[Stage, ...]:
-    if game.peak:
-        return _POOL_STAGES[:4] + _POOL_STAGES[-2:-1]
-    if game.island.is_pool:
-        return _POOL_STAGES if len(game.blocks) < MANY_BLOCKS else _CROWDED_POOL_STAGES
-    return _LARGE_NETWORK_STAGES if game.island.is_large else _NETWORK_STAGES
+    if not game.island.is_pool:
+        return _LARGE_NETWORK_STAGES if game.island.is_large else _NETWORK_STAGES
+    if len(game.blocks) >= MANY_BLOCKS and not game.peak:
+        return _CROWDED_POOL_STAGES
+    stages = _POOL_STAGES[:4] + _POOL_STAGES[-2:-1] if game.peak else _POOL_STAGES
+    return stages[:3] + _REFINING_STAGES * (game.island.market.solve.tolerance < _TIGHT) + stages[3:]
