@@ -11,21 +11,23 @@ from statistics import median
 import random_markets
 
 import sfe_opt
+from sfe_opt.methods import concession, off_path
 
 COUNTS = {"one_bus": 200, "stepped_costs": 50, "fringe": 50, "unequal_contracts": 50, "network": 50}
 
 
 def run(kind: str, seed: int) -> dict:
-    start = time.perf_counter()
+    start = time.process_time()
     result = sfe_opt.solve(getattr(random_markets, kind)(seed))
     if result.status != "equilibrium":
         print(f"{kind} {seed}: {result.message}", flush=True)
     return {
         "certified": result.status == "equilibrium",
-        "off_path": result.status == "equilibrium" and bool(result.notes),
+        "off_path": result.status == "equilibrium" and off_path.NOTE in result.notes,
+        "conceded": result.status == "equilibrium" and concession.NOTE in result.notes,
         "regret": result.certificate.worst_regret if result.certificate else float("inf"),
         "congested": result.expected.totals["congestion_probability"] if result.expected else 0,
-        "seconds": time.perf_counter() - start,
+        "seconds": time.process_time() - start,
     }
 
 
@@ -40,7 +42,8 @@ def main() -> None:
             column = {key: [each[key] for each in runs] for key in runs[0]}
             print(
                 f"{kind}: {sum(column['certified'])} of {len(runs)} certified ({sum(column['off_path'])} with offers "
-                f"changed off the path); median regret {median(column['regret']):.0e}; median time "
+                f"changed off the path, {sum(column['conceded'])} with a concession); "
+                f"median regret {median(column['regret']):.0e}; median CPU time "
                 f"{median(column['seconds']):.1f} s, longest {max(column['seconds']):.0f} s; "
                 f"mean chance of congestion {sum(column['congested']) / len(runs):.2f}",
                 flush=True,

@@ -1,13 +1,13 @@
 """Look for each firm's best deviation on one island, and value it."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from dataclasses import replace
 
 import numpy as np
 
 from sfe_opt.certificate.bound import best_points, has_bound
 from sfe_opt.certificate.certificate import BASES, Audit, Finding
-from sfe_opt.certificate.search import Path, deviations
+from sfe_opt.certificate.search import Path, deviations, joint_deviations
 from sfe_opt.certificate.valuation import Valued, Valuer, standard_error
 from sfe_opt.common import Progress, silent
 from sfe_opt.dispatch.residual import rivals_of
@@ -44,13 +44,18 @@ def examine(valuer: Valuer, base: Valued, offers: Sequence[Offer], firm: str, ne
 
     reference = base.profit(firm)
     best, gains = list(offers), np.zeros_like(reference)
-    for plant in plants:
-        start = best
-        for path in (*known_paths, *deviations(island, start, plant)):
-            trial = island.with_plant(start, plant, *path)
+
+    def keep_best(trials: Iterable[list[Offer]]) -> None:
+        nonlocal best, gains
+        for trial in trials:
             trial_gains = valuer(trial).profit(firm) - reference
             if trial_gains.mean() > gains.mean():
                 best, gains = trial, trial_gains
+
+    for plant in plants:
+        keep_best([island.with_plant(best, plant, *path) for path in (*known_paths, *deviations(island, best, plant))])
+    if len(plants) > 1:
+        keep_best(joint_deviations(island, best, plants))
     better = {island.units[index].name: best[index] for plant in plants for index in plant.units}
     gain = float(gains.mean())
     basis = BASES[2 if len(plants) > 1 else 1]

@@ -1,4 +1,4 @@
-"""Offers that might serve one plant better than its own."""
+"""Offers that might serve a firm better than its own."""
 
 from collections.abc import Iterator, Sequence
 
@@ -22,6 +22,7 @@ _POOL_SCENARIOS = 2048
 _POOL_LEVELS = 192
 _CLEARED_LEVELS = 33
 _NETWORK_LEVELS = 64
+_JOINT_SCALES = ((0.8, 1.0), (1.25, 1.0), (2.5, 1.0), (1.0, 0.85), (1.0, 0.5))
 _SHORTAGE = 1e-11
 _UNDERCUT = 1e-5  # Of the price range; wider than the spread that the clearing gives to a block.
 
@@ -55,6 +56,18 @@ def deviations(island: Island, offers: Sequence[Offer], plant: Plant) -> Iterato
         edges.up[_forbidden(plant.restriction, levels, prices)] -= np.abs(edges.up).sum() + np.abs(edges.right).sum()
     level, knot = best_path(edges)
     yield from _variants((prices[knot], levels[level]), current, prices)
+
+
+def joint_deviations(island: Island, offers: Sequence[Offer], plants: Sequence[Plant]) -> Iterator[list[Offer]]:
+    """All the plants scale their mark-ups or their quantities at once, which none might gain by alone."""
+    for markup, supply in _JOINT_SCALES:
+        trial = list(offers)
+        for plant in plants:
+            price, quantity = points(total([offers[index] for index in plant.units]))
+            cost = along(*points(plant.cost.curve)[::-1], quantity, "left")
+            price = np.clip(price + (markup - 1) * np.maximum(price - cost, 0), island.floor, island.cap)
+            trial = island.with_plant(trial, plant, price, quantity[0] + supply * (quantity - quantity[0]))
+        yield trial
 
 
 def _forbidden(rule: Restriction, levels: Array, prices: Array) -> Array:
