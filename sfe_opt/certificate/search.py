@@ -20,7 +20,8 @@ Path = tuple[Array, Array]  # Prices and quantities.
 
 _POOL_SCENARIOS = 2048
 _POOL_LEVELS = 192
-_CLEARED_LEVELS = 33
+_CLEARED_CELLS = 32
+_FEW_SCENARIOS = 512
 _NETWORK_LEVELS = 64
 _JOINT_SCALES = ((0.8, 1.0), (1.25, 1.0), (2.5, 1.0), (1.0, 0.85), (1.0, 0.5))
 _SHORTAGE = 1e-11
@@ -35,8 +36,10 @@ def deviations(island: Island, offers: Sequence[Offer], plant: Plant) -> Iterato
     current = total([offers[index] for index in plant.units])
     rivals = rivals_of(island, offers, plant)
     scenarios = _search_scenarios(island, Curves(island, offers))
-    count = _POOL_LEVELS if island.is_pool else _NETWORK_LEVELS
-    coarse = np.linspace(least, most, _CLEARED_LEVELS // 2 + 1 if island.is_large else _CLEARED_LEVELS)
+    # Among few scenarios the best point is often the very corner at which a line fills.
+    detail = int(np.clip(_FEW_SCENARIOS // len(scenarios), 1, 8))
+    count = _POOL_LEVELS if island.is_pool else _NETWORK_LEVELS * detail
+    coarse = np.linspace(least, most, _CLEARED_CELLS * detail // (2 if island.is_large else 1) + 1)
     demand = _residual_demand(island, rivals, plant, scenarios, coarse)
     prices, levels = _lattice(island, demand, current, plant, rivals, count)
     cleared = levels if island.is_pool else coarse

@@ -40,16 +40,16 @@ _CROWDED_POOL_STAGES = (
 )
 _NETWORK_STAGES = (
     Stage(40, 3, 0.1, certify=False),
-    Stage(56, 8, 0.03, damping=0.5),
-    Stage(64, 10, 0.02, damping=0.4, concede=True),
-    Stage(56, 8, 0.03, damping=0.5, restart=True),
-    Stage(64, 8, 0.01, damping=0.5, restart=True, concede=True),
+    Stage(56, 8, 0.03, damping=0.7),
+    Stage(64, 10, 0.02, damping=0.35, concede=True),
+    Stage(56, 8, 0.03, damping=0.7, restart=True),
+    Stage(72, 10, 0.01, damping=0.3),
 )
 _LARGE_NETWORK_STAGES = (
     Stage(40, 2, 0.1, certify=False),
-    Stage(60, 3, 0.03, damping=0.7, certify=False),
-    Stage(70, 5, 0.03, damping=0.5, certify=False),
-    Stage(70, 12, 0.03, damping=0.4),
+    Stage(60, 3, 0.03, damping=0.8, certify=False),
+    Stage(70, 5, 0.03, damping=0.7, certify=False),
+    Stage(70, 12, 0.03, damping=0.5),
 )
 
 

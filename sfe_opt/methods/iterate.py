@@ -16,13 +16,16 @@ from sfe_opt.methods.stacked import solve_stacked
 from sfe_opt.methods.thinning import thinned
 
 
+_FADE = 0.3  # Steps shrink with each round, or the feedback between offers and congestion can cycle.
+
+
 @dataclass(frozen=True)
 class Stage:
     """Some rounds on one new grid, with weight tails of height `tail`.
 
     The conditions are only local. A `restart` begins where the last certificate's worst firm has made its
     deviation, which can lead to another solution of them. On a network, offers move by the share `damping`
-    of each step. `concede` tries concessions if no stage so far is certified.
+    of the first step. `concede` tries concessions if no stage so far is certified.
     """
 
     cells: int
@@ -72,11 +75,11 @@ class Iterate:
             self._probability = clearing_probability(game, self.prices, self.supply)
         else:
             estimate = NetworkEstimate(game, self.prices)
-            for _ in range(stage.rounds):
+            for number in range(stage.rounds):
                 estimate.update(self.supply, next(self._draws))
                 before = self.supply
                 self._solve(thinned(game, self.prices, before, estimate.surroundings(stage.tail)))
-                self.supply = before + stage.damping * (self.supply - before)
+                self.supply = before + stage.damping / (1 + _FADE * number) * (self.supply - before)
             self._probability = estimate.probability()
 
     def _solve(self, surroundings: Surroundings) -> bool:

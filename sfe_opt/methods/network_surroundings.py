@@ -13,7 +13,7 @@ from sfe_opt.methods.weights import with_tails
 _SAMPLES = 16384  # On any network, since solving the model takes longer than clearing them.
 _ENOUGH = 60.0  # Effective scenarios in a cell for a spread of one cell.
 _SPREAD = (0.5, 4.0)  # The least and the most, in cells.
-_LEAST_SHARE = 0.2  # Of a new sample in the mean, so that it keeps up with the offers.
+_NEWEST = 0.7  # The share of a new sample in the mean. A longer memory lags, and the rounds then cycle.
 _BLUR = 0.01  # Of each block.
 
 
@@ -24,20 +24,17 @@ class NetworkEstimate:
         self.game, self.prices = game, prices
         self._now: Tally | None = None
         self._before: Tally | None = None
-        self._draws = 0
 
     def update(self, supply: Array, draw: int) -> None:
         """Add a new sample, cleared at these offers."""
         game, island = self.game, self.game.island
-        self._draws += 1
-        share = max(2 / (self._draws + 2), _LEAST_SHARE)
         scenarios = stressed_sample(island, island.market.solve.samples or _SAMPLES, draw)
         supply = self._blurred(supply)
         fresh = tally(game, self.prices, supply, scenarios)
-        self._now = self._now.mixed(1 - share, fresh, share) if self._now else fresh
+        self._now = self._now.mixed(1 - _NEWEST, fresh, _NEWEST) if self._now else fresh
         if island.before_expansion:
             fresh = tally(game, self.prices, supply, scenarios, before=True)
-            self._before = self._before.mixed(1 - share, fresh, share) if self._before else fresh
+            self._before = self._before.mixed(1 - _NEWEST, fresh, _NEWEST) if self._before else fresh
 
     def _blurred(self, supply: Array) -> Array:
         """Offers with a little slope in every cell.
