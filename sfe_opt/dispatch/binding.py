@@ -4,49 +4,60 @@ import numpy as np
 
 from sfe_opt.common import Array
 
-_FEW_LINES = 6  # Up to here it is faster to keep every watched line than to pick out the binding ones.
+_FEW_ROWS = 16  # Up to here it is faster to keep every row that binds anywhere than to pick each scenario's own.
+_FEW_VALUES = 2**14  # Up to here one update of a whole block is faster than one for each row of its upper half.
 
 
 class BindingSystem:
-    """One small system a scenario, with scenarios along the last axis. Free lines get an identity row."""
+    """One small system a scenario, with scenarios along the last axis. Free lines take no part in it."""
 
     def __init__(self, rows: Array, slope: Array, binding: Array, stiffness: Array | None = None) -> None:
         stiffness = np.zeros((len(rows), len(rows))) if stiffness is None else stiffness
-        self._used = np.concatenate([np.ones((1, slope.shape[1]), dtype=bool), binding])
-        self._places = None
-        if len(binding) <= _FEW_LINES:
-            products = (rows[:, None] * rows).reshape(-1, rows.shape[1])
-            self._matrix = (products @ slope).reshape(len(rows), len(rows), -1) + stiffness[:, :, None]
+        used = np.concatenate([np.ones((1, slope.shape[1]), dtype=bool), binding])
+        places = np.flatnonzero(used.any(axis=1))
+        self._places: tuple[Array, Array | slice]
+        if len(places) <= _FEW_ROWS:
+            self._places, rows = (places, slice(None)), rows[places]
+            matrix = ((rows[:, None] * rows).reshape(-1, rows.shape[1]) @ slope).reshape(len(rows), len(rows), -1)
+            if stiffness.any():
+                matrix += stiffness[places[:, None], places, None]
         else:
-            self._places = np.argsort(~self._used, axis=0, kind="stable")[: self._used.sum(axis=0).max()]
-            self._used = np.take_along_axis(self._used, self._places, axis=0)
-            picked = rows[self._places.T]
-            self._matrix = ((picked * slope.T[:, None]) @ picked.transpose(0, 2, 1)).transpose(1, 2, 0)
-            self._matrix += stiffness[self._places[:, None], self._places]
-        self._matrix = self._matrix * (self._used[:, None] & self._used)
-        each = np.arange(len(self._used))
-        # The tiny ridge turns a dependent set of lines into a long step that frees one of them.
-        self._matrix[each, each] = self._matrix[each, each] * (1 + 1e-14) + ~self._used
+            places = np.argsort(~used, axis=0, kind="stable")[: used.sum(axis=0).max()]
+            self._places, picked = (places, np.arange(slope.shape[1])), rows[places.T]
+            matrix = ((picked * slope.T[:, None]) @ picked.transpose(0, 2, 1)).transpose(1, 2, 0).copy()
+            matrix += stiffness[places[:, None], places]
+        self._upper, self._scales = matrix, _factorise(matrix, used[self._places])
 
     def solve(self, right: Array) -> Array:
-        """Solve for right-hand sides that are rows by columns by scenarios; free lines get zero."""
-        if self._places is None:
-            return _eliminate(self._matrix, right * self._used[:, None])
-        places = self._places[:, None]
-        picked = np.take_along_axis(right, places, axis=0) * self._used[:, None]
+        """Solve for right-hand sides that are rows by scenarios, or a stack of those; free lines get zero."""
+        work, upper = right[(..., *self._places)], self._upper
+        for row in range(len(upper) - 1):
+            work[..., row + 1 :, :] -= upper[row, row + 1 :] * work[..., row, None, :]
+        work *= self._scales
+        for row in range(len(upper) - 1, 0, -1):
+            work[..., :row, :] -= upper[:row, row] * work[..., row, None, :]
         solution = np.zeros(right.shape)
-        np.put_along_axis(solution, places, _eliminate(self._matrix, picked), axis=0)
+        solution[(..., *self._places)] = work
         return solution
 
 
-def _eliminate(matrix: Array, right: Array) -> Array:
-    """Gaussian elimination across the whole stack, which beats one LAPACK call a scenario."""
-    size = len(matrix)
-    work = np.concatenate([matrix, right], axis=1)
-    smallest = 1e-15 * np.einsum("iis->is", matrix) + 1e-30
-    for row in range(size):
-        work[row, row + 1 :] /= np.maximum(work[row, row], smallest[row])
-        work[row + 1 :, row + 1 :] -= work[row + 1 :, row, None] * work[row, None, row + 1 :]
-    for row in range(size - 1, 0, -1):
-        work[:row, size:] -= work[:row, row, None] * work[row, None, size:]
-    return work[:, size:]
+def _factorise(matrix: Array, used: Array) -> Array:
+    """Overwrite each upper triangle with the `U` of `U' D U`, and return `1 / D`, which is zero for unused rows.
+
+    Elimination across the whole stack beats one LAPACK call a scenario.
+    """
+    diagonal, scales = np.einsum("iis->is", matrix), used.astype(float)
+    # The tiny ridge turns a dependent set of lines into a long step that frees one of them.
+    diagonal *= 1 + 1e-14
+    smallest = 1e-15 * diagonal + 1e-30
+    for row, scale in enumerate(scales):
+        scale /= np.maximum(diagonal[row], smallest[row])
+        beyond, rest = matrix[row, row + 1 :], matrix[row + 1 :, row + 1 :]
+        factors = beyond * scale
+        if rest.size <= _FEW_VALUES:
+            rest -= factors[:, None] * beyond
+        else:
+            for other, factor in enumerate(factors):
+                rest[other, other:] -= factor * beyond[other:]
+        beyond[:] = factors
+    return scales

@@ -1,6 +1,7 @@
 """All offers and demand responses of an island, tabulated on one price axis."""
 
 from collections.abc import Sequence
+from itertools import compress
 
 import numpy as np
 
@@ -19,11 +20,17 @@ class Curves:
 
     def __init__(self, island: Island, offers: Sequence[Offer]) -> None:
         floor, cap = island.floor, island.cap
-        knots = shared_knots([*offers, *island.responses])
+        # Most loads are linear over the whole price range, and are tabulated together.
+        straight = np.array([response.price == (floor, cap) for response in island.responses], dtype=bool)
+        bent = list(compress(island.responses, ~straight))
+        knots = shared_knots([*offers, *bent])
         self.prices = np.concatenate([[floor, floor], knots[(knots > floor) & (knots < cap)], [cap, cap]])
         self.output = tabulate(offers, self.prices)
         self.output[:, 0] = [offer.quantity[0] for offer in offers]
-        self.response = tabulate(island.responses, self.prices)
+        self.response = np.empty((len(straight), len(self.prices)))
+        self.response[~straight] = tabulate(bent, self.prices)
+        ends = np.reshape([response.quantity for response in compress(island.responses, straight)], (-1, 2))
+        self.response[straight] = ends[:, :1] + np.diff(ends) * ((self.prices - floor) / (cap - floor))
         self.net = self.output.sum(axis=0) + self.response.sum(axis=0)
 
     def position_of(self, shock: Array) -> Array:

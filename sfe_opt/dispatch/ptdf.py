@@ -1,7 +1,7 @@
 """Power transfer distribution factors of a DC network, with or without some of its lines."""
 
 from dataclasses import dataclass
-from functools import lru_cache
+from weakref import WeakKeyDictionary
 
 import networkx as nx
 import numpy as np
@@ -25,8 +25,20 @@ class Ptdf:
     blocked: Array
 
 
-@lru_cache(maxsize=512)
+_KEPT_VALUES = 2**25  # The most factors to keep for an island. They go when it does.
+_kept: WeakKeyDictionary[Island, dict[tuple[int, ...], Ptdf]] = WeakKeyDictionary()
+
+
 def ptdf(island: Island, failed: tuple[int, ...] = ()) -> Ptdf:
+    kept = _kept.setdefault(island, {})
+    network = kept.pop(failed, None) or _factorised(island, failed)
+    if kept and len(kept) * network.factors.size > _KEPT_VALUES:
+        del kept[next(iter(kept))]
+    kept[failed] = network
+    return network
+
+
+def _factorised(island: Island, failed: tuple[int, ...]) -> Ptdf:
     lines, index = island.lines, island.bus_index
     factors, blocked = np.zeros((len(lines), len(island.buses))), np.zeros(len(lines), dtype=bool)
     if not lines or lines[0].ptdf is not None:

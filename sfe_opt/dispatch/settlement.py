@@ -13,7 +13,7 @@ def observed_surplus(clearing: Clearing, units: Sequence[int]) -> Array:
     """Each unit's area between the price and its own offer, from zero output to its dispatch."""
     prices, table = clearing.curves.prices, clearing.curves.output[list(units)]
     zero = np.array([[first_position(row, np.zeros(1))[0] for row in table]])
-    position = clearing.position[:, clearing.island.unit_bus[list(units)]]
+    position = clearing.position_at(clearing.island.unit_bus[list(units)])
     return integral(prices, table, position) - integral(prices, table, zero)
 
 
@@ -29,22 +29,28 @@ def withheld(clearing: Clearing, before: Clearing | None, units: Sequence[int]) 
 
 
 def production_cost(clearing: Clearing, units: Sequence[int]) -> Array:
-    output = clearing.output_of(units)
-    for column, unit in zip(output.T, units, strict=True):
-        column[:] = clearing.island.costs[unit](column)
-    return output
+    return _cost_of(clearing, units, clearing.output_of(units))
+
+
+def _cost_of(clearing: Clearing, units: Sequence[int], output: Array) -> Array:
+    cost = np.empty_like(output)
+    for column, quantity, unit in zip(cost.T, output.T, units, strict=True):
+        column[:] = clearing.island.costs[unit](quantity)
+    return cost
 
 
 def operating_profit(clearing: Clearing, before: Clearing | None, units: Sequence[int]) -> Array:
     """Each unit's revenue less cost and tax, with contracts left out."""
-    revenue = clearing.price[:, clearing.island.unit_bus[list(units)]] * clearing.output_of(units)
-    return revenue - production_cost(clearing, units) - withheld(clearing, before, units)
+    output = clearing.output_of(units)
+    revenue = clearing.price_at(clearing.island.unit_bus[list(units)]) * output
+    return revenue - _cost_of(clearing, units, output) - withheld(clearing, before, units)
 
 
 def contract_income(clearing: Clearing, firm: str) -> Array:
     island = clearing.island
     fixed = sum(contract.quantity * contract.strike for contract in island.contracts if contract.firm == firm)
-    return fixed - clearing.price @ island.contracted[firm]
+    buses = np.flatnonzero(island.contracted[firm])
+    return fixed - clearing.price_at(buses) @ island.contracted[firm][buses]
 
 
 def firm_profit(clearing: Clearing, before: Clearing | None, firm: str) -> Array:

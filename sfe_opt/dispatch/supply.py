@@ -1,89 +1,115 @@
 """Net supply at each bus, scaled and made strictly increasing for Newton's method."""
 
-from copy import copy
+from functools import cached_property
 
 import numpy as np
 
 from sfe_opt.common import Array
-from sfe_opt.dispatch.curves import Curves
+from sfe_opt.dispatch.axis import BLOCK_WIDTH, Axis
+from sfe_opt.dispatch.curves import Curves, running_integral
 from sfe_opt.dispatch.scenarios import Scenarios
 from sfe_opt.market.island import Island
 
-BLOCK_WIDTH = 1e-6  # Of the price range: the width over which a block is spread.
+__all__ = ["BLOCK_WIDTH", "LEAST_SLOPE", "NodalSupply", "WatchedSupply", "summed_by_bus"]
+
 LEAST_SLOPE = 1e-6  # Of the island's size over the price range, shared among the buses.
-_BUCKETS = 2**14
+
+Stopping = tuple[int, Array, Array]  # A load that stops at zero: its bus, response and shocks.
+
+
+def summed_by_bus(island: Island, buses: Array, rows: Array) -> Array:
+    """Add up the rows that share a bus."""
+    totals = np.zeros((len(island.buses), rows.shape[1]))
+    for bus, row in zip(buses.tolist(), rows, strict=True):
+        totals[bus] += row
+    return totals
 
 
 class NodalSupply:
-    """Prices run from 0 at the floor to 1 at the cap, and quantities are shares of the island's size.
+    """Every bus's net supply, as a share of the island's size.
 
-    Two cells are added to those of the curves: spill below the first knot and shedding beyond the last.
+    Unless it `bends`, a bus supplies `level + (rise + least_slope) * price` within the price range.
     """
 
     def __init__(self, island: Island, curves: Curves, scenarios: Scenarios) -> None:
-        buses = len(island.buses)
-        scaled = (curves.prices - island.floor) / (island.cap - island.floor)
-        room = np.arange(len(scaled)) * BLOCK_WIDTH
-        spread = np.maximum.accumulate(scaled - room) + room
-        self.knots = np.concatenate([[spread[0] - BLOCK_WIDTH], spread, [spread[-1] + BLOCK_WIDTH]])
-        self.least_slope = LEAST_SLOPE / buses
-
-        net = np.zeros((buses, len(scaled)))
-        np.add.at(net, island.unit_bus, curves.output / island.size)
-        np.add.at(net, island.load_bus, curves.response / island.size)
-        self.table = np.column_stack([net[:, 0] - 1, net, net[:, -1] + 1]) + self.least_slope * self.knots
-        slopes = np.diff(self.table, axis=1) / np.diff(self.knots)
-        self._slopes, self._starts = slopes.ravel(), self.table[:, :-1].ravel()
-        self._offsets = np.arange(buses)[:, None] * slopes.shape[1]
-        # Most prices fall in a bucket that holds no knot, and need no search.
-        edges = np.searchsorted(spread, (np.arange(_BUCKETS + 1) + np.array([[-1e-6], [1e-6]])) / _BUCKETS)
-        self._bucket_cell = np.where(edges[0, :-1] == edges[1, 1:], edges[0, :-1], -1)
-        self._bucket_cell[[0, -1]] = -1
-
-        # A bus with no unit and linear demand supplies `level + linear_slope * price` within the price range.
-        self.level, rise = net[:, 0], net[:, -1] - net[:, 0]
-        self.linear_slope = rise + self.least_slope
-        self.bends = np.abs(net - self.level[:, None] - rise[:, None] * scaled).max(axis=1) > 1e-12
-        self.bends[[island.load_bus[index] for index, load in enumerate(island.loads) if load.stop_at_zero]] = True
-
+        self.curves, self.axis, self.least_slope = curves, Axis(curves.prices), LEAST_SLOPE / len(island.buses)
+        buses, rows = np.append(island.unit_bus, island.load_bus), np.vstack([curves.output, curves.response])
+        self._net = summed_by_bus(island, buses, rows) / island.size
+        self.level, self.rise = self._net[:, 0], self._net[:, -1] - self._net[:, 0]
+        self.linear_slope = self.rise + self.least_slope
+        straight = self.level[:, None] + self.rise[:, None] * self.axis.unspread
+        self.bends = np.abs(self._net - straight).max(axis=1) > 1e-12
         self._stopping = [
-            (island.load_bus[index], curves.response[index] / island.size, shock / island.size)
-            for index, (load, shock) in enumerate(zip(island.loads, scenarios.shock.T, strict=True))
+            (island.load_bus[index], curves.response[index] / island.size, scenarios.shock[:, index] / island.size)
+            for index, load in enumerate(island.loads)
             if load.stop_at_zero
         ]
+        self.bends[[bus for bus, _, _ in self._stopping]] = True
+        self._last: tuple[bytes, WatchedSupply] | None = None
 
-    def only(self, buses: Array) -> "NodalSupply":
-        """The same for the buses of a mask, for use with `at`."""
-        part, place = copy(self), buses.cumsum() - 1
-        part._offsets = self._offsets[buses]
-        part._stopping = [(place[bus], response, shock) for bus, response, shock in self._stopping]
-        return part
-
-    def cells(self, price: Array) -> Array:
-        cell = self._bucket_cell.take((price * _BUCKETS).astype(int), mode="clip")
-        unsure = cell < 0
-        cell[unsure] = np.searchsorted(self.knots[1:-1], price[unsure], "right")
-        return cell
-
-    def at(self, price: Array, scenarios: Array) -> tuple[Array, Array]:
-        """Net supply and its slope, for prices that are buses by scenarios."""
-        cell = self.cells(price)
-        index = cell + self._offsets
-        slope = self._slopes.take(index)
-        quantity = self._starts.take(index) + slope * (price - self.knots.take(cell))
-        for bus, response, shock in self._stopping:
-            excess = np.maximum(np.interp(price[bus], self.knots[1:-1], response) - shock[scenarios], 0)
-            rate = np.concatenate([[0], np.diff(response) / np.diff(self.knots[1:-1]), [0]])[cell[bus]]
-            quantity[bus] -= excess
-            slope[bus] = np.maximum(slope[bus] - rate * (excess > 0), self.least_slope)
-        return quantity, slope
-
-    def positions(self, price: Array) -> Array:
-        """Prices as positions on the curves."""
-        cell = self.cells(price)
-        position = cell - 1 + (price - self.knots.take(cell)) / np.diff(self.knots).take(cell)
-        return np.clip(position, 0, len(self.knots) - 3)
+    def only(self, buses: Array) -> "WatchedSupply":
+        """The full curves of the buses of a mask, which must include those that bend."""
+        if self._last is None or self._last[0] != buses.tobytes():
+            place = buses.cumsum() - 1
+            stopping = [(place[bus], response, shock) for bus, response, shock in self._stopping]
+            self._last = buses.tobytes(), WatchedSupply(self.axis, self._net[buses], self.least_slope, stopping)
+        return self._last[1]
 
     def single_price(self, demand: Array) -> Array:
-        """The price that would clear each scenario with no line limits."""
-        return np.interp(demand.sum(axis=0), self.table.sum(axis=0), self.knots)
+        """The price that would clear each total demand with no line limits."""
+        total = _extended(self._net.sum(axis=0, keepdims=True), len(self._net))[0]
+        return np.interp(demand, total + LEAST_SLOPE * self.axis.knots, self.axis.knots)
+
+
+def _extended(net: Array, amount: float) -> Array:
+    """The table with a cell of spill before it and one of shedding after it."""
+    return np.column_stack([net[:, 0] - amount, net, net[:, -1] + amount])
+
+
+class WatchedSupply:
+    """The net supply of some buses, for prices that are buses by scenarios.
+
+    A bus's *pieces* are its runs of cells with one slope, and are numbered on from those of the bus before.
+    """
+
+    def __init__(self, axis: Axis, net: Array, least_slope: float, stopping: list[Stopping]) -> None:
+        self._axis, self._least_slope, self._stopping = axis, least_slope, stopping
+        table = _extended(net, 1)
+        slopes = np.diff(table) / np.diff(axis.knots)
+        self._slopes = slopes + least_slope
+        self._intercepts = table[:, :-1] - slopes * axis.knots[:-1]
+        self._table = table + least_slope * axis.knots
+        self._offsets = np.arange(len(net))[:, None] * slopes.shape[1]
+
+        opens = np.ones(slopes.shape, dtype=bool)
+        opens[:, 1:] = np.abs(np.diff(slopes)) > 1e-9 * self._slopes[:, 1:]
+        opens[[bus for bus, _, _ in stopping]] = True
+        self._pieces = opens.cumsum() - 1
+        self.piece_starts = axis.knots[opens.nonzero()[1]]
+
+    def pieces(self, price: Array) -> Array:
+        return self._pieces.take(self._axis.cells(price) + self._offsets, mode="clip")
+
+    def at(self, price: Array, scenarios: Array) -> tuple[Array, Array]:
+        """Net supply and its slope."""
+        index = self._axis.cells(price)
+        index += self._offsets
+        slope, quantity = self._slopes.take(index, mode="clip"), self._intercepts.take(index, mode="clip")
+        quantity += slope * price
+        for bus, response, shock in self._stopping:
+            excess = np.maximum(self._axis.read(response, price[bus]) - shock[scenarios], 0)
+            rates = np.concatenate([[0], np.diff(response) / np.diff(self._axis.spread), [0]])
+            quantity[bus] -= excess
+            slope[bus] -= rates[index[bus] - self._offsets[bus]] * (excess > 0)
+            slope[bus] = np.maximum(slope[bus], self._least_slope)
+        return quantity, slope
+
+    @cached_property
+    def _areas(self) -> Array:
+        return running_integral(self._axis.knots, self._table)
+
+    def surplus(self, price: Array) -> Array:
+        """The integral of net supply over price, summed over the buses, as if no load stopped at zero."""
+        cell, bus = self._axis.cells(price), np.arange(len(price))[:, None]
+        width = price - self._axis.knots[cell]
+        return (self._areas[bus, cell] + width * (self._table[bus, cell] + self._slopes[bus, cell] * width / 2)).sum(0)
