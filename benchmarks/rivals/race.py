@@ -1,0 +1,126 @@
+"""Races to a regret at one bus, in which each side is timed at its cheapest setting that gets there."""
+
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from functools import partial
+from itertools import count, islice
+from statistics import median
+
+import sfe_opt
+from rivals.measure import Row, timed
+from sfe_opt import Market, Offer, SolverError
+from sfe_opt.certificate.audit import audit, examine
+from sfe_opt.certificate.valuation import Valuer
+from sfe_opt.inputs import on_island
+from sfe_opt.market.island import islands_of
+
+Offers = Mapping[str, Offer]
+Setting = Callable[[], Iterator[Offers]]  # Yields ever better offers, and is charged up to the first good ones.
+
+CELLS = (6, 9, 13, 18, 25, 35, 50, 70, 100, 140, 200)
+_FURTHER_SETTINGS = 2  # Tried after the first that succeeds, since a finer one may need fewer steps.
+_LOOSEST_BOUND = 10  # Offers whose upper bound on regret is this many times too high are not searched.
+IPOPT = {"tol": 1e-6, "nlp_scaling_method": "none", "mumps_pivot_order": 0}
+SOLVER = "casadi"  # The Ipopt that the rivals use too.
+
+
+@dataclass(frozen=True)
+class Finish:
+    offers: Offers
+    seconds: float
+
+
+def reaches(market: Market, offers: Offers, regret: float) -> bool:
+    """Whether `verify` passes the offers. Most attempts fail, and two of its parts show that much sooner."""
+    # Under a huge tolerance the audit stops at each firm's upper bound.
+    (island,) = islands_of(market.replace(solve=market.solve.replace(tolerance=1e9)))
+    profile = on_island(island, offers)
+    bounds = audit(island, profile)
+    if bounds.worst > _LOOSEST_BOUND * regret:
+        return False
+    if bounds.worst > regret:
+        valuer, firm = Valuer(island), bounds.worst_firm
+        if examine(valuer, valuer(profile), profile, firm, 0.0).gain > regret * bounds.yardstick(firm):
+            return False
+    return sfe_opt.verify(market, offers, tolerance=regret).status == "equilibrium"
+
+
+def cheapest(market: Market, settings: Sequence[Setting], regret: float, limit: float = float("inf")) -> Finish | None:
+    """The quickest of the settings, which run from coarse to fine. No step starts after `limit` seconds in all.
+
+    Neither the judging nor the other settings count towards the time.
+    """
+    best: tuple[Setting, int] | None = None
+    least, spent, further = float("inf"), 0.0, _FURTHER_SETTINGS
+    for setting in settings:
+        if best and (further := further - 1) < 0:
+            break
+        steps, seconds = setting(), 0.0
+        with suppress(StopIteration, SolverError):
+            for number in count(1):
+                if seconds >= least or spent >= limit:
+                    break
+                step = timed(partial(next, steps), warm_up=False)
+                seconds, spent = seconds + step.seconds, spent + step.seconds
+                if seconds < least and reaches(market, step.value, regret):
+                    best, least = (setting, number), seconds
+    if best is None:
+        return None
+    winner, length = best
+    # Timed afresh, because the least of several noisy times is too low.
+    again = timed(lambda: list(islice(winner(), length))[-1], repeats=3 if least < 0.5 else 1, warm_up=False)
+    return Finish(again.value, again.seconds)
+
+
+def rounds(market: Market, cells: int) -> Iterator[Offers]:
+    """Our model on its first grid, and then on one adapted to the answer."""
+    offers = None
+    for _ in range(2):
+        model = sfe_opt.equilibrium_model(market, offers, cells=cells)
+        sfe_opt.solve_model(model, SOLVER, IPOPT)
+        yield (offers := sfe_opt.model_offers(market, model))
+
+
+def our_cheapest(market: Market, regret: float) -> Finish | None:
+    return cheapest(market, [partial(rounds, market, cells) for cells in CELLS], regret)
+
+
+@dataclass(frozen=True)
+class Race:
+    """The rival's seconds and ours on one market. `None` stands for a side that did not reach the regret."""
+
+    theirs: float | None
+    ours: float | None
+
+
+def default_race(market: Market, theirs: Finish | None, regret: float) -> Race:
+    """`solve` as it comes, which certifies its answer, so the rival's time gains that of `verify`."""
+    solved = timed(lambda: sfe_opt.solve(market, solver=SOLVER, tolerance=regret), warm_up=False)
+    ours = solved.seconds if solved.value.status == "equilibrium" else None
+    if theirs is None:
+        return Race(None, ours)
+    checked = timed(lambda: sfe_opt.verify(market, theirs.offers, tolerance=regret), warm_up=False)
+    return Race(theirs.seconds + checked.seconds, ours)
+
+
+def tuned_race(market: Market, theirs: Finish | None, regret: float) -> Race:
+    ours = our_cheapest(market, regret)
+    return Race(theirs and theirs.seconds, ours and ours.seconds)
+
+
+def warm_up(market: Market, rival: Setting) -> None:
+    """Run both sides once, so that no time includes imports."""
+    sfe_opt.solve(market, solver=SOLVER)
+    list(rounds(market, CELLS[0]))
+    next(rival())
+
+
+def summary(comparison: str, races: Sequence[Race], target: float | None, remark: str = "") -> Row:
+    """Ratios on the markets that both sides solve, and how many each solves."""
+    both = [(race.theirs, race.ours) for race in races if race.theirs and race.ours]
+    theirs, ours = sum(bool(race.theirs) for race in races), sum(bool(race.ours) for race in races)
+    note = f"Of {len(races)} markets it solves {theirs} and we solve {ours}."
+    if both:
+        note += " Medians {:.2g} s and {:.2g} s.".format(*map(median, zip(*both, strict=True)))
+    return Row(comparison, [a / b for a, b in both], target, note=f"{note} {remark}".strip())
