@@ -23,9 +23,8 @@ def by_grid() -> None:
         offers, seconds = sfe_opt.model_offers(market, model), time.process_time() - start
         errors = np.abs([offers[name].quantity_at(prices) - exact[name].quantity_at(prices) for name in exact])
         regret = sfe_opt.verify(market, offers).certificate.worst_regret
-        print(
-            f"| {cells} | {errors.mean() / capacity:.1e} | {errors.max() / capacity:.1e} | {regret:.1e} | {seconds:.2f} |"
-        )
+        errors /= capacity
+        print(f"| {cells} | {errors.mean():.1e} | {errors.max():.1e} | {regret:.1e} | {seconds:.2f} |")
 
 
 def tight() -> None:

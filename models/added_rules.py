@@ -1,6 +1,6 @@
 """Three additions to the firm's problem, each against the closed form of a synthetic duopoly.
 
-Two firms of capacity 0.5 and zero cost offer `(p - c) / (cap - c) / 2`. A charge raises c, and a bid cap lowers the cap.
+Two firms of capacity 0.5 and zero cost offer `(p - c) / (cap - c) / 2`. A charge raises c. A bid cap acts as a cap.
 """
 
 from comparison import Row, report

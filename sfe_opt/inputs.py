@@ -54,7 +54,7 @@ def as_offers(market: Market, offers: OffersLike | None, optional_firm: str | No
     if offers is None:
         return offers_at_cost(market)
     if isinstance(offers, str | PathLike):
-        return read_offers(source_at(offers), market, optional_firm)
+        return read_offers(source_at(Path(offers)), market, optional_firm)
     if isinstance(offers, Result):
         offers = offers.offers
     elif isinstance(offers, pd.DataFrame):

@@ -50,7 +50,7 @@ def test_every_reformulation_finds_the_closed_form(reformulation):
 
 
 @needs_scip
-@pytest.mark.parametrize(("market", "firm"), [(congested(), "A"), (triangle(), "C")], ids=["line", "triangle"])
+@pytest.mark.parametrize(("market", "firm"), [(congested(), "A"), (triangle(), "A"), (triangle(), "C")])
 def test_scip_agrees_with_the_certificates_search(market, firm):
     response, search = sfe_opt.bilevel_response(market, firm, solver="scip"), sfe_opt.best_response(market, firm, None)
     assert response.profit == approx(search.profit, rel=market.solve.tolerance)
@@ -184,3 +184,17 @@ def test_an_unfinished_epec_counts_the_bilevel_replies_in_its_regret():
 def test_what_the_model_cannot_take_is_refused(call, words):
     with pytest.raises(InputError, match=words):
         call()
+
+
+def test_an_epec_in_affine_offers_reaches_the_affine_equilibrium():
+    """With the marginal cost q and a demand slope of one, each slope b solves b / (1 - b) = 1 + b."""
+    units = [unit(name, 100, 0, 1) for name in "AB"]
+    market = Market(price_cap=100, units=units, loads=[{"name": "d", "slope": 1}], scenarios={"d": [40, 80, 120]})
+    result = sfe_opt.solve(market, method="epec", segments=1, solver="casadi", tolerance=1e-4)
+    assert result.offers["A"].quantity_at(np.array([20, 50])) == approx((5**0.5 - 1) / 2 * np.array([20, 50]), rel=0.02)
+
+
+def test_a_solved_bilevel_model_gives_its_offers():
+    model = sfe_opt.bilevel_model(congested(west=(50, 60, 70), east=(80, 90, 100)), "A", segments=1)
+    sfe_opt.solve_model(model, "casadi", reformulation="fischer-burmeister")
+    assert sfe_opt.model_offers(congested(), model)["A"].quantity_at(40) == approx(30, abs=0.2)

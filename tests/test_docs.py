@@ -1,7 +1,10 @@
 import re
+import shlex
+import shutil
 from pathlib import Path
 
 import pytest
+from command import run
 
 import sfe_opt
 
@@ -24,6 +27,19 @@ def test_a_python_example_runs(code, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     exec(code, names := {})
     assert len(names) > 1
+
+
+COMMANDS = {page.stem: re.findall(r"^sfe-opt (.*)", "".join(blocks(page, "sh")), re.MULTILINE) for page in PAGES}
+
+
+@pytest.mark.parametrize("page", [page for page, commands in COMMANDS.items() if commands])
+def test_the_commands_of_a_page_run_in_order(page, tmp_path, monkeypatch):
+    for package in ("distributed", "pounce"):
+        pytest.importorskip(package)
+    shutil.copytree(ROOT / "docs", tmp_path / "docs")
+    monkeypatch.chdir(tmp_path)
+    for command in COMMANDS[page]:
+        assert run(*shlex.split(command, comments=True)) == (3 if "exit code 3" in command else 0)
 
 
 def test_the_example_market_file_loads(tmp_path):

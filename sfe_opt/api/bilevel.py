@@ -13,7 +13,7 @@ from sfe_opt.formulations.bilevel import bilevel_scenarios, build_bilevel, is_sa
 from sfe_opt.inputs import MarketLike, OffersLike, as_market, as_offers, on_island
 from sfe_opt.market.island import Island, islands_of
 from sfe_opt.market.market import Market
-from sfe_opt.market.options import checked_count
+from sfe_opt.market.options import MOST_SEGMENTS, checked_count
 from sfe_opt.methods.bilevel import bilevel_reply
 from sfe_opt.report.summary import figure
 from sfe_opt.solvers.choice import choose_solver
@@ -102,4 +102,4 @@ def _island_of(market: Market, firm: str) -> Island:
 
 
 def _checked(segments: int | None) -> int | None:
-    return None if segments is None else checked_count(segments, "segments", 1, 50)
+    return None if segments is None else checked_count(segments, "segments", 1, MOST_SEGMENTS)

@@ -10,6 +10,7 @@ from sfe_opt.api.bidder import Addition
 from sfe_opt.api.scenarios import checked_shocks, given_scenarios
 from sfe_opt.common import Array, InputError, suggest
 from sfe_opt.dispatch.scenarios import median_scenario
+from sfe_opt.formulations.bilevel import read_offers
 from sfe_opt.formulations.dispatch import build_dispatch
 from sfe_opt.formulations.equilibrium import EquilibriumModel
 from sfe_opt.formulations.firm import build_firm
@@ -108,10 +109,12 @@ def _grid_for(game: Game, offers: list[Offer], cells: int) -> Array:
 
 
 def model_offers(market: MarketLike, model: Any) -> dict[str, Offer]:
-    """The offers in a solved firm or equilibrium model of the market, by unit."""
+    """The offers in a solved firm, equilibrium or bilevel model of the market, by unit."""
     names = {name for name, _ in getattr(model, "increment", ())}
     for island in islands_of(as_market(market)):
         game = Game(island)
+        if hasattr(model, "scenario") and hasattr(model, "firm") and model.firm.value in island.firms:
+            return {island.units[unit].name: offer for unit, offer in read_offers(island, model).items()}
         if names and names <= {block.name for block in game.blocks}:
             prices = np.array([model.price[k] for k in model.price])
             offers = game.offers_of(read_supply(model, game.blocks), prices)

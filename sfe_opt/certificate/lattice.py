@@ -24,6 +24,14 @@ class ResidualDemand:
     price: Array
     elsewhere: Array
 
+    def corners(self) -> Array:
+        """The levels, between evenly spaced ones, at which two straight pieces of some scenario's curve would meet."""
+        slopes = np.diff(self.price)
+        left, middle, right = slopes[:, :-2], slopes[:, 1:-1], slopes[:, 2:]
+        bends = (left - middle) * (middle - right) > (1e-3 * np.abs(middle)) ** 2
+        share = (middle - right)[bends] / (left - right)[bends]
+        return self.levels[1:-2][np.nonzero(bends)[1]] + share * (self.levels[1] - self.levels[0])
+
     def refined(self, levels: Array) -> "ResidualDemand":
         position = np.interp(levels, self.levels, np.arange(len(self.levels)))
         cell = np.minimum(position.astype(int), len(self.levels) - 2)

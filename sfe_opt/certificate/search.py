@@ -42,6 +42,12 @@ def deviations(island: Island, offers: Sequence[Offer], plant: Plant) -> Iterato
     coarse = np.linspace(least, most, _CLEARED_CELLS * detail // (2 if island.is_large else 1) + 1)
     demand = _residual_demand(island, rivals, plant, scenarios, coarse)
     prices, levels = _lattice(island, demand, current, plant, rivals, count)
+    if detail > 1 and not island.is_pool:
+        corners = _thinned(np.unique([least, *demand.corners()]), count)
+        coarse, levels = (_distinct([each, corners], least, most) for each in (coarse, levels))
+        demand = _residual_demand(island, rivals, plant, scenarios, coarse)
+        at_corners = _thinned(np.unique(demand.refined(corners).price), count)
+        prices = _distinct([prices, at_corners - _UNDERCUT * (island.cap - island.floor)], island.floor, island.cap)
     cleared = levels if island.is_pool else coarse
     if island.is_pool:
         demand = _residual_demand(island, rivals, plant, scenarios, levels)
@@ -67,7 +73,8 @@ def joint_deviations(island: Island, offers: Sequence[Offer], plants: Sequence[P
         trial = list(offers)
         for plant in plants:
             price, quantity = points(total([offers[index] for index in plant.units]))
-            cost = along(*points(plant.cost.curve)[::-1], quantity, "left")
+            costs, outputs = points(plant.cost.curve)
+            cost = along(outputs, costs, quantity, "left")
             price = np.clip(price + (markup - 1) * np.maximum(price - cost, 0), island.floor, island.cap)
             trial = island.with_plant(trial, plant, price, quantity[0] + supply * (quantity - quantity[0]))
         yield trial

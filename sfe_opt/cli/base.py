@@ -80,13 +80,14 @@ def notify(notes: list[str]) -> None:
         print(f"Note: {note}", file=sys.stderr)
 
 
-def report(summary: str, out: Path | None) -> None:
+def report(summary: str, out: Path | None, has_page: bool = False) -> None:
     print(summary, end="\n\n")
-    print(f"Results are in {out}" if out else "Add --out DIR to save the results.")
+    page = ": open report.html" if has_page else ""
+    print(f"Results are in {out}{page}" if out else "Add --out DIR to save the results.")
 
 
 def finish(result: "Result", out: Path | None) -> None:
     if out is not None:
         result.save(out)
-    report(result.summary(), out)
+    report(result.summary(), out, has_page=True)
     raise typer.Exit(EXIT_CODES[result.status])

@@ -10,6 +10,7 @@ from sfe_opt.market.record import Name, NonNegative, Number, Record
 
 METHODS = ("complementarity", "diagonalisation", "epec", "affine")
 REFORMULATIONS = ("penalty", "central-path", "scholtes", "fischer-burmeister", "disjunctive")
+MOST_SEGMENTS = 50
 SELECTIONS = ("shortage", "peak-price", "least-competitive")
 
 
@@ -55,6 +56,7 @@ class SolveOptions(Record):
     damping: Number | None = None
     proximal: NonNegative | None = None
     max_rounds: Annotated[int, BeforeValidator(whole_number(1, 100_000))] | None = None
+    segments: Annotated[int, BeforeValidator(whole_number(1, MOST_SEGMENTS))] | None = None
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -64,6 +66,8 @@ class SolveOptions(Record):
             raise InputError("a market cannot name a program to run. Give the path with --solver or solver=.", "solver")
         if self.damping is not None and not 0 < self.damping <= 1:
             raise InputError(f"{self.damping:g} is not a share of a step. Give one above 0, up to 1.", "damping")
+        if self.segments and self.method != "epec":
+            raise InputError('only method = "epec" takes it. Remove it, and use reduce on the result.', "segments")
         if self.selection == "peak-price" and self.peak_price is None:
             raise InputError("the peak-price selection needs it. Give the price at peak demand.", "peak_price")
         if self.selection != "peak-price" and self.peak_price is not None:

@@ -41,7 +41,7 @@ def envelope(first: Offer, second: Offer, pick: Callable[[Array, Array], Array])
     return simplified(knots, pick(*tabulate([first, second], knots)))
 
 
-def price_beyond(offer: Offer, quantity: float) -> float:
+def price_beyond(offer: Offer, quantity: float | Array) -> float:
     """The price from which more than the quantity is offered, if it ever is."""
     prices, quantities = points(offer)
     if quantity < quantities[0]:

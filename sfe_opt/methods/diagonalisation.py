@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 
 from sfe_opt.certificate.audit import audit
-from sfe_opt.common import InputError
+from sfe_opt.common import Array, InputError
 from sfe_opt.formulations.game import Game, Surroundings
 from sfe_opt.market.island import Island
 from sfe_opt.methods.grid import adapted_grid, first_offers
@@ -66,7 +66,7 @@ class _Play:
         game = self._game
         offers = game.offers_of(self.supply, self.prices)
         self.prices = adapted_grid(game, self.prices, self.supply, self._probability, cells)
-        self.supply, starts = game.supply_of(offers, self.prices), []
+        self.supply, starts = game.supply_of(offers, self.prices), list[Array]()
         estimate = None if is_first or game.island.is_pool else NetworkEstimate(game, self.prices)
         for _ in range(passes):
             starts.append(self.supply)

@@ -51,7 +51,7 @@ def solve_island(island: Island, run: Run) -> Solution:
     if is_sampled(island):
         notes.append(f"The firms saw {len(scenarios)} sampled scenarios. The certificate uses the whole distribution.")
     offers, found = min(reversed(reached), key=lambda pair: max(pair[1].worst, settings.tolerance))
-    if has_moved or offers is not reached[-1][0]:
+    if has_moved or settings.segments or offers is not reached[-1][0]:
         found = _challenged(island, offers, found, scenarios, run)
     return Solution(offers, found, rounds, tuple(notes))
 
@@ -72,7 +72,7 @@ def _sweep(
     for firm in found.findings:
         run.progress(f"Round {number}: solving the bilevel model of {firm}")
         seen = offers if settings.update == "jacobi" else latest
-        replies.append(reply := bilevel_reply(island, seen, firm, scenarios, run.solver))
+        replies.append(reply := bilevel_reply(island, seen, firm, scenarios, run.solver, settings.segments))
         gain = reply.cleared_profit - cleared_profit(island, seen, firm, scenarios)
         if gain > _WORTH_MOVING * settings.tolerance * found.yardstick(firm):
             latest = [(reply.offers if unit.firm == firm else latest)[i] for i, unit in enumerate(island.units)]

@@ -15,7 +15,6 @@ from sfe_opt.methods.solution import Round, Solution
 from sfe_opt.methods.stacked import solve_stacked
 from sfe_opt.methods.thinning import thinned
 
-
 _FADE = 0.3  # Steps shrink with each round, or the feedback between offers and congestion can cycle.
 
 

@@ -42,7 +42,7 @@ def _weighted_points(offer: Offer, percentiles: Array) -> tuple[Array, Array, Ar
     mass = np.append(0, np.cumsum(np.diff(reached) + _EVERYWHERE * lengths))
     arc, knots = np.append(0, np.cumsum(lengths)), np.arange(len(price))
     even = [np.interp(np.linspace(0, measure[-1], _POINTS // 2), measure, knots) for measure in (mass, arc)]
-    places = np.unique(np.concatenate([*even, knots[:: len(knots) // _POINTS + 1]]).round(9))
+    places: Array = np.unique(np.concatenate([*even, knots[:: len(knots) // _POINTS + 1]]).round(9))
     price, quantity = np.interp(places, knots, price), np.interp(places, knots, quantity)
     return price, quantity, np.gradient(np.interp(places, knots, mass)), price - price[0] + least_scale
 
@@ -62,7 +62,7 @@ def _steps(price: Array, quantity: Array, weight: Array, pieces: int) -> Offer:
 
 def _best_cuts(errors: Array, pieces: int) -> list[int]:
     """The points, from the first to the last, whose spans have the least total error."""
-    best, previous = np.where(np.arange(len(errors)) == 0, 0, np.inf), []
+    best, previous = np.where(np.arange(len(errors)) == 0, 0, np.inf), list[Array]()
     np.fill_diagonal(errors, 0)
     for _ in range(min(pieces, len(errors))):
         totals = best[:, None] + errors
