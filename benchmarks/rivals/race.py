@@ -5,7 +5,11 @@ from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 from itertools import count, islice
+from math import inf
 from statistics import median
+from time import process_time
+
+from threadpoolctl import threadpool_limits
 
 import sfe_opt
 from rivals.measure import Row, timed
@@ -19,7 +23,6 @@ Offers = Mapping[str, Offer]
 Setting = Callable[[], Iterator[Offers]]  # Yields ever better offers, and is charged up to the first good ones.
 
 CELLS = (6, 9, 13, 18, 25, 35, 50, 70, 100, 140, 200)
-_FURTHER_SETTINGS = 2  # Tried after the first that succeeds, since a finer one may need fewer steps.
 _LOOSEST_BOUND = 10  # Offers whose upper bound on regret is this many times too high are not searched.
 IPOPT = {"tol": 1e-6, "nlp_scaling_method": "none", "mumps_pivot_order": 0}
 SOLVER = "casadi"  # The Ipopt that the rivals use too.
@@ -32,38 +35,41 @@ class Finish:
 
 
 def reaches(market: Market, offers: Offers, regret: float) -> bool:
-    """Whether `verify` passes the offers. Most attempts fail, and two of its parts show that much sooner."""
+    """Whether `verify` passes the offers. Its upper bound, or its search for one firm, often settles that sooner."""
     # Under a huge tolerance the audit stops at each firm's upper bound.
     (island,) = islands_of(market.replace(solve=market.solve.replace(tolerance=1e9)))
     profile = on_island(island, offers)
     bounds = audit(island, profile)
-    if bounds.worst > _LOOSEST_BOUND * regret:
+    if not regret < bounds.worst <= _LOOSEST_BOUND * regret:
+        return bounds.worst <= regret
+    valuer, firm = Valuer(island), bounds.worst_firm
+    if examine(valuer, valuer(profile), profile, firm, 0.0).gain > regret * bounds.yardstick(firm):
         return False
-    if bounds.worst > regret:
-        valuer, firm = Valuer(island), bounds.worst_firm
-        if examine(valuer, valuer(profile), profile, firm, 0.0).gain > regret * bounds.yardstick(firm):
-            return False
     return sfe_opt.verify(market, offers, tolerance=regret).status == "equilibrium"
 
 
-def cheapest(market: Market, settings: Sequence[Setting], regret: float, limit: float = float("inf")) -> Finish | None:
+def cheapest(
+    market: Market, settings: Sequence[Setting], regret: float, limit: float = inf, further: int = 2
+) -> Finish | None:
     """The quickest of the settings, which run from coarse to fine. No step starts after `limit` seconds in all.
 
-    Neither the judging nor the other settings count towards the time.
+    Some `further` settings are tried after the first success, since a finer one may need fewer steps. Neither
+    the judging nor the other settings count towards the time.
     """
     best: tuple[Setting, int] | None = None
-    least, spent, further = float("inf"), 0.0, _FURTHER_SETTINGS
+    least, spent = inf, 0.0
     for setting in settings:
         if best and (further := further - 1) < 0:
             break
         steps, seconds = setting(), 0.0
-        with suppress(StopIteration, SolverError):
+        with suppress(StopIteration, SolverError), threadpool_limits(1):
             for number in count(1):
                 if seconds >= least or spent >= limit:
                     break
-                step = timed(partial(next, steps), warm_up=False)
-                seconds, spent = seconds + step.seconds, spent + step.seconds
-                if seconds < least and reaches(market, step.value, regret):
+                start = process_time()
+                offers, step = next(steps), process_time() - start
+                seconds, spent = seconds + step, spent + step
+                if seconds < least and reaches(market, offers, regret):
                     best, least = (setting, number), seconds
     if best is None:
         return None
@@ -101,7 +107,7 @@ def default_race(market: Market, theirs: Finish | None, regret: float) -> Race:
     if theirs is None:
         return Race(None, ours)
     checked = timed(lambda: sfe_opt.verify(market, theirs.offers, tolerance=regret), warm_up=False)
-    return Race(theirs.seconds + checked.seconds, ours)
+    return Race(theirs.seconds + checked.seconds if checked.value.status == "equilibrium" else None, ours)
 
 
 def tuned_race(market: Market, theirs: Finish | None, regret: float) -> Race:

@@ -2,8 +2,6 @@
 
 from collections.abc import Iterator
 from functools import partial
-from itertools import product
-from math import prod
 from unittest.mock import patch
 
 import numpy as np
@@ -17,8 +15,7 @@ from sfe_opt.papers import holmberg
 
 _MARKETS = 5
 # Runge-Kutta steps between two capacity prices, and generations of the search for each unknown.
-_SETTINGS = sorted(product((2, 3, 5, 8, 14, 24), (3, 6, 12, 24, 48)), key=prod)
-_LIMIT = 8
+_SETTINGS = ((3, 3), (5, 3), (3, 6), (3, 12), (5, 12), (5, 24), (8, 24), (8, 48), (14, 48), (24, 100))
 
 
 def holmberg_market(firms: int, seed: int) -> Market:
@@ -38,17 +35,18 @@ def shot(market: Market, steps: int, generations: int) -> Iterator[race.Offers]:
 
 
 def compare(regret: float = 1e-3) -> list[Row]:
-    rows = []
+    rows, limit = [], f"It has {_SETTINGS[-1][1]} generations for each unknown."
     for firms in (3, 5):
         markets, tuned, default = [holmberg_market(firms, seed) for seed in range(_MARKETS)], [], []
         race.warm_up(markets[0], partial(shot, markets[0], *_SETTINGS[0]))
         for market in markets:
-            theirs = race.cheapest(market, [partial(shot, market, *setting) for setting in _SETTINGS], regret, _LIMIT)
+            settings = [partial(shot, market, *setting) for setting in _SETTINGS]
+            theirs = race.cheapest(market, settings, regret, further=0)
             tuned.append(race.tuned_race(market, theirs, regret))
             default.append(race.default_race(market, theirs, regret))
         name = f"Shooting, {firms} firms"
         rows += [
-            race.summary(f"{name}, both tuned to regret {regret:g}", tuned, 10, f"It has {_LIMIT} s a market."),
+            race.summary(f"{name}, both tuned to regret {regret:g}", tuned, 10, limit),
             race.summary(f"{name}, with `verify`, against the default `solve`", default, 10),
         ]
     return rows
