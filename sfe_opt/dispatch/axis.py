@@ -7,6 +7,7 @@ import numpy as np
 from sfe_opt.common import Array
 
 BLOCK_WIDTH = 1e-6  # Of the price range: the width over which a block is spread.
+CACHED_VALUES = 2**15  # Large tables are worked through in blocks of about this many numbers, which stay in the cache.
 _BUCKETS = 2**20  # In the price range. Each is narrower than a block, so it holds at most one knot.
 _FEW_PRICES = 512  # Up to here a binary search is faster than the buckets.
 
@@ -40,9 +41,13 @@ class Axis:
 
     def read(self, values: Array, price: Array) -> Array:
         """Interpolate values given at the knots of the curves. They are level beyond the ends."""
-        cell = self.cells(price)
+        starts = np.append(values[0], values)
         slopes = np.concatenate([[0], np.diff(values) / np.diff(self.spread), [0]])
-        result = price - self.knots.take(cell, mode="clip")
-        result *= slopes.take(cell, mode="clip")
-        result += np.append(values[0], values).take(cell, mode="clip")
-        return result
+        flat, result = price.ravel(), np.empty(price.size)
+        for first in range(0, price.size, CACHED_VALUES):
+            block, out = flat[first : first + CACHED_VALUES], result[first : first + CACHED_VALUES]
+            cell = self.cells(block)
+            np.subtract(block, self.knots.take(cell, mode="clip"), out=out)
+            out *= slopes.take(cell, mode="clip")
+            out += starts.take(cell, mode="clip")
+        return result.reshape(price.shape)

@@ -52,11 +52,13 @@ class Clearing:
     @cached_property
     def demand(self) -> Array:
         """What each load wants at its price, before any shedding."""
-        response = self.curves.response
-        elastic = response[:, -1] > response[:, 0]
-        wanted = np.subtract(self.scenarios.shock, response[:, 0] * ~elastic, order="F")
-        wanted[:, elastic] -= read(response[elastic], self.position_at(self.island.load_bus[elastic]))
-        stops = np.array([load.stop_at_zero for load in self.island.loads], dtype=bool)
+        island, response, bent = self.island, self.curves.response, ~self.curves.straight
+        slope = (response[:, -1] - response[:, 0]) / (island.cap - island.floor) * ~bent
+        wanted = np.subtract(self.scenarios.shock, (response[:, 0] - slope * island.floor) * ~bent, order="F")
+        for load in np.flatnonzero(slope):
+            wanted[:, load] -= slope[load] * self.price[:, island.load_bus[load]]
+        wanted[:, bent] -= read(response[bent], self.position_at(island.load_bus[bent]))
+        stops = np.array([load.stop_at_zero for load in island.loads], dtype=bool)
         wanted[:, stops] = np.maximum(wanted[:, stops], 0)
         return wanted
 

@@ -21,7 +21,9 @@ class Curves:
     def __init__(self, island: Island, offers: Sequence[Offer]) -> None:
         floor, cap = island.floor, island.cap
         # Most loads are linear over the whole price range, and are tabulated together.
-        straight = np.array([response.price == (floor, cap) for response in island.responses], dtype=bool)
+        self.straight = straight = np.array(
+            [response.price == (floor, cap) for response in island.responses], dtype=bool
+        )
         bent = list(compress(island.responses, ~straight))
         knots = shared_knots([*offers, *bent])
         self.prices = np.concatenate([[floor, floor], knots[(knots > floor) & (knots < cap)], [cap, cap]])

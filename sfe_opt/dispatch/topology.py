@@ -3,6 +3,7 @@
 import numpy as np
 
 from sfe_opt.common import Array
+from sfe_opt.dispatch.axis import CACHED_VALUES
 from sfe_opt.dispatch.binding import BindingSystem
 from sfe_opt.dispatch.newton import TOLERANCE, Balance, settle
 from sfe_opt.dispatch.pilots import best_pilots, stages
@@ -13,7 +14,6 @@ from sfe_opt.market.island import Island
 
 _NO_LIMIT = 1e30
 _RUNAWAY = 100.0  # Price ranges.
-_CACHED_VALUES = 2**16  # Flows are checked in blocks of about this many numbers, which stay in the cache.
 
 Columns = Array | slice
 Product = tuple[Array, Array]  # A table of rows by scenarios, kept as two factors.
@@ -38,6 +38,7 @@ class Topology:
         self._limits = np.vstack([np.zeros(limits.shape[1]), np.minimum(limits[self._limited], _NO_LIMIT)])
         self._factors = np.vstack([np.ones(len(island.buses)), -network.factors[self._limited]])
         self._of_shocks = (self._factors[:, island.load_bus] / -island.size) @ scenarios.shock[rows].T
+        self._least_of_shocks, self._most_of_shocks = self._of_shocks.min(axis=1), self._of_shocks.max(axis=1)
         self._of_loops = np.append(0, network.loop_flow[self._limited] / -island.size)
 
         self._watched_rows = np.zeros(1, dtype=int)
@@ -139,17 +140,19 @@ class Topology:
         effects = np.column_stack([self._factors[:, watched], linear, self._fixed(supply, injected)])
         if excess:
             effects, causes = np.hstack([effects, -excess[0]]), np.vstack([causes, excess[1]])
-        of_shocks = self._of_shocks[:, columns]
         room = self._limits.min(axis=1) + TOLERANCE
         room[self._watched_rows] = np.inf
-        passed, step = np.zeros(len(room), dtype=bool), max(8, _CACHED_VALUES // at.shape[1])
-        for block in (slice(start, start + step) for start in range(0, len(room), step)):
-            flow = effects[block] @ causes
-            flow += of_shocks[block]
-            passed[block] = np.maximum(flow.max(axis=1), -flow.min(axis=1)) > room[block]
-        rows = np.flatnonzero(passed)
-        flow = effects[rows] @ causes + of_shocks[rows]
-        return _worst(rows, np.abs(flow) - self._limits_of(rows, columns), TOLERANCE)
+        rows = np.flatnonzero(_may_pass(effects, causes, -room - self._least_of_shocks, room - self._most_of_shocks))
+        of_shocks = self._of_shocks[:, columns]
+
+        def flows(rows: Array) -> Array:
+            flow = effects[rows] @ causes
+            flow += of_shocks[rows]
+            return np.abs(flow, out=flow)
+
+        blocks = np.array_split(rows, len(rows) * at.shape[1] // CACHED_VALUES + 1)
+        rows = np.concatenate([block[flows(block).max(axis=1) > room[block]] for block in blocks])
+        return _worst(rows, flows(rows) - self._limits_of(rows, columns), TOLERANCE)
 
     def shadow_prices(self) -> Array:
         """Each line's congestion price, which has the sign of its flow."""
@@ -167,10 +170,11 @@ class Topology:
         return np.tensordot(matrix, moves, (0, 1)), slope
 
 
-def _may_pass(matrix: Array, values: Array, low: float, high: float) -> Array:
+def _may_pass(matrix: Array, values: Array, low: Array | float, high: Array | float) -> Array:
     """Which rows of `matrix @ values` could leave a range, judging by the range of each row of the values."""
-    ends = matrix * values.min(axis=1), matrix * values.max(axis=1)
-    return (np.minimum(*ends).sum(axis=1) < low) | (np.maximum(*ends).sum(axis=1) > high)
+    least, most = values.min(axis=1), values.max(axis=1)
+    middle, reach = matrix @ (most + least) / 2, np.abs(matrix) @ (most - least) / 2
+    return (middle - reach < low) | (middle + reach > high)
 
 
 def _worst(candidates: Array, excess: Array, allowed: float) -> Array:
