@@ -18,8 +18,7 @@ from pathlib import Path
 import pandas as pd
 import psutil
 
-from sfe_opt import Market
-from sfe_opt.study import run_study
+from sfe_opt import Market, run_study
 
 _SHARES = (0.1, 0.25, 0.5, 0.75, 1)
 

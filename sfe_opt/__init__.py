@@ -31,7 +31,8 @@ if TYPE_CHECKING:
     from sfe_opt.market.offer import Offer
     from sfe_opt.market.unit import Contract, Unit
     from sfe_opt.results import Result, load_result
-    from sfe_opt.study import StudyResult, load_study, run_study
+    from sfe_opt.study.result import StudyResult, load_study
+    from sfe_opt.study.runner import run_study
 
 _EXPORTS = {
     "api.bidder": ("Bidder",),
@@ -56,7 +57,8 @@ _EXPORTS = {
     "market.unit": ("Contract", "Unit"),
     "api.models": ("dispatch_model", "equilibrium_model", "firm_model", "model_offers"),
     "results": ("Result", "load_result"),
-    "study": ("StudyResult", "load_study", "run_study"),
+    "study.result": ("StudyResult", "load_study"),
+    "study.runner": ("run_study",),
     "api.scenarios": ("clear_scenarios",),
     "api.solvers": ("available_solvers", "solve_model", "write_nl"),
 }

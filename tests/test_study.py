@@ -13,7 +13,7 @@ from pytest import approx
 from studies import Watch, assert_same_figures, saved_runs, write_study
 
 import sfe_opt
-from sfe_opt.study import load_study, run_study
+from sfe_opt import load_study, run_study
 
 pytest.importorskip("distributed")
 NAME = "=../<b>one</b>"

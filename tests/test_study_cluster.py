@@ -13,7 +13,7 @@ from command import run
 from studies import PATIENCE, Watch, saved_runs, wait_for, write_study
 
 import sfe_opt
-from sfe_opt.study import load_study, run_study
+from sfe_opt import load_study, run_study
 
 distributed = pytest.importorskip("distributed")
 _LOOPBACK = ["--host", "127.0.0.1", "--no-dashboard", "--dashboard-address", "127.0.0.1:0"]

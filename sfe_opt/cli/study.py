@@ -22,7 +22,7 @@ def study(
     retry: Annotated[bool, typer.Option("--retry", help="Redo the runs that failed, timed out or crashed.")] = False,
 ) -> None:
     """Solve many variants of a market on Dask, into one table."""
-    from sfe_opt.study import run_study
+    from sfe_opt.study.runner import run_study
 
     try:
         with shown_progress() as progress:

@@ -16,8 +16,9 @@ from pyomo.mpec import Complementarity, complements
 
 from sfe_opt.common import Array
 from sfe_opt.formulations.additions import AddedConditions
-from sfe_opt.formulations.game import GAUSS, Block, Game, Surroundings
+from sfe_opt.formulations.game import GAUSS, Block, Game
 from sfe_opt.formulations.offer_variables import OfferVariables, Rule, Terms, on_knots, weighted_sum
+from sfe_opt.formulations.surroundings import Surroundings
 
 _NEGLIGIBLE = 1e-9
 _MEAN: Rule = [(point, 0.5) for point in GAUSS]

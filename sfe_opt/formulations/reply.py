@@ -12,8 +12,9 @@ import pyomo.environ as pyo
 
 from sfe_opt.common import Array
 from sfe_opt.formulations.additions import add_constraints
-from sfe_opt.formulations.game import GAUSS, Block, Game, Surroundings
+from sfe_opt.formulations.game import GAUSS, Block, Game
 from sfe_opt.formulations.offer_variables import OfferVariables, weighted_sum
+from sfe_opt.formulations.surroundings import Surroundings
 from sfe_opt.market.island import Plant
 
 

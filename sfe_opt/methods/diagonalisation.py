@@ -6,7 +6,8 @@ import numpy as np
 
 from sfe_opt.certificate.audit import audit
 from sfe_opt.common import Array, InputError
-from sfe_opt.formulations.game import Game, Surroundings
+from sfe_opt.formulations.game import Game
+from sfe_opt.formulations.surroundings import Surroundings
 from sfe_opt.market.island import Island
 from sfe_opt.methods.grid import adapted_grid, first_offers
 from sfe_opt.methods.network_surroundings import NetworkEstimate

@@ -5,7 +5,8 @@ from itertools import count
 
 from sfe_opt.certificate.audit import audit
 from sfe_opt.common import SolverError
-from sfe_opt.formulations.game import Game, Surroundings
+from sfe_opt.formulations.game import Game
+from sfe_opt.formulations.surroundings import Surroundings
 from sfe_opt.market.offer import Offer
 from sfe_opt.methods.grid import adapted_grid, first_offers
 from sfe_opt.methods.network_surroundings import NetworkEstimate

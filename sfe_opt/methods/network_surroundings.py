@@ -5,7 +5,8 @@ from collections.abc import Callable
 import numpy as np
 
 from sfe_opt.common import Array
-from sfe_opt.formulations.game import GAUSS, Game, Surroundings
+from sfe_opt.formulations.game import GAUSS, Game
+from sfe_opt.formulations.surroundings import Surroundings
 from sfe_opt.methods.stress import stressed_sample
 from sfe_opt.methods.tally import Tally, spread_firms, tally
 from sfe_opt.methods.weights import with_tails

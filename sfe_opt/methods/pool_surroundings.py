@@ -6,7 +6,8 @@ import numpy as np
 
 from sfe_opt.common import Array
 from sfe_opt.dispatch.pool import total_shock
-from sfe_opt.formulations.game import GAUSS, Game, Surroundings
+from sfe_opt.formulations.game import GAUSS, Game
+from sfe_opt.formulations.surroundings import Surroundings
 from sfe_opt.methods.weights import with_tails
 
 _STEP = 1e-5  # Of the island's size, for differences of the distribution function.

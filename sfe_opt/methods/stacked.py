@@ -6,8 +6,9 @@ from pyomo.common.gc_manager import PauseGC
 
 from sfe_opt.common import Array, SolverError
 from sfe_opt.formulations.equilibrium import EquilibriumModel
-from sfe_opt.formulations.game import Game, Surroundings
+from sfe_opt.formulations.game import Game
 from sfe_opt.formulations.offer_variables import read_supply
+from sfe_opt.formulations.surroundings import Surroundings
 from sfe_opt.methods.grid import MANY_BLOCKS
 from sfe_opt.solvers.problem import read_problem
 from sfe_opt.solvers.reformulations import SOLVED

@@ -6,9 +6,10 @@ import numpy as np
 from pyomo.common.gc_manager import PauseGC
 
 from sfe_opt.common import Array, SolverError
-from sfe_opt.formulations.game import Game, Surroundings
+from sfe_opt.formulations.game import Game
 from sfe_opt.formulations.offer_variables import read_supply
 from sfe_opt.formulations.reply import build_reply
+from sfe_opt.formulations.surroundings import Surroundings
 from sfe_opt.market.island import Plant
 from sfe_opt.solvers.problem import read_problem
 from sfe_opt.solvers.run import run_solver

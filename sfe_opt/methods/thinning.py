@@ -5,7 +5,8 @@ from dataclasses import replace
 import numpy as np
 
 from sfe_opt.common import Array
-from sfe_opt.formulations.game import Game, Surroundings
+from sfe_opt.formulations.game import Game
+from sfe_opt.formulations.surroundings import Surroundings
 
 _LINKS = 12  # For each node and cell.
 _NEAR = 2  # Cells.
