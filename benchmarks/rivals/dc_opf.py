@@ -12,6 +12,7 @@ from scipy import sparse
 from sfe_opt.common import Array
 
 Case = dict[str, Any]
+Highs = Any  # The stubs of highspy lack `changeRowsBounds`.
 
 # Columns of MATPOWER's tables.
 LOAD, _PRICE = 2, 13
@@ -81,7 +82,7 @@ def highs_by_factors(case: Case, loads: Array) -> Array:
     return prices
 
 
-def _solve_each(highs: highspy.Highs, lower: Array, upper: Array) -> tuple[Array, Array]:
+def _solve_each(highs: Highs, lower: Array, upper: Array) -> tuple[Array, Array]:
     rows, outputs, duals = np.arange(lower.shape[1], dtype=np.int32), [], []
     for low, high in zip(lower, upper, strict=True):
         highs.changeRowsBounds(len(rows), rows, low, high)
@@ -91,9 +92,9 @@ def _solve_each(highs: highspy.Highs, lower: Array, upper: Array) -> tuple[Array
     return np.array(outputs), np.array(duals)
 
 
-def _model(case: Case, free: int = 0) -> highspy.Highs:
+def _model(case: Case, free: int = 0) -> Highs:
     """A column for each unit and some free ones, set for the dual simplex method from the last basis."""
-    highs = highspy.Highs()
+    highs: Highs = highspy.Highs()
     for option, value in {"output_flag": False, "presolve": "off", "solver": "simplex", "threads": 1}.items():
         highs.setOptionValue(option, value)
     units, endless = case["gen"], np.full(free, np.inf)
@@ -102,12 +103,12 @@ def _model(case: Case, free: int = 0) -> highspy.Highs:
     return highs
 
 
-def _add_rows(highs: highspy.Highs, matrix: Any, limit: Array) -> None:
+def _add_rows(highs: Highs, matrix: Any, limit: Array) -> None:
     rows = sparse.csr_array(matrix)
     highs.addRows(len(limit), -limit, limit, rows.nnz, rows.indptr[:-1], rows.indices, rows.data)
 
 
-def _solution(highs: highspy.Highs) -> highspy.HighsSolution:
+def _solution(highs: Highs) -> highspy.HighsSolution:
     highs.run()
     if highs.getModelStatus() != highspy.HighsModelStatus.kOptimal:
         raise RuntimeError(f"HiGHS ended with {highs.getModelStatus()}")
