@@ -3,11 +3,13 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from math import comb
 
 import numpy as np
 from numpy.polynomial import Polynomial
 
 from sfe_opt.common import Array
+from sfe_opt.market.cost import Tranche
 from sfe_opt.market.island import Island, Plant
 from sfe_opt.market.offer import Offer, points, tabulate
 from sfe_opt.market.restriction import price_beyond
@@ -108,7 +110,6 @@ class Game:
                     lowest_cost = float(tranche.marginal(tranche.low))
                     if size <= 1e-12 or lowest_cost >= self.top:
                         continue
-                    marginal = Polynomial(tranche.coefficients)(Polynomial([tranche.low, island.size]))
                     blocks.append(
                         Block(
                             name=island.units[unit].name + (f" step {number}" if len(tranches) > 1 else ""),
@@ -117,11 +118,21 @@ class Game:
                             unit=unit,
                             low=tranche.low,
                             size=size,
-                            marginal=tuple(map(float, ((marginal - island.floor) / self.span).coef)),
+                            marginal=self._scaled_marginal(tranche),
                             entry=self._entry(plant, lowest_cost),
                         )
                     )
         return blocks
+
+    def _scaled_marginal(self, tranche: Tranche) -> tuple[float, ...]:
+        """The coefficients of scaled marginal cost, in the scaled output above the tranche's start."""
+        given = (tranche.coefficients[0] - self.island.floor, *tranche.coefficients[1:])
+        return tuple(
+            sum(given[n] * comb(n, power) * tranche.low ** (n - power) for n in range(power, len(given)))
+            * self.island.size**power
+            / self.span
+            for power in range(len(given))
+        )
 
     def _entry(self, plant: Plant, cost: float) -> float:
         """Selling below cost pays only a net buyer, or a firm that moves its own price elsewhere.

@@ -19,6 +19,8 @@ from sfe_opt.solvers.trial import dual_sign_in_trial, run_quietly, tiny_model
 
 __all__ = ["Solver", "check_reformulation", "choose_solver"]
 
+_PASSED_TRIALS: set[str] = set()  # A trial can take as long as a small solve, so each is run once.
+
 
 def choose_solver(
     solver: Any, use: str, options: Mapping[str, Any] | None = None, reformulation: str | None = None
@@ -139,8 +141,12 @@ def _takes(solver: Solver, use: str, options: Mapping[str, Any]) -> bool:
         highs.silent()
         plain = all(isinstance(value, str | int | float) for value in options.values())
         return plain and all(highs.setOptionValue(*option) == highspy.HighsStatus.kOk for option in options.items())
+    trial = repr((solver.name, solver.reformulation, use, options))
+    if solver.engine is None and trial in _PASSED_TRIALS:
+        return True
     try:
         run_quietly(tiny_model(use), replace(solver, options=options))
     except SolverError:
         return False
+    _PASSED_TRIALS.add(trial)
     return True
