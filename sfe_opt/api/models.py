@@ -33,8 +33,8 @@ def dispatch_model(market: MarketLike, offers: OffersLike | None = None, *, shoc
     Offers default to costs. `shocks` has one value for each load, and defaults to their medians.
     """
     market = as_market(market)
-    checked = as_offers(market, offers)
-    table = None if shocks is None else checked_shocks(market, shocks)
+    checked, islands = as_offers(market, offers), islands_of(market)
+    table = None if shocks is None else checked_shocks(islands, shocks)
     if table is not None and len(table) > 1:
         raise InputError("the model holds one scenario. Give one row, or use clear_scenarios.", "shocks")
     parts = [
@@ -43,7 +43,7 @@ def dispatch_model(market: MarketLike, offers: OffersLike | None = None, *, shoc
             on_island(island, checked),
             median_scenario(island) if table is None else given_scenarios(island, table),
         )
-        for island in islands_of(market)
+        for island in islands
     ]
     return build_dispatch(parts)
 

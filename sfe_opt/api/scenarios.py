@@ -11,9 +11,8 @@ from sfe_opt.dispatch.clearing import clear
 from sfe_opt.dispatch.scenarios import Scenarios, with_shocks
 from sfe_opt.inputs import MarketLike, OffersLike, as_market, as_offers, on_island
 from sfe_opt.market.island import Island, islands_of
-from sfe_opt.market.market import Market
 
-_CHUNK = 8192
+_CHUNK = 16384
 
 
 @dataclass(frozen=True, eq=False)
@@ -26,8 +25,8 @@ class Dispatches:
     shed: pd.DataFrame
 
 
-def checked_shocks(market: Market, shocks: Any) -> Array:
-    loads = sum(len(island.loads) for island in islands_of(market))
+def checked_shocks(islands: list[Island], shocks: Any) -> Array:
+    loads = sum(len(island.loads) for island in islands)
     fix = f"Give finite numbers: a row for each scenario and a column for each of the {loads} loads."
     try:
         table = np.atleast_2d(np.asarray(shocks, dtype=float))
@@ -48,12 +47,15 @@ def given_scenarios(island: Island, shocks: Array) -> Scenarios:
 def clear_scenarios(market: MarketLike, shocks: Any, offers: OffersLike | None = None) -> Dispatches:
     """Clear the offers, or costs, for each row of `shocks`, whose columns are the market's loads in order."""
     market = as_market(market)
-    checked, table = as_offers(market, offers), checked_shocks(market, shocks)
+    islands = islands_of(market)
+    checked, table = as_offers(market, offers), checked_shocks(islands, shocks)
     index = shocks.index if isinstance(shocks, pd.DataFrame) else None
     columns: dict[str, list[pd.DataFrame]] = {"price": [], "output": [], "flow": [], "unserved": []}
-    for island in islands_of(market):
+    for island in islands:
         chunks = [clear(island, on_island(island, checked), c) for c in given_scenarios(island, table).chunks(_CHUNK)]
         labels = (island.buses, [unit.name for unit in island.units], island.line_names, island.buses)
         for (key, frames), names in zip(columns.items(), labels, strict=True):
-            frames.append(pd.DataFrame(np.concatenate([getattr(c, key) for c in chunks]), index, list(names)))
-    return Dispatches(*(pd.concat(frames, axis=1) for frames in columns.values()))
+            parts = [getattr(chunk, key) for chunk in chunks]
+            values = np.concatenate(parts) if parts[1:] else parts[0]
+            frames.append(pd.DataFrame(values, index, list(names), copy=False))
+    return Dispatches(*(pd.concat(frames, axis=1) if frames[1:] else frames[0] for frames in columns.values()))

@@ -104,11 +104,12 @@ def _residual_demand(
     island: Island, rivals: Curves, plant: Plant, scenarios: Scenarios, levels: Array
 ) -> ResidualDemand:
     others = [i for i, unit in enumerate(island.units) if unit.firm == plant.firm and i not in plant.units]
+    bus = np.array([plant.bus])
     price, elsewhere = np.zeros((2, len(levels), len(scenarios)))
     for index, clearing in enumerate(sweep(island, rivals, plant, scenarios, levels)):
         # Shed load ranks just above the cap, behind every block that is offered there.
-        short = clearing.position[:, plant.bus] >= len(rivals.prices) - 1
-        price[index] = clearing.price[:, plant.bus] + short * _SHORTAGE * (island.cap - island.floor)
+        short = clearing.position_at(bus)[:, 0] >= len(rivals.prices) - 1
+        price[index] = clearing.price_at(bus)[:, 0] + short * _SHORTAGE * (island.cap - island.floor)
         elsewhere[index] = contract_income(clearing, plant.firm)
         if others:
             elsewhere[index] += operating_profit(clearing, None, others).sum(axis=1)

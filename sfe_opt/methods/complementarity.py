@@ -6,9 +6,9 @@ from copy import copy
 from sfe_opt.certificate.audit import audit
 from sfe_opt.formulations.game import Game
 from sfe_opt.market.island import Island
-from sfe_opt.methods import repair
 from sfe_opt.methods.grid import MANY_BLOCKS
 from sfe_opt.methods.iterate import Iterate, Stage
+from sfe_opt.methods.repair import Repairs, preference
 from sfe_opt.methods.run import Run
 from sfe_opt.methods.selection import selected_game
 from sfe_opt.methods.solution import Solution
@@ -31,6 +31,7 @@ _POOL_STAGES = (
 # For a tight tolerance: what is left of the regret comes from the grid and the tails, so both shrink.
 _REFINING_STAGES = (Stage(200, 3, 3e-3), Stage(340, 3, 1e-3), Stage(560, 3, 3e-4))
 _TIGHT = 1e-4
+_FINE, _BEYOND_REFINING = 200, 4e-3  # So many cells are slow, and do not cure so large a regret.
 _CROWDED_POOL_STAGES = (
     Stage(60, 1, 0.03, certify=False),
     Stage(140, 1, 0.03),
@@ -62,7 +63,7 @@ def solve_island(island: Island, run: Run) -> Solution:
         if solution.audit.worst <= island.market.solve.tolerance:
             return solution
         tried.append(solution)
-    return min(tried, key=repair.preference)
+    return min(tried, key=preference)
 
 
 def _candidates(game: Game, run: Run) -> Iterator[Solution]:
@@ -71,9 +72,10 @@ def _candidates(game: Game, run: Run) -> Iterator[Solution]:
     if run.start:
         stages = tuple(stage for stage in stages if stage.certify)
     reached: list[tuple[Solution, Iterate]] = []
-    off_path: dict[int, Solution] = {}
-    conceded: set[int] = set()
+    repairs = Repairs(island, run.progress)
     for stage in stages:
+        if stage.cells >= _FINE and reached and min(each.audit.worst for each, _ in reached) > _BEYOND_REFINING:
+            continue
         start = iterate.offers()
         if reached:
             latest, iterate = reached[-1] if stage.restart else min(reached, key=lambda pair: pair[0].audit.worst)
@@ -86,14 +88,9 @@ def _candidates(game: Game, run: Run) -> Iterator[Solution]:
         yield reached[-1][0]
         if any(rule.slacks for rule in island.restrictions.values()):
             return  # The certificate ignores these, so its deviations are no guide.
-        best, is_last = min(range(len(reached)), key=lambda index: reached[index][0].audit.worst), stage is stages[-1]
-        if (len(reached) > 1 or is_last) and best not in off_path:
-            off_path[best] = repair.changed_off_path(island, reached[best][0], run.progress)
-            yield off_path[best]
-        if (stage.concede or is_last) and best not in conceded:
-            conceded.add(best)
-            better = min(reached[best][0], off_path[best], key=repair.preference)
-            yield repair.with_concessions(island, better, run.progress)
+        if len(reached) > 1:
+            yield from repairs.of([solution for solution, _ in reached], stage.concede)
+    yield from repairs.of([solution for solution, _ in reached], concede=True)
 
 
 def _stages(game: Game) -> tuple[Stage, ...]:

@@ -1,5 +1,6 @@
 """Changes that deter a distant deviation from offers which meet the first-order conditions."""
 
+from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 from sfe_opt.certificate.audit import audit
@@ -12,12 +13,32 @@ _CONCESSIONS = 3
 _CLEARLY_BETTER = 1.2
 
 
-def changed_off_path(island: Island, solution: Solution, progress: Progress) -> Solution:
+class Repairs:
+    """Tries each change once on each solution."""
+
+    def __init__(self, island: Island, progress: Progress) -> None:
+        self._island, self._progress = island, progress
+        self._off_path: dict[int, Solution] = {}
+        self._conceded: set[int] = set()
+
+    def of(self, solutions: Sequence[Solution], concede: bool) -> Iterator[Solution]:
+        """The new repairs of the best of the solutions, whose list may only grow between calls."""
+        best = min(range(len(solutions)), key=lambda index: solutions[index].audit.worst)
+        if best not in self._off_path:
+            self._off_path[best] = _changed_off_path(self._island, solutions[best], self._progress)
+            yield self._off_path[best]
+        if concede and best not in self._conceded:
+            self._conceded.add(best)
+            better = min(solutions[best], self._off_path[best], key=preference)
+            yield _with_concessions(self._island, better, self._progress)
+
+
+def _changed_off_path(island: Island, solution: Solution, progress: Progress) -> Solution:
     offers = off_path.competitive_off_path(island, solution.offers)
     return replace(solution, offers=offers, audit=audit(island, offers, progress), notes=(off_path.NOTE,))
 
 
-def with_concessions(island: Island, solution: Solution, progress: Progress) -> Solution:
+def _with_concessions(island: Island, solution: Solution, progress: Progress) -> Solution:
     """Concede for as long as the regret is too high and falls."""
     notes = (*solution.notes, concession.NOTE)
     for _ in range(_CONCESSIONS):
