@@ -85,7 +85,7 @@ class _Play:
         """Some rounds in the same surroundings."""
         settings, cells = self._settings, len(self.prices) - 1
         is_plain = settings.damping is not None or settings.proximal is not None
-        starts, replies = [], []
+        starts, replies = list[Array](), list[Array]()
         while len(starts) < _PASS and not self.stopped:
             self._run.progress(f"Round {len(self.rounds) + 1}: each firm replies on {cells} price cells")
             starts.append(self.supply)
