@@ -50,7 +50,9 @@ _LARGE_NETWORK_STAGES = (
     Stage(40, 2, 0.1, certify=False),
     Stage(60, 3, 0.03, damping=0.8, certify=False),
     Stage(70, 5, 0.03, damping=0.7, certify=False),
-    Stage(70, 12, 0.03, damping=0.5),
+    Stage(70, 10, 0.03, damping=0.6),
+    Stage(70, 10, 0.03, damping=0.6, concede=True),
+    Stage(76, 10, 0.02, damping=0.4),
 )
 
 
