@@ -128,6 +128,10 @@ class Island:
         return not self.is_pool and len(self.plants) > 12
 
     @property
+    def is_very_large(self) -> bool:
+        return self.is_large and len(self.plants) > 30
+
+    @property
     def samples(self) -> int:
         """The number of scenarios in a sample. By default a larger network, which is slower, takes fewer."""
         effort = len(self.buses) * len(self.plants)

@@ -12,6 +12,7 @@ from sfe_opt.methods.repair import Repairs, preference
 from sfe_opt.methods.run import Run
 from sfe_opt.methods.selection import selected_game
 from sfe_opt.methods.solution import Solution
+from sfe_opt.methods.stacked import TIGHT
 
 # Stages after the first certified one run only while the certificate fails.
 _POOL_STAGES = (
@@ -30,7 +31,6 @@ _POOL_STAGES = (
 )
 # For a tight tolerance: what is left of the regret comes from the grid and the tails, so both shrink.
 _REFINING_STAGES = (Stage(200, 3, 3e-3), Stage(340, 3, 1e-3), Stage(560, 3, 3e-4))
-_TIGHT = 1e-4
 _FINE, _BEYOND_REFINING = 200, 4e-3  # So many cells are slow, and do not cure so large a regret.
 _CROWDED_POOL_STAGES = (
     Stage(60, 1, 0.03, certify=False),
@@ -53,6 +53,11 @@ _LARGE_NETWORK_STAGES = (
     Stage(70, 10, 0.03, damping=0.6),
     Stage(70, 10, 0.03, damping=0.6, concede=True),
     Stage(76, 10, 0.02, damping=0.4),
+)
+_VERY_LARGE_NETWORK_STAGES = (
+    Stage(36, 2, 0.1, certify=False),
+    Stage(44, 3, 0.03, damping=0.8, certify=False),
+    Stage(50, 10, 0.03, damping=0.6),
 )
 
 
@@ -96,9 +101,11 @@ def _candidates(game: Game, run: Run) -> Iterator[Solution]:
 
 
 def _stages(game: Game) -> tuple[Stage, ...]:
+    if game.island.is_very_large:
+        return _VERY_LARGE_NETWORK_STAGES
     if not game.island.is_pool:
         return _LARGE_NETWORK_STAGES if game.island.is_large else _NETWORK_STAGES
     if len(game.blocks) >= MANY_BLOCKS and not game.peak:
         return _CROWDED_POOL_STAGES
     stages = _POOL_STAGES[:4] + _POOL_STAGES[-2:-1] if game.peak else _POOL_STAGES
-    return stages[:3] + _REFINING_STAGES * (game.island.market.solve.tolerance < _TIGHT) + stages[3:]
+    return stages[:3] + _REFINING_STAGES * (game.island.market.solve.tolerance < TIGHT) + stages[3:]

@@ -17,6 +17,7 @@ from sfe_opt.solvers.solver import Solver
 
 # The reformulation, how far inward to start, and the starting product. Later ones are fallbacks.
 _ATTEMPTS = (("penalty", 0.3, 1e-4), ("central-path", 0.5, 1e-4), ("penalty", 0.9, 1e-2))
+TIGHT = 1e-4  # A tolerance on regret below this needs finer grids and a lower barrier.
 _OPTIONS = {"tol": 1e-9, "nlp_scaling_method": "none"}
 
 
@@ -36,10 +37,13 @@ def solve_stacked(game: Game, prices: Array, surroundings: Surroundings, start: 
         return _solve(game, prices, surroundings, start, solver)
 
 
+def _is_crowded(game: Game) -> bool:
+    return game.island.is_pool and len(game.blocks) >= MANY_BLOCKS
+
+
 def _full_by(game: Game, start: Array) -> Array | None:
     """Among many firms most are full long before the cap. Their unknowns end a little after that knot."""
-    is_crowded = game.island.is_pool and len(game.blocks) >= MANY_BLOCKS
-    if not (is_crowded or game.island.is_large):
+    if not (_is_crowded(game) or game.island.is_large):
         return None
     return (start < start[:, -1:] * (1 - 1e-3)).sum(axis=1) + start.shape[1] // 12 + 2
 
@@ -58,11 +62,13 @@ def _solve(game: Game, prices: Array, surroundings: Surroundings, start: Array, 
     limit = 60 if game.island.is_large else 100
     # AMD, in its form for dense rows if there are many blocks. The automatic choice costs more than it saves.
     ordering = {"mumps_pivot_order": 6 if len(game.blocks) >= MANY_BLOCKS else 0}
+    # Among many firms, offers are almost full at mark-ups so small that the usual barrier would outweigh them.
+    accuracy = {"tol": 1e-12} if _is_crowded(game) or game.island.market.solve.tolerance < TIGHT else {}
     steps, iterations, failure = [], 0, None
     for reformulation, room, gap in _attempts(game, solver):
         stacked.start_from(start, room, gap)
         try:
-            tuning = {**_OPTIONS, "mu_init": gap, "max_iter": limit, **ordering}
+            tuning = {**_OPTIONS, "mu_init": gap, "max_iter": limit, **ordering, **accuracy}
             report = run_solver(problem, replace(solver, reformulation=reformulation), tuning)
         except SolverError as error:
             failure = error

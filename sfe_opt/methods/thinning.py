@@ -25,14 +25,15 @@ def thinned(game: Game, prices: Array, supply: Array, around: Surroundings) -> S
     place = np.cumsum(widths > 0)
     near = ((np.abs(place[:, None] - place) <= _NEAR) & (widths > 0)[:, None])[:, None, :]
     rows = around.apart.reshape(*around.apart.shape[:2], -1)
-    weak = around.apart <= np.partition(rows, -_LINKS - 1)[:, :, -_LINKS - 1, None, None]
+    links = 0 if game.island.is_very_large else _LINKS  # With none, each cell is tied only to its neighbours.
+    weak = around.apart <= np.partition(rows, -links - 1)[:, :, -links - 1, None, None]
 
-    def moved(links: Array) -> Array:
-        return (links * (weak & near)).sum(axis=3).transpose(0, 2, 1)
+    def moved(means: Array) -> Array:
+        return (means * (weak & near)).sum(axis=3).transpose(0, 2, 1)
 
-    def frozen(links: Array, rises: Array) -> Array:
+    def frozen(means: Array, rises: Array) -> Array:
         slopes = rises * per_width
-        return np.tensordot(links * weak, slopes) - (moved(links) * slopes).sum(axis=1)
+        return np.tensordot(means * weak, slopes) - (moved(means) * slopes).sum(axis=1)
 
     thin = replace(
         around,
