@@ -31,6 +31,7 @@ _POOL_STAGES = (
 )
 # For a tight tolerance: what is left of the regret comes from the grid and the tails, so both shrink.
 _REFINING_STAGES = (Stage(200, 3, 3e-3), Stage(340, 3, 1e-3), Stage(560, 3, 3e-4))
+_CROWDED_REFINING_STAGES = (Stage(300, 1, 3e-3),)
 _FINE, _BEYOND_REFINING = 200, 4e-3  # So many cells are slow, and do not cure so large a regret.
 _CROWDED_POOL_STAGES = (
     Stage(60, 1, 0.03, certify=False),
@@ -105,7 +106,8 @@ def _stages(game: Game) -> tuple[Stage, ...]:
         return _VERY_LARGE_NETWORK_STAGES
     if not game.island.is_pool:
         return _LARGE_NETWORK_STAGES if game.island.is_large else _NETWORK_STAGES
+    is_tight = game.island.market.solve.tolerance < TIGHT
     if len(game.blocks) >= MANY_BLOCKS and not game.peak:
-        return _CROWDED_POOL_STAGES
+        return _CROWDED_POOL_STAGES[:2] + _CROWDED_REFINING_STAGES * is_tight + _CROWDED_POOL_STAGES[2:]
     stages = _POOL_STAGES[:4] + _POOL_STAGES[-2:-1] if game.peak else _POOL_STAGES
-    return stages[:3] + _REFINING_STAGES * (game.island.market.solve.tolerance < TIGHT) + stages[3:]
+    return stages[:3] + _REFINING_STAGES * is_tight + stages[3:]
