@@ -15,7 +15,7 @@ from pathlib import Path
 
 COMMAND = [sys.executable, "-m", "sfe_opt"]
 GRID_FIRMS = {"case30": 2, "case118": 10, "case300": 10}
-DEFAULT = ["england-wales-five", "two-bus", "triangle", "pjm-five-bus", "norway", *GRID_FIRMS]
+DEFAULT = ["england-wales-five", "two-bus", "triangle", "pjm-five-bus", "norway", "case30", "case118"]
 
 
 def market_file(name: str, folder: str) -> str:

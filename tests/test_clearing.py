@@ -180,3 +180,10 @@ def test_factors_go_when_their_island_does():
     assert factors() is ptdf(island)
     del island
     assert factors() is None
+
+
+def test_a_long_table_clears_as_its_rows_do():
+    market, offers, shocks = random_grid(3)
+    short, long = (sfe_opt.clear_scenarios(market, rows, offers) for rows in (shocks, np.tile(shocks, (34, 1))))
+    for name in ("output", "flow"):
+        assert getattr(long, name).to_numpy() == approx(np.tile(getattr(short, name), (34, 1)), abs=1e-3)

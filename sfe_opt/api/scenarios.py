@@ -11,6 +11,7 @@ from sfe_opt.dispatch.clearing import clear
 from sfe_opt.dispatch.scenarios import Scenarios, with_shocks
 from sfe_opt.inputs import MarketLike, OffersLike, as_market, as_offers, on_island
 from sfe_opt.market.island import Island, islands_of
+from sfe_opt.market.offer import Offer
 
 _CHUNK = 16384
 
@@ -44,6 +45,20 @@ def given_scenarios(island: Island, shocks: Array) -> Scenarios:
     return with_shocks(island, shocks[:, list(island.load_columns)])
 
 
+def _cleared(island: Island, offers: list[Offer], shocks: Array, keys: list[str]) -> list[Array]:
+    """Those tables of the clearing, filled a chunk at a time so that only one chunk's work is held."""
+    tables: list[Array] = []
+    for start in range(0, len(shocks), _CHUNK):
+        clearing = clear(island, offers, given_scenarios(island, shocks[start : start + _CHUNK]))
+        parts = [getattr(clearing, key) for key in keys]
+        if len(shocks) <= _CHUNK:
+            return parts
+        tables = tables or [np.empty((part.shape[1], len(shocks))).T for part in parts]
+        for table, part in zip(tables, parts, strict=True):
+            table[start : start + _CHUNK] = part
+    return tables
+
+
 def clear_scenarios(market: MarketLike, shocks: Any, offers: OffersLike | None = None) -> Dispatches:
     """Clear the offers, or costs, for each row of `shocks`, whose columns are the market's loads in order."""
     market = as_market(market)
@@ -52,10 +67,8 @@ def clear_scenarios(market: MarketLike, shocks: Any, offers: OffersLike | None =
     index = shocks.index if isinstance(shocks, pd.DataFrame) else None
     columns: dict[str, list[pd.DataFrame]] = {"price": [], "output": [], "flow": [], "unserved": []}
     for island in islands:
-        chunks = [clear(island, on_island(island, checked), c) for c in given_scenarios(island, table).chunks(_CHUNK)]
         labels = (island.buses, [unit.name for unit in island.units], island.line_names, island.buses)
-        for (key, frames), names in zip(columns.items(), labels, strict=True):
-            parts = [getattr(chunk, key) for chunk in chunks]
-            values = np.concatenate(parts) if parts[1:] else parts[0]
+        arrays = _cleared(island, on_island(island, checked), table, list(columns))
+        for frames, values, names in zip(columns.values(), arrays, labels, strict=True):
             frames.append(pd.DataFrame(values, index, list(names), copy=False))
     return Dispatches(*(pd.concat(frames, axis=1) if frames[1:] else frames[0] for frames in columns.values()))
