@@ -1,4 +1,6 @@
 import ast
+import subprocess
+import sys
 from pathlib import Path
 
 import pytest
@@ -34,3 +36,8 @@ def test_imports_go_one_way(path):
 
 def test_every_public_name_loads_and_is_described():
     assert [name for name in sfe_opt.__all__ if not getattr(sfe_opt, name).__doc__] == []
+
+
+def test_the_verbs_load_without_pyomo():
+    code = "import sys, sfe_opt; sfe_opt.verify; sys.exit('pyomo' in sys.modules)"
+    assert subprocess.run([sys.executable, "-c", code], cwd=PACKAGE.parent).returncode == 0

@@ -1,20 +1,23 @@
 """A market as a user's additions leave it."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING
 
 import numpy as np
 
-from sfe_opt.api.bidder import JUST_ABOVE, Addition, Bidder
-from sfe_opt.api.charges import charged_units
 from sfe_opt.common import InputError
 from sfe_opt.market.cost import MeritOrder
 from sfe_opt.market.island import Island, Plant, islands_of
 from sfe_opt.market.market import Market
 from sfe_opt.market.offer import Offer, Offers, shared_knots, tabulate, total
-from sfe_opt.market.restriction import Restriction, envelope
+from sfe_opt.market.restriction import JUST_ABOVE, Restriction, envelope
 from sfe_opt.market.unit import Unit
 
+if TYPE_CHECKING:
+    from sfe_opt.api.bidder import Bidder
+
+Addition = Callable[["Bidder"], None]
 _ROUNDING = 1e-5  # Of a plant's range of output.
 
 
@@ -46,6 +49,10 @@ def amended(market: Market, additions: Sequence[Addition]) -> Amended:
         raise InputError("give a list of functions that each take a bidder, such as [bid_cap].", "additions")
     given, restrictions = market, dict[str, Restriction]()
     for addition in additions:
+        # These load Pyomo, which verifying and clearing do without.
+        from sfe_opt.api.bidder import Bidder
+        from sfe_opt.api.charges import charged_units
+
         charged: dict[str, Unit] = {}
         for island, plant in _bidders(market):
             bidder = Bidder(island, plant)
@@ -83,7 +90,7 @@ def _bidders(market: Market) -> list[tuple[Island, Plant]]:
     return bidders
 
 
-def _restricted(bidder: Bidder, island: Island, plant: Plant, earlier: Restriction | None) -> dict[str, Restriction]:
+def _restricted(bidder: "Bidder", island: Island, plant: Plant, earlier: Restriction | None) -> dict[str, Restriction]:
     """The plant's restriction under the name of its first unit, if it has one."""
     least, most, offered, slacks = bidder._least, bidder._most, tuple(bidder._offered.items()), tuple(bidder._slacks)
     if earlier:

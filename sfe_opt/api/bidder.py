@@ -1,6 +1,5 @@
 """What a user's addition sees of a firm, and what it may ask of it."""
 
-from collections.abc import Callable
 from types import MappingProxyType
 from typing import Any
 
@@ -14,10 +13,8 @@ from sfe_opt.market.island import Island, Plant
 from sfe_opt.market.offer import Offer
 from sfe_opt.market.profile import as_offer
 from sfe_opt.market.record import finite_number
-from sfe_opt.market.restriction import envelope
+from sfe_opt.market.restriction import JUST_ABOVE, envelope
 from sfe_opt.market.unit import Unit
-
-JUST_ABOVE = 1e-6  # Of the price range.
 
 
 class Bidder:
@@ -88,9 +85,6 @@ class Bidder:
         offer, lowest = as_offer(offer), self.marginal_cost.quantity[0]
         offer = envelope(offer, Offer(offer.price[:1], [lowest]), np.maximum) if offer.quantity[0] < lowest else offer
         return Offer([offer.price[0], *offer.price], [lowest, *offer.quantity])
-
-
-Addition = Callable[[Bidder], None]
 
 
 def _variable(name: str) -> Any:

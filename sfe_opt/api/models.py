@@ -5,8 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from sfe_opt.api.additions import amended
-from sfe_opt.api.bidder import Addition
+from sfe_opt.api.additions import Addition, amended
 from sfe_opt.api.scenarios import checked_shocks, given_scenarios
 from sfe_opt.common import Array, InputError, suggest
 from sfe_opt.dispatch.scenarios import median_scenario

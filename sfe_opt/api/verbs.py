@@ -10,8 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from sfe_opt.api.additions import amended
-from sfe_opt.api.bidder import Addition
+from sfe_opt.api.additions import Addition, amended
 from sfe_opt.api.optimal_flow import optimal_flow
 from sfe_opt.api.threads import one_thread
 from sfe_opt.certificate.audit import audit

@@ -9,6 +9,8 @@ import numpy as np
 from sfe_opt.common import Array
 from sfe_opt.market.offer import Offer, along, points, shared_knots, simplified, tabulate
 
+JUST_ABOVE = 1e-6  # Of the price range: how far past its price a bound at one price ends.
+
 
 @dataclass(frozen=True, eq=False)
 class Restriction:
