@@ -34,7 +34,8 @@ def tight() -> None:
             start = time.process_time()
             result = sfe_opt.solve(market, tolerance=1e-6)
             regret, bound = result.certificate.worst_regret, max(result.certificate.upper_bound.values())
-            figures = f"{regret:.1e} | {bound:.1e} | {max(step.cells for step in result.rounds)} | {time.process_time() - start:.1f}"
+            cells = max(step.cells for step in result.rounds)
+            figures = f"{regret:.1e} | {bound:.1e} | {cells} | {time.process_time() - start:.1f}"
             print(f"| {name} | {result.status} | {figures} |", flush=True)
 
 
