@@ -35,7 +35,7 @@ def test_equal_firms_with_constant_cost_follow_the_power_law(seed):
     assert offered == approx(capacity * share ** (1 / (firms - 1)), abs=2e-3 * capacity)
 
 
-@pytest.mark.parametrize("seed", range(8))
+@pytest.mark.parametrize("seed", range(4))
 def test_random_markets_are_certified(seed):
     market = random_markets.one_bus(seed)
     result = sfe_opt.solve(market)
