@@ -10,7 +10,7 @@ from sfe_opt.common import InputError
 from sfe_opt.market.cost import MeritOrder
 from sfe_opt.market.island import Island, Plant, islands_of
 from sfe_opt.market.market import Market
-from sfe_opt.market.offer import Offer, Offers, shared_knots, tabulate, total
+from sfe_opt.market.offer import Offer, Offers, knots_between, tabulate, total
 from sfe_opt.market.restriction import JUST_ABOVE, Restriction, envelope
 from sfe_opt.market.unit import Unit
 
@@ -106,8 +106,7 @@ def _restricted(bidder: "Bidder", island: Island, plant: Plant, earlier: Restric
 
 def _first_breach(island: Island, plant: Plant, rising: list[Offer]) -> float | None:
     """The lowest price below the cap at which one curve passes the next."""
-    knots, cost = shared_knots([*rising, Offer([island.floor, island.cap], [0, 0])]), plant.cost.curve
-    knots = knots[(knots >= island.floor) & (knots <= island.cap)]
+    knots, cost = knots_between(rising, island.floor, island.cap), plant.cost.curve
     prices = (knots[1:] + knots[:-1])[np.diff(knots) > 2 * JUST_ABOVE * (island.cap - island.floor)] / 2
     table = np.minimum(tabulate(rising, prices), cost.quantity_at(island.cap))
     breaches = np.diff(table, axis=0).min(axis=0) < -_ROUNDING * (cost.quantity[-1] - cost.quantity[0])

@@ -93,6 +93,12 @@ def shared_knots(offers: Iterable[Offer]) -> Array:
     return np.sort(np.concatenate([np.unique(np.concatenate(knots)), np.unique(np.concatenate(blocks))]))
 
 
+def knots_between(offers: Iterable[Offer], low: float, high: float) -> Array:
+    """The shared knots within a range of prices, with its ends."""
+    knots = shared_knots([*offers, Offer([low, high], [0, 0])])
+    return knots[(knots >= low) & (knots <= high)]
+
+
 def total(offers: Sequence[Offer]) -> Offer:
     """The horizontal sum of offers."""
     if len(offers) == 1:

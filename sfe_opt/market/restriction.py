@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from sfe_opt.common import Array
-from sfe_opt.market.offer import Offer, along, points, shared_knots, simplified, tabulate
+from sfe_opt.market.offer import Offer, along, knots_between, points, shared_knots, simplified, tabulate
 
 JUST_ABOVE = 1e-6  # Of the price range: how far past its price a bound at one price ends.
 
@@ -28,8 +28,7 @@ class Restriction:
         """The nearest points within the bounds, as a row of prices and one of quantities."""
         path = Offer(np.maximum.accumulate(price), np.maximum.accumulate(quantity))
         path = envelope(envelope(path, self.most, np.minimum), self.least, np.maximum)
-        knots = shared_knots([path, Offer([floor, cap], [0, 0])])
-        knots = knots[(knots >= floor) & (knots <= cap)]
+        knots = knots_between([path], floor, cap)
         return np.array([knots, tabulate([path], knots)[0]])
 
 

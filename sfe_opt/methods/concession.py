@@ -11,7 +11,7 @@ import numpy as np
 from sfe_opt.certificate.certificate import Audit
 from sfe_opt.certificate.valuation import Valued, Valuer
 from sfe_opt.market.island import Island, Plant
-from sfe_opt.market.offer import Offer, shared_knots, tabulate, total
+from sfe_opt.market.offer import Offer, knots_between, tabulate, total
 
 NOTE = "Some firms offer a little more than is best for them, which lowers a rival's gain from withholding."
 _SHARES = (0.01, 0.02, 0.04, 0.08, 0.15, 0.3, 0.6)  # Of the way to cost.
@@ -59,8 +59,7 @@ def conceded(island: Island, offers: Sequence[Offer], found: Audit) -> list[Offe
 
 def _moved(offers: Sequence[Offer], base: Valued, plant: Plant, power: int, share: float) -> list[Offer]:
     island, own = base.clearing.island, total([offers[unit] for unit in plant.units])
-    knots = shared_knots([own, Offer([island.floor, island.cap], [0, 0])])
-    knots = knots[(knots >= island.floor) & (knots <= island.cap)]
+    knots = knots_between([own], island.floor, island.cap)
     offered, at_cost = tabulate([own, plant.cost.curve], knots)
     reached = base.clearing.price[:, plant.bus]
     order = np.argsort(reached)
