@@ -7,6 +7,9 @@ from scipy.integrate import solve_ivp
 import sfe_opt
 from sfe_opt import InputError, Market
 from sfe_opt.analytic.downward_offers import TaxedOligopoly
+from sfe_opt.formulations.game import Game
+from sfe_opt.market.island import islands_of
+from sfe_opt.methods.network_surroundings import NetworkEstimate
 from sfe_opt.papers import downward
 
 
@@ -113,3 +116,17 @@ def test_the_z_plot_shows_the_offer_between_contours_of_both_signs():
 def test_markets_outside_the_assumptions_are_refused(function, market, words):
     with pytest.raises(InputError, match=words):
         function(market)
+
+
+def test_the_estimated_tax_is_that_of_the_paper_however_uneven_the_cells():
+    """At the paper's curve, the tax on one more unit is the rate times the demand that lies beyond supply."""
+    market = quick(expansion(), samples=1024)
+    game, offers = Game(islands_of(market)[0]), list(downward.line_expansion_offers(market).values())
+    prices = np.concatenate([[1], np.union1d(np.linspace(1, 6, 26), np.linspace(4.02, 4.18, 9)), [6]])
+    supply, estimate = game.supply_of(offers, prices), NetworkEstimate(game, prices)
+    estimate.update(supply, draw=0)
+    around, taxed_cells = estimate.surroundings(0.03), (prices[:-1] > 3.5) & (prices[1:] < 5.5)
+    total = supply.sum(axis=0)[:-1] + np.diff(supply.sum(axis=0)) / 2
+    tax = around.tax[0].mean(axis=1) + around.tax_slope[0] * total
+    assert tax[taxed_cells] == approx(0.25 * (10 / 8 - total[taxed_cells]), rel=0.05)
+    assert around.weight[0, taxed_cells].max() > 0.5  # Shortages, priced at the cap, do not swamp the density.

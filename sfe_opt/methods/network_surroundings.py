@@ -66,7 +66,9 @@ class NetworkEstimate:
         def mean(sums: Array) -> Array:
             return (means @ sums.reshape(*sums.shape[:2], -1)).reshape(sums.shape)
 
-        kept, tax, tax_slope = self._tax(mean, np.where(seen, density, np.inf))
+        # The kernel drains narrow cells, which have few scenarios and so spread further than their neighbours.
+        # That cancels in a mean, but the tax divides by the density itself.
+        kept, tax, tax_slope = self._tax(mean, np.where(seen, density / (kernel @ widths), np.inf))
         firms = spread_firms(game)
         return Surroundings(
             weight=np.array([with_tails(row, self.prices, least_weight) for row in density]),
@@ -87,7 +89,7 @@ class NetworkEstimate:
         if not share:
             return np.ones_like(density), None, None
         taxed = 1 - np.clip(mean(before.mass), 0, 2) if before else np.ones_like(density)
-        selling = _at_gauss_points(now.above - (before.above if before else 0)) / density[:, :, None]
+        selling = (now.passes - (before.passes if before else 0)) / density[:, :, None]
         buying = selling if before else selling - 1 / density[:, :, None]
         node = [block.node for block in game.blocks]
         sells = np.array([block.low >= 0 for block in game.blocks])[:, None, None]

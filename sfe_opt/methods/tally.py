@@ -10,17 +10,20 @@ from sfe_opt.dispatch.clearing import Clearing, Operator
 from sfe_opt.dispatch.curves import Curves, read
 from sfe_opt.dispatch.scenarios import Scenarios
 from sfe_opt.dispatch.supply import BLOCK_WIDTH, LEAST_SLOPE
-from sfe_opt.formulations.game import Game
+from sfe_opt.formulations.game import GAUSS, Game
 
 _CHUNK_VALUES = 2**22  # Scenarios are taken in chunks that keep each array near this many numbers.
 _SAME_PRICE = 1e-9
+# Of the price range. Where a line fills just as the units behind it do, only rounding parts their price from the cap.
+_AT_END = 5e-6
 
 
 @dataclass(frozen=True)
 class Tally:
     """Sums of probability times `G[n, n]`, alone (`mass`), squared, and times each term of `Surroundings`.
 
-    `above` is the plain probability that the price passes each knot, and `level` each node's net supply.
+    `above` is the plain probability that the price passes each knot, and `passes` the same at each cell's Gauss
+    points. `level` is each node's net supply.
     """
 
     mass: Array
@@ -31,6 +34,7 @@ class Tally:
     other_slope: Array
     displaced: Array
     above: Array
+    passes: Array
     level: Array
 
     def mixed(self, share: float, other: "Tally", other_share: float) -> "Tally":
@@ -59,7 +63,10 @@ def _chunks(game: Game, scenarios: Scenarios) -> Iterator[Scenarios]:
 def _locate(clearing: Clearing, nodes: Array, prices: Array) -> tuple[Array, Array]:
     """The cell of each node's price, and whether that price is on a slope and not at a block or an end."""
     price, knots = clearing.price[:, nodes], clearing.curves.prices
-    on_slope = ~np.isin(price, knots[1:][np.diff(knots) == 0]) & (price > prices[0]) & (price < prices[-1])
+    floor, cap = clearing.island.floor, clearing.island.cap
+    margin = _AT_END * (cap - floor)
+    inside = (price > max(prices[0], floor + margin)) & (price < min(prices[-1], cap - margin))
+    on_slope = inside & ~np.isin(price, knots[1:][np.diff(knots) == 0])
     return np.clip(np.searchsorted(prices, price) - 1, 0, len(prices) - 2), on_slope
 
 
@@ -105,7 +112,7 @@ def _tally_chunk(game: Game, prices: Array, operator: Operator, clearing: Cleari
     other_slope = np.einsum("sln,sl->sn", moves**2, remote) - np.einsum("sln,sl->sn", node_moves**2, stopped)
     firms = spread_firms(game)
     displaced = [np.einsum("sln,sl->sn", node_moves, _block_stake(game, clearing, f) * ~on_slope) for f in firms]
-    reached = summed(each * (cells + 2) + np.searchsorted(prices, price), probability + 0 * price, count, cells + 2)
+    above, passes = _exceedance(price, clearing.scenarios.weight, prices)
     return Tally(
         mass=summed(row, mass, count, cells),
         squares=summed(row, mass**2, count, cells),
@@ -118,9 +125,27 @@ def _tally_chunk(game: Game, prices: Array, operator: Operator, clearing: Cleari
         else np.zeros(0),
         other_slope=summed(row, mass * other_slope, count, cells),
         displaced=np.array([summed(row, mass * values, count, cells) for values in displaced]),
-        above=reached[:, ::-1].cumsum(axis=1)[:, ::-1][:, 1:],
+        above=above,
+        passes=passes,
         level=np.zeros((count, cells + 1)),
     )
+
+
+def _exceedance(price: Array, weight: Array, prices: Array) -> tuple[Array, Array]:
+    """By node, the probability of a price above each knot, and above each Gauss point of each cell.
+
+    The second is the line with the same integrals against the cell's hat functions. A line through the knots
+    would not do: the probability jumps inside a cell at a price that a full line holds fixed.
+    """
+    above, passes, size = [], [], len(prices) + 1
+    widths = np.concatenate([[np.inf], np.diff(prices), [np.inf]])
+    for column in price.T:
+        knot = np.searchsorted(prices, column)
+        share = (column - prices[np.maximum(knot - 1, 0)]) / widths[knot]
+        above.append(np.bincount(knot, weight, size)[::-1].cumsum()[::-1][1:])
+        mean, tilt = (np.bincount(knot, weight * part, size)[1:-1, None] for part in (share, share * (share - 1)))
+        passes.append(above[-1][1:, None] + mean + 6 * tilt * (np.array(GAUSS) - 0.5))
+    return np.array(above), np.array(passes)
 
 
 def _repeated(price: Array) -> Array:
