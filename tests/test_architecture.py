@@ -11,6 +11,7 @@ PACKAGE = Path(sfe_opt.__file__).parent
 # A part imports only from itself and from earlier rows.
 LAYERS = [
     {"common"},
+    {"memory"},
     {"market"},
     {"dispatch"},
     {"analytic", "certificate", "formulations", "solvers"},
