@@ -1,9 +1,10 @@
 """The verbs: solve, verify, clear and examples."""
 
+import math
 import warnings
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from importlib import import_module
+from numbers import Real
 from pathlib import Path
 from types import MappingProxyType
 from typing import Any
@@ -24,6 +25,9 @@ from sfe_opt.market.island import Island, islands_of
 from sfe_opt.market.offer import Offers
 from sfe_opt.market.options import SolveOptions
 from sfe_opt.market.profile import offers_at_cost
+from sfe_opt.methods.clock import NOTE as OUT_OF_TIME
+from sfe_opt.methods.clock import Clock
+from sfe_opt.methods.islands import solve_islands
 from sfe_opt.methods.run import Run
 from sfe_opt.results import Result, certified
 from sfe_opt.solvers.solver import Solver
@@ -40,6 +44,7 @@ def solve(
     start: OffersLike | None = None,
     additions: Sequence[Addition] = (),
     progress: Progress = silent,
+    time_limit: float | None = None,
     **settings: Any,
 ) -> Result:
     """Compute offers and certify them. A solver's failure is a `failed` result.
@@ -47,7 +52,9 @@ def solve(
     `settings` replace the market's own `solve` settings, such as `method`, `tolerance` and `seed`. `solver` is
     a name, the path of an ipopt program or a Pyomo solver object. `start` gives offers to begin from.
     `additions` are functions that add to each `Bidder`'s problem. `progress` gets a message before each step.
+    After `time_limit` seconds the search ends with the best offers so far, whose certificate is always completed.
     """
+    clock = Clock(_seconds(time_limit))
     is_name = isinstance(solver, str) and Path(solver).name == solver
     market = as_market(market, solver=solver if is_name else None, **settings)
     changed, method = amended(market, additions), market.solve.method
@@ -57,15 +64,15 @@ def solve(
         raise InputError(problem, "additions")
     if method == "affine" and start is not None:
         raise InputError("the affine method has no use for offers to begin from. Leave them out.", "start")
-    run = Run(_solver_for(market.solve, solver, solver_options), progress)
+    run = Run(_solver_for(market.solve, solver, solver_options), progress, clock=clock)
     starts = None if start is None else as_offers(market, start)
     details: dict[str, Any] = {"method": method, "solver": run.solver.name or None}
     solve_island = import_module(f"sfe_opt.methods.{method}").solve_island
     try:
         with one_thread():
-            parts = [
-                solve_island(each, replace(run, start=on_island(each, starts) if starts else None)) for each in islands
-            ]
+            parts = solve_islands(
+                solve_island, islands, [on_island(i, starts) if starts else None for i in islands], run
+            )
             offers = {
                 unit.name: offer
                 for island, part in zip(islands, parts, strict=True)
@@ -73,9 +80,18 @@ def solve(
             }
             details["rounds"] = tuple(step for part in parts for step in part.rounds)
             details["notes"] = changed.notes + tuple(dict.fromkeys(note for part in parts for note in part.notes))
+            details["notes"] += (OUT_OF_TIME,) * clock.has_refused
             return _result(islands, offers, [part.audit for part in parts], progress, **details)
     except _NUMERICAL_FAILURES as error:
         return _failure(islands, error, **details)
+
+
+def _seconds(time_limit: Any) -> float:
+    if time_limit is None:
+        return math.inf
+    if isinstance(time_limit, bool) or not isinstance(time_limit, Real) or not float(time_limit) > 0:
+        raise InputError(f"{time_limit!r} is not a positive number of seconds. Give one such as 60.", "time limit")
+    return float(time_limit)
 
 
 def _solver_for(settings: SolveOptions, solver: Any, options: Mapping[str, Any] | None) -> Solver:

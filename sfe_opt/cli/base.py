@@ -1,9 +1,10 @@
 """What all commands share: the application, options, progress and messages."""
 
 import sys
+import threading
 import time
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, nullcontext
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -15,11 +16,11 @@ if TYPE_CHECKING:
     from sfe_opt.results import Result
 
 EXIT_CODES = {"equilibrium": 0, "bad input": 2, "approximate": 3, "failed": 4}
-_QUIET_SECONDS = 5.0
+_LOG_SECONDS, _SPINNER_SECONDS = 5.0, 0.1
 
 app = typer.Typer(
     help="Certified supply function equilibria for electricity markets.",
-    epilog="Exit codes: 0 equilibrium, 2 bad input, 3 some firm gains more than the tolerance, 4 failed.",
+    epilog="Exit codes: 0 equilibrium, 2 bad input, 3 some firm gains more than the tolerance, 4 failed, 130 Ctrl-C.",
     add_completion=False,
     no_args_is_help=True,
     pretty_exceptions_enable=False,
@@ -48,24 +49,33 @@ def _options(
 
 @contextmanager
 def shown_progress() -> Iterator[Callable[[str], None]]:
-    """A spinner on a terminal; in a log, a line every few seconds."""
+    """A spinner on a terminal; in a log, a line every few seconds. A thread keeps both going during a long step."""
     from rich.console import Console
     from rich.text import Text
 
-    console, start = Console(stderr=True), time.monotonic()
-    if console.is_terminal:
-        with console.status("Starting") as status:
-            yield lambda message: status.update(Text(f"{message} ({time.monotonic() - start:.0f} s)"))
-        return
-    last = start
+    console, log, start = Console(stderr=True), sys.stderr, time.monotonic()
+    status = console.status("Starting") if console.is_terminal else None
+    latest, done = "Starting", threading.Event()
 
-    def log(message: str) -> None:
-        nonlocal last
-        if time.monotonic() - last > _QUIET_SECONDS:
-            last = time.monotonic()
-            print(f"[{last - start:4.0f} s] {message}", file=sys.stderr, flush=True)
+    def progress(message: str) -> None:
+        nonlocal latest
+        latest = message
 
-    yield log
+    def show() -> None:
+        while not done.wait(_SPINNER_SECONDS if status else _LOG_SECONDS):
+            if status:
+                status.update(Text(f"{latest} ({time.monotonic() - start:.0f} s)"))
+            else:
+                print(f"[{time.monotonic() - start:4.0f} s] {latest}", file=log, flush=True)
+
+    thread = threading.Thread(target=show, daemon=True)
+    with status or nullcontext():
+        thread.start()
+        try:
+            yield progress
+        finally:
+            done.set()
+            thread.join()
 
 
 def prepare(out: Path | None) -> None:

@@ -27,13 +27,18 @@ from sfe_opt.cli.base import (
 def solve(
     market: MarketArgument,
     out: Out = None,
-    method: Annotated[str | None, typer.Option(help="complementarity, diagonalisation, epec or affine.")] = None,
+    method: Annotated[
+        str | None, typer.Option(help="auto, gradient, complementarity, diagonalisation, epec or affine.")
+    ] = None,
     solver: Annotated[str | None, typer.Option(help="A name from `sfe-opt solvers`, or an ipopt program.")] = None,
     option: Annotated[list[str] | None, typer.Option(metavar="KEY=VALUE", help="An option for the solver.")] = None,
     reformulation: Annotated[str | None, typer.Option(help="How complementarities are put to the solver.")] = None,
     start: Annotated[Path | None, typer.Option(metavar="FILE", help="A result or offers to begin from.")] = None,
     tolerance: Tolerance = None,
     seed: Seed = None,
+    time_limit: Annotated[
+        float | None, typer.Option(metavar="SECONDS", help="Then return the best offers so far.")
+    ] = None,
 ) -> None:
     """Compute equilibrium offers and certify them."""
     prepare(out)
@@ -41,7 +46,13 @@ def solve(
     options = dict(map(_key_and_value, option)) if option else None
     with shown_progress() as progress:
         result = sfe_opt.solve(
-            market, solver=solver, solver_options=options, start=start, progress=progress, **settings
+            market,
+            solver=solver,
+            solver_options=options,
+            start=start,
+            progress=progress,
+            time_limit=time_limit,
+            **settings,
         )
     finish(result, out)
 

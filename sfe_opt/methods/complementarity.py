@@ -2,12 +2,16 @@
 
 from collections.abc import Iterator
 from copy import copy
+from dataclasses import replace
 
 from sfe_opt.certificate.audit import audit
 from sfe_opt.formulations.game import Game
 from sfe_opt.market.island import Island
+from sfe_opt.memory import available_memory
+from sfe_opt.methods import footprint
 from sfe_opt.methods.grid import MANY_BLOCKS
 from sfe_opt.methods.iterate import Iterate, Stage
+from sfe_opt.methods.pace import Pace, round_work
 from sfe_opt.methods.repair import Repairs, preference
 from sfe_opt.methods.run import Run
 from sfe_opt.methods.selection import selected_game
@@ -64,26 +68,36 @@ _VERY_LARGE_NETWORK_STAGES = (
 
 def solve_island(island: Island, run: Run) -> Solution:
     """The first offers that the certificate passes, or else those with the least regret."""
-    game, tried = selected_game(island, run), []
+    game, tried = Game(island), []
+    if game.blocks:
+        cells = next(stage.cells for stage in _stages(game) if stage.certify)
+        footprint.require_room(game, footprint.stacked_bytes(game, cells), "complementarity")
+    room, game = available_memory(), selected_game(game, run)
     if not game.blocks:
         return Solution(island.at_cost(), audit(island, island.at_cost(), run.progress))
-    for solution in _candidates(game, run):
+    stages = [stage for stage in _stages(game) if stage.certify or not run.start]
+    fitting = [each for each in stages if each.cells <= cells or footprint.stacked_bytes(game, each.cells) <= room]
+    for solution in _candidates(game, fitting, run):
         if solution.audit.worst <= island.market.solve.tolerance:
             return solution
         tried.append(solution)
-    return min(tried, key=preference)
+    best = min(tried, key=preference)
+    return best if fitting == stages else replace(best, notes=(*best.notes, footprint.NOTE))
 
 
-def _candidates(game: Game, run: Run) -> Iterator[Solution]:
+def _candidates(game: Game, stages: list[Stage], run: Run) -> Iterator[Solution]:
     """The offers of each certified stage, and repairs of the best so far."""
-    island, stages, iterate = game.island, _stages(game), Iterate(game, run)
-    if run.start:
-        stages = tuple(stage for stage in stages if stage.certify)
+    island, pace = game.island, Pace(run)
+    iterate = Iterate(game, run, pace)
     reached: list[tuple[Solution, Iterate]] = []
-    repairs = Repairs(island, run.progress)
-    for stage in stages:
+    repairs = Repairs(island, pace)
+    for number, stage in enumerate(stages):
         if stage.cells >= _FINE and reached and min(each.audit.worst for each, _ in reached) > _BEYOND_REFINING:
             continue
+        if not pace.allows(round_work(stage.cells)):
+            break
+        # Each certified stage may be followed by a repair, with a certificate of its own.
+        pace.plan(sum(later.work for later in stages[number:]), 2 * sum(later.certify for later in stages[number:]))
         start = iterate.offers()
         if reached:
             latest, iterate = reached[-1] if stage.restart else min(reached, key=lambda pair: pair[0].audit.worst)
@@ -98,6 +112,10 @@ def _candidates(game: Game, run: Run) -> Iterator[Solution]:
             return  # The certificate ignores these, so its deviations are no guide.
         if len(reached) > 1:
             yield from repairs.of([solution for solution, _ in reached], stage.concede)
+    pace.plan(0, 2)
+    if not reached:
+        reached.append((iterate.certified(), iterate))
+        yield reached[-1][0]
     yield from repairs.of([solution for solution, _ in reached], concede=True)
 
 

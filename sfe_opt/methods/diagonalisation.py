@@ -9,8 +9,11 @@ from sfe_opt.common import Array, InputError
 from sfe_opt.formulations.game import Game
 from sfe_opt.formulations.surroundings import Surroundings
 from sfe_opt.market.island import Island
+from sfe_opt.memory import available_memory
+from sfe_opt.methods import footprint
 from sfe_opt.methods.grid import adapted_grid, first_offers
 from sfe_opt.methods.network_surroundings import NetworkEstimate
+from sfe_opt.methods.pace import Pace, round_work
 from sfe_opt.methods.pool_surroundings import clearing_probability, flat_surroundings, pool_surroundings
 from sfe_opt.methods.run import Run
 from sfe_opt.methods.solution import Round, Solution
@@ -32,27 +35,39 @@ def solve_island(island: Island, run: Run) -> Solution:
         raise InputError('diagonalisation takes "shortage" only. Use the default method.', "[solve]", "selection")
     if not game.blocks:
         return Solution(island.at_cost(), audit(island, island.at_cost(), run.progress))
-    play, reached = _Play(game, run), []
-    for cells, passes in () if run.start else _COARSE:
-        play.settle(cells, passes, is_first=not play.rounds)
-    for cells, passes in _CERTIFIED:
-        play.settle(cells, passes)
+    footprint.require_room(game, footprint.reply_bytes(game, _CERTIFIED[0][0]), "diagonalisation")
+    finer = [grid for grid in _CERTIFIED[1:] if footprint.reply_bytes(game, grid[0]) <= available_memory()]
+    grids, pace = [*(() if run.start else _COARSE), _CERTIFIED[0], *finer], Pace(run)
+    play, reached = _Play(game, run, pace), list[Solution]()
+    for number, (cells, passes) in enumerate(grids):
+        later, played = grids[number:], len(play.rounds)
+        work = _PASS * sum(most * round_work(size) for size, most in later)
+        pace.plan(work, sum(each in _CERTIFIED for each in later))
+        play.settle(cells, passes, is_first=not (run.start or play.rounds))
+        if (cells, passes) in _COARSE:
+            continue
+        if reached and len(play.rounds) == played:
+            break
         offers = game.offers_of(play.supply, play.prices)
-        reached.append(Solution(offers, found := audit(island, offers, run.progress), play.rounds))
-        play.rounds[-1] = replace(play.rounds[-1], regret=found.worst)
+        reached.append(Solution(offers, found := pace.audit(island, offers), play.rounds))
+        if play.rounds:
+            play.rounds[-1] = replace(play.rounds[-1], regret=found.worst)
         if found.worst <= settings.tolerance:
             return reached[-1]
         if play.stopped:
             break
+    best = min(reached, key=lambda solution: solution.audit.worst)
+    if run.clock.has_refused:
+        return best
     note = play.stopped or f"In the last round an offer moved by {play.rounds[-1].residual:.1e} of all capacity."
-    return replace(min(reached, key=lambda solution: solution.audit.worst), notes=(note,))
+    return replace(best, notes=(note,) if grids[-1] == _CERTIFIED[-1] else (note, footprint.NOTE))
 
 
 class _Play:
     """The offers as the plants reply to each other. `stopped` says why no more rounds are played."""
 
-    def __init__(self, game: Game, run: Run) -> None:
-        self._game, self._run = game, run
+    def __init__(self, game: Game, run: Run, pace: Pace) -> None:
+        self._game, self._run, self._pace = game, run, pace
         self.prices, self.supply = first_offers(game, run.start)
         self._probability = clearing_probability(game, self.prices, self.supply)
         self.rounds: list[Round] = []
@@ -62,7 +77,7 @@ class _Play:
 
     def settle(self, cells: int, passes: int, is_first: bool = False) -> None:
         """Play on a new grid. The first ignores tax and line limits, since the offers are still arbitrary."""
-        if self.stopped:
+        if not self._may_play(cells):
             return
         game = self._game
         offers = game.offers_of(self.supply, self.prices)
@@ -77,23 +92,32 @@ class _Play:
             else:
                 flat = flat_surroundings(game, self.prices)
                 self._play_pass(flat if is_first else pool_surroundings(game, self.prices, starts, _TAIL))
-            if self.stopped or np.abs(self.supply - starts[-1]).max() < self._settings.tolerance / 2:
+            if np.abs(self.supply - starts[-1]).max() < self._settings.tolerance / 2 or not self._may_play(cells):
                 break
         self._probability = estimate.probability() if estimate else clearing_probability(game, self.prices, self.supply)
+
+    def _may_play(self, cells: int) -> bool:
+        if not (self.stopped or self._pace.allows(round_work(cells))):
+            self.stopped = "There is no time for another round."
+        return not self.stopped
 
     def _play_pass(self, around: Surroundings) -> None:
         """Some rounds in the same surroundings."""
         settings, cells = self._settings, len(self.prices) - 1
         is_plain = settings.damping is not None or settings.proximal is not None
         starts, replies = list[Array](), list[Array]()
-        while len(starts) < _PASS and not self.stopped:
-            self._run.progress(f"Round {len(self.rounds) + 1}: each firm replies on {cells} price cells")
+        game, solver = self._game, self._run.solver
+        while not starts or (len(starts) < _PASS and self._may_play(cells)):
             starts.append(self.supply)
-            reply, iterations = sweep(self._game, self.prices, self.supply, around, self._run.solver, self._proximal)
+            message = f"Round {len(self.rounds) + 1}: each firm replies on {cells} price cells"
+            with self._pace.step(message, round_work(cells)):
+                reply, iterations = sweep(game, self.prices, self.supply, around, solver, self._proximal)
             replies.append(reply)
             self.rounds.append(Round(cells, iterations, float(np.abs(reply - self.supply).max())))
             self.supply = reply if is_plain else extrapolated(starts, replies)
-            if len(self.rounds) == settings.max_rounds:
+            if not self._run.clock.allows(0):
+                self.stopped = "There was no time to finish the round."
+            elif len(self.rounds) == settings.max_rounds:
                 self.stopped = f"Diagonalisation stopped at its limit of {settings.max_rounds} rounds."
             elif self.rounds[-1].residual < _STILL * settings.tolerance:
                 break

@@ -4,7 +4,6 @@ from dataclasses import replace
 
 import numpy as np
 
-from sfe_opt.certificate.audit import audit
 from sfe_opt.certificate.certificate import Audit
 from sfe_opt.certificate.valuation import Valuer, standard_error
 from sfe_opt.common import Array, InputError, SolverError
@@ -13,10 +12,12 @@ from sfe_opt.formulations.bilevel import bilevel_scenarios, check_bilevel, is_sa
 from sfe_opt.market.island import Island
 from sfe_opt.market.offer import Offer, tabulate
 from sfe_opt.methods.bilevel import Reply, bilevel_reply, cleared_profit
+from sfe_opt.methods.pace import Pace
 from sfe_opt.methods.run import Run
 from sfe_opt.methods.solution import Round, Solution
 
 _ROUNDS = 15
+_SEARCH_TIME = 0.8  # Of a time limit. The rest is for the replies that challenge the certificate.
 _WORTH_MOVING = 0.2  # Of the tolerance.
 _SAME = 1e-5  # Of the size: offers this close have come round again.
 
@@ -25,26 +26,32 @@ def solve_island(island: Island, run: Run) -> Solution:
     """The last offers that the certificate passes, or else those with the least regret."""
     _check(island)
     settings, scenarios = island.market.solve, bilevel_scenarios(island)
-    offers = run.start or island.at_cost()
-    reached = [(offers, audit(island, offers, run.progress))]
+    offers, pace = run.start or island.at_cost(), Pace(run)
+    reached = [(offers, pace.audit(island, offers))]
     if not island.plants:
         return Solution(*reached[0])
     rounds: list[Round] = []
-    limit, unfinished = settings.max_rounds or _ROUNDS, 0
+    limit, unfinished, has_moved = settings.max_rounds or _ROUNDS, 0, True
+    firms, search = len(reached[0][1].findings), run.share(_SEARCH_TIME)
     notes = [f"The firms were still moving after round {limit}."]
     for number in range(1, limit + 1):
-        offers, replies = _sweep(island, *reached[-1], scenarios, run, number)
+        if not pace.allows(1) or not search.clock.allows(0):
+            break
+        pace.plan((limit - number + 2) * firms, limit - number + 1)
+        offers, replies = _sweep(island, *reached[-1], scenarios, search, pace, number)
         unfinished += sum(not reply.report.converged for reply in replies)
         has_moved = offers != reached[-1][0]
         earlier = [index for index, (each, _) in enumerate(reached[:-1]) if _distance(island, each, offers) < _SAME]
         if has_moved:
-            reached.append((offers, audit(island, offers, run.progress)))
+            reached.append((offers, pace.audit(island, offers)))
         iterations, residual = sum(r.report.iterations for r in replies), max(r.report.residual for r in replies)
         rounds.append(Round(len(scenarios), iterations, residual, reached[-1][1].worst))
         if not has_moved or earlier:
             notes = [f"The firms' replies cycle every {number - earlier[-1]} rounds."] if has_moved else []
             break
-    if len(reached) == 1 and unfinished == len(reached[0][1].findings):
+    if run.clock.has_refused:
+        notes, has_moved = [], True
+    elif len(reached) == 1 and unfinished == firms:
         raise SolverError(f"{run.solver.name} solved none of the firms' bilevel models")
     if unfinished:
         notes.append(f"{run.solver.name} stopped early on {unfinished} of the bilevel models.")
@@ -52,7 +59,8 @@ def solve_island(island: Island, run: Run) -> Solution:
         notes.append(f"The firms saw {len(scenarios)} sampled scenarios. The certificate uses the whole distribution.")
     offers, found = min(reversed(reached), key=lambda pair: max(pair[1].worst, settings.tolerance))
     if has_moved or settings.segments or offers is not reached[-1][0]:
-        found = _challenged(island, offers, found, scenarios, run)
+        pace.plan(firms, 0)
+        found = _challenged(island, offers, found, scenarios, run, pace)
     return Solution(offers, found, rounds, tuple(notes))
 
 
@@ -65,27 +73,33 @@ def _check(island: Island) -> None:
 
 
 def _sweep(
-    island: Island, offers: list[Offer], found: Audit, scenarios: Scenarios, run: Run, number: int
+    island: Island, offers: list[Offer], found: Audit, scenarios: Scenarios, run: Run, pace: Pace, number: int
 ) -> tuple[list[Offer], list[Reply]]:
     """Each firm replies once. It moves only if clearing the market confirms a gain."""
     settings, latest, replies = island.market.solve, offers, []
     for firm in found.findings:
-        run.progress(f"Round {number}: solving the bilevel model of {firm}")
         seen = offers if settings.update == "jacobi" else latest
-        replies.append(reply := bilevel_reply(island, seen, firm, scenarios, run.solver, settings.segments))
+        with pace.step(f"Round {number}: solving the bilevel model of {firm}", 1):
+            replies.append(reply := bilevel_reply(island, seen, firm, scenarios, run.solver, settings.segments))
         gain = reply.cleared_profit - cleared_profit(island, seen, firm, scenarios)
         if gain > _WORTH_MOVING * settings.tolerance * found.yardstick(firm):
             latest = [(reply.offers if unit.firm == firm else latest)[i] for i, unit in enumerate(island.units)]
+        if not run.clock.allows(0):
+            break
     return latest, replies
 
 
-def _challenged(island: Island, offers: list[Offer], found: Audit, scenarios: Scenarios, run: Run) -> Audit:
+def _challenged(island: Island, offers: list[Offer], found: Audit, scenarios: Scenarios, run: Run, pace: Pace) -> Audit:
     """The audit with each firm's bilevel reply among its deviations, since that can beat the certificate's search."""
     valuer, findings = Valuer(island), dict(found.findings)
     base = valuer(offers)
+    # Offers that would pass get the full challenge whatever the time, so that a limit cannot weaken the certificate.
+    solver = run.solver.unhurried() if found.worst <= island.market.solve.tolerance else run.solver
     for firm, finding in found.findings.items():
-        run.progress(f"Certifying {firm} by its bilevel model")
-        reply = bilevel_reply(island, offers, firm, scenarios, run.solver)
+        if solver is run.solver and not run.clock.allows(0):
+            break
+        with pace.step(f"Certifying {firm} by its bilevel model", 1):
+            reply = bilevel_reply(island, offers, firm, scenarios, solver)
         gains = valuer(reply.offers).profit(firm) - base.profit(firm)
         if (gain := float(gains.mean())) > finding.gain:
             own = zip(island.units, reply.offers, strict=True)

@@ -1,16 +1,23 @@
 """What a method is given beside its island."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field, replace
 
 from sfe_opt.common import Progress, silent
 from sfe_opt.market.offer import Offer
+from sfe_opt.methods.clock import Clock
 from sfe_opt.solvers.solver import Solver
 
 
 @dataclass(frozen=True)
 class Run:
-    """The solver, where to report progress, and any offers to start from, in the order of the island's units."""
+    """The solver, where to report progress, any offers to start from (in the order of the units), and the clock."""
 
     solver: Solver
     progress: Progress = silent
     start: list[Offer] | None = None
+    clock: Clock = field(default_factory=Clock)
+
+    def share(self, fraction: float) -> "Run":
+        """The run for a part of the work, whose clock and solver get a fraction of the time that remains."""
+        clock = self.clock.share(fraction)
+        return replace(self, clock=clock, solver=replace(self.solver, seconds_left=clock.remaining))

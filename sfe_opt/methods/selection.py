@@ -13,21 +13,23 @@ from sfe_opt.formulations.game import Game
 from sfe_opt.market.island import Island
 from sfe_opt.market.offer import Offer
 from sfe_opt.methods.iterate import Iterate, Stage
+from sfe_opt.methods.pace import Pace
 from sfe_opt.methods.run import Run
 from sfe_opt.solvers.solver import Solver
 
 _TRIAL = Stage(60, 1, 0.1)
+_SEARCH_TIME = 0.7  # Of a time limit. The rest is for solving the member that was found.
 _PRECISION = 5e-4  # Of the end's distance from the competitive price.
 _FORCED = 1e-4  # A push beyond this, for each unit of strategic output, distorts the offers.
 
 
-def selected_game(island: Island, run: Run) -> Game:
-    game, options = Game(island), island.market.solve
+def selected_game(game: Game, run: Run) -> Game:
+    island, options = game.island, game.island.market.solve
     if options.selection == "shortage" or not game.blocks:
         return game
     peak = peak_shock(island)
     if options.peak_price is None:
-        return _least_competitive(game, peak, run)
+        return _least_competitive(game, peak, run.share(_SEARCH_TIME))
     competitive = clearing_price(island, island.at_cost(), peak)
     if not competitive < options.peak_price <= island.cap:
         fix = f"Give a price above the competitive one at the peak ({competitive:g}), up to the cap ({island.cap:g})."
@@ -64,20 +66,22 @@ def clearing_price(island: Island, offers: list[Offer], shock: float) -> float:
 
 def _least_competitive(game: Game, peak: float, run: Run) -> Game:
     """Move each end away from the competitive price for as long as the offers need no push to get there."""
-    island, solver = game.island, run.solver
-    shortage = _trial(game, solver).offers()
+    island = game.island
+    shortage = _trial(game, run).offers()
+    if not run.clock.allows(0):
+        return game
     start = clearing_price(island, shortage, peak)
     if start < island.cap and start > clearing_price(island, island.at_cost(), peak):
         run.progress("Looking for the highest peak price")
         ends = (clearing_price(island, island.at_cost(), peak), start, _idle_price(island, peak))
-        game = _furthest(lambda price: replace(game, peak=(price, peak)), solver, *ends, sign=1)
+        game = _furthest(lambda price: replace(game, peak=(price, peak)), run, *ends, sign=1)
     # Firms that are net buyers at the lowest demand gain from a lower price there.
     trough = float(total_shock(island).quantile(np.zeros(1))[0])
     start, competitive = (clearing_price(island, offers, trough) for offers in (shortage, island.at_cost()))
     if island.floor < start < competitive and all(block.entry == island.floor for block in game.blocks):
         run.progress("Looking for the lowest price at the trough")
         topped, ends = game, (competitive, start, island.floor)
-        game = _furthest(lambda price: replace(topped, trough=(price, trough)), solver, *ends, sign=-1)
+        game = _furthest(lambda price: replace(topped, trough=(price, trough)), run, *ends, sign=-1)
     return game
 
 
@@ -87,37 +91,38 @@ def lowest_peak_price(island: Island, member: float, solver: Solver) -> float:
     failing = clearing_price(island, island.at_cost(), peak)
     for _ in range(4):
         middle = (failing + member) / 2
-        regret = audit(island, _trial(Game(island, (middle, peak)), solver).offers()).worst
+        regret = audit(island, _trial(Game(island, (middle, peak)), Run(solver)).offers()).worst
         failing, member = (failing, middle) if regret <= island.market.solve.tolerance else (middle, member)
     return member
 
 
 def _furthest(
-    ending_at: Callable[[float], Game], solver: Solver, competitive: float, good: float, limit: float, sign: int
+    ending_at: Callable[[float], Game], run: Run, competitive: float, good: float, limit: float, sign: int
 ) -> Game:
-    if limit in (ending_at(good).island.floor, ending_at(good).island.cap) and _solves(ending_at(limit), solver, sign):
+    if limit in (ending_at(good).island.floor, ending_at(good).island.cap) and _solves(ending_at(limit), run, sign):
         return ending_at(limit)
-    while abs(limit - good) > _PRECISION * abs(good - competitive):
+    while abs(limit - good) > _PRECISION * abs(good - competitive) and run.clock.allows(0):
         # Halve the ratio of the mark-ups, since a cap may be far away.
         middle = competitive + sign * np.sqrt((good - competitive) * (limit - competitive))
-        good, limit = (middle, limit) if _solves(ending_at(middle), solver, sign) else (good, middle)
+        good, limit = (middle, limit) if _solves(ending_at(middle), run, sign) else (good, middle)
     return ending_at(good)
 
 
-def _trial(game: Game, solver: Solver) -> Iterate:
-    iterate = Iterate(game, Run(solver))
+def _trial(game: Game, run: Run) -> Iterate:
+    quiet = Run(run.solver, clock=run.clock)
+    iterate = Iterate(game, quiet, Pace(quiet))
     iterate.run(_TRIAL, iterate.offers())
     return iterate
 
 
-def _solves(game: Game, solver: Solver, sign: int) -> bool:
+def _solves(game: Game, run: Run, sign: int) -> bool:
     """Past the last member, some offer turns flat before the end, and then has to be pushed there."""
     try:
-        iterate = _trial(game, solver)
+        iterate = _trial(game, run)
     except SolverError:
         return False
     cell, knots = (len(iterate.prices) - 2, [-2, -3, -4]) if sign > 0 else (0, [1, 2, 3])
-    if cell not in iterate.push or not iterate.has_converged:
+    if cell not in iterate.push or not iterate.has_converged or run.clock.has_refused:
         return False
     pushed = -sign * iterate.push[cell] > _FORCED * iterate.supply[:, -2].mean()
     widths = np.maximum(np.abs(np.diff(iterate.prices[knots])), 1e-12 * game.span)

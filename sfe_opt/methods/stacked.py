@@ -76,7 +76,7 @@ def _solve(game: Game, prices: Array, surroundings: Surroundings, start: Array, 
         iterations += report.iterations
         supply, push = read_supply(stacked.model, game.blocks), stacked.model.push.extract_values()
         steps.append(Step(supply, report.residual, iterations, report.converged, push))
-        if report.converged and report.residual < SOLVED:
+        if (report.converged and report.residual < SOLVED) or not solver.seconds_left():
             break
     if not steps:
         raise SolverError(str(failure))

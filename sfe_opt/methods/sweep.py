@@ -23,7 +23,7 @@ _RETURNED = 0.01  # Of the largest step within a cycle.
 def sweep(
     game: Game, prices: Array, supply: Array, around: Surroundings, solver: Solver, proximal: float
 ) -> tuple[Array, int]:
-    """Each block's supply once every plant has replied, and the solver's iterations."""
+    """Each block's supply once every plant has replied or time is up, and the solver's iterations."""
     settings, latest, reports = game.island.market.solve, supply.copy(), []
     for plant in dict.fromkeys(block.plant for block in game.blocks):
         rows = [row for row, block in enumerate(game.blocks) if block.plant is plant]
@@ -31,6 +31,8 @@ def sweep(
         with PauseGC():
             model = build_reply(game, prices, seen, around, plant, _stiffness(game, prices, seen, plant, proximal))
             reports.append(run_solver(read_problem(model), solver, _OPTIONS))
+        if not solver.seconds_left():
+            return latest, sum(report.iterations for report in reports)
         if reports[-1].converged:
             latest[rows] += (settings.damping or 1) * (read_supply(model, [game.blocks[r] for r in rows]) - seen[rows])
     if not any(report.converged for report in reports):

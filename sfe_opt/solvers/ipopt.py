@@ -2,6 +2,7 @@
 
 import os
 from collections.abc import Callable, Mapping
+from functools import partial
 from importlib import import_module
 from types import SimpleNamespace
 from typing import Any
@@ -10,6 +11,7 @@ import casadi as ca
 import numpy as np
 
 from sfe_opt.common import Array, SolverError
+from sfe_opt.solvers.interrupt import held_interrupt
 from sfe_opt.solvers.problem import Problem
 from sfe_opt.solvers.solver import Answer
 from sfe_opt.solvers.translate import Nlp, translate
@@ -19,7 +21,9 @@ _QUIET = {"print_level": 0, "sb": "yes"}
 _INVALID_OPTION = -12
 
 
-def run_in_process(problem: Problem, name: str, options: Mapping[str, Any]) -> Answer:
+def run_in_process(
+    problem: Problem, name: str, options: Mapping[str, Any], seconds_left: Callable[[], float]
+) -> Answer:
     """Solve with exact derivatives from CasADi, and load the point and the duals."""
     nlp = translate(problem)
     if not nlp.variables:
@@ -29,7 +33,9 @@ def run_in_process(problem: Problem, name: str, options: Mapping[str, Any]) -> A
         return Answer(False, "more equations than free variables")  # Ipopt can crash the process on these.
     settings = {**_QUIET, **options}
     try:
-        x, multipliers, answer = _run_casadi(nlp, settings) if name == "casadi" else _run_callbacks(nlp, name, settings)
+        with held_interrupt() as is_interrupted:
+            run = _run_casadi if name == "casadi" else partial(_run_callbacks, name)
+            x, multipliers, answer = run(nlp, settings, lambda: seconds_left() > 0 and not is_interrupted())
     except (RuntimeError, TypeError, ValueError, OverflowError, ImportError) as error:
         raise SolverError(f"{name} could not run: {str(error).strip().splitlines()[-1]}") from error
     if not np.isfinite(x).all():
@@ -58,11 +64,19 @@ def _callback(inputs: list[Any], output: Any) -> Callable[..., Array]:
     return call
 
 
-def _run_callbacks(nlp: Nlp, package: str, settings: Mapping[str, Any]) -> tuple[Array, Array, Answer]:
+def _run_callbacks(
+    package: str, nlp: Nlp, settings: Mapping[str, Any], goes_on: Callable[[], bool]
+) -> tuple[Array, Array, Answer]:
     """cyipopt and POUNCE have the same interface."""
     if package == "pounce":  # It would log to the terminal whatever its print level.
         os.environ.setdefault("RUST_LOG", "error")
     iterations = [0]
+
+    def intermediate(alg_mod: int, iter_count: int, *_: Any, **__: Any) -> bool:
+        """POUNCE passes the arguments by these names."""
+        iterations.append(iter_count)
+        return goes_on()
+
     objective = _callback([nlp.x], nlp.objective)
     callbacks = SimpleNamespace(
         objective=lambda x: objective(x)[0],
@@ -72,9 +86,8 @@ def _run_callbacks(nlp: Nlp, package: str, settings: Mapping[str, Any]) -> tuple
         jacobianstructure=lambda: nlp.jacobian.sparsity().get_triplet(),
         hessian=_callback([nlp.x, nlp.multipliers, nlp.objective_weight], nlp.hessian),
         hessianstructure=lambda: nlp.hessian.sparsity().get_triplet()[::-1],
+        intermediate=intermediate,
     )
-    if package == "cyipopt":
-        callbacks.intermediate = lambda _mode, count, *_: iterations.append(count)
     bounds = map(np.ascontiguousarray, (*nlp.bounds.T, *nlp.row_bounds.T))
     problem = import_module(package).Problem(len(nlp.start), len(nlp.row_bounds), callbacks, *bounds)
     for key, value in settings.items():
@@ -86,9 +99,28 @@ def _run_callbacks(nlp: Nlp, package: str, settings: Mapping[str, Any]) -> tuple
     return x, info["mult_g"], Answer(info["status"] in (0, 1), message, info.get("iter_count", iterations[-1]))
 
 
-def _run_casadi(nlp: Nlp, settings: Mapping[str, Any]) -> tuple[Array, Array, Answer]:
+class _Watch(ca.Callback):
+    """Asks after each iteration whether to go on. Its inputs are empty, so that the iterate is not copied."""
+
+    def __init__(self, goes_on: Callable[[], bool]) -> None:
+        super().__init__()
+        self._goes_on = goes_on
+        self.construct("watch", {})
+
+    def get_n_in(self) -> int:
+        return int(ca.nlpsol_n_out())
+
+    def get_sparsity_in(self, index: int) -> Any:
+        return ca.Sparsity(0, 0)
+
+    def eval(self, arguments: Any) -> list[int]:
+        return [0 if self._goes_on() else 1]
+
+
+def _run_casadi(nlp: Nlp, settings: Mapping[str, Any], goes_on: Callable[[], bool]) -> tuple[Array, Array, Answer]:
     x, unused = nlp.x, ca.MX.sym("parameters", 0)
     options = {
+        "iteration_callback": _Watch(goes_on),
         "ipopt": dict(settings),
         "print_time": False,
         "no_nlp_grad": True,

@@ -18,6 +18,7 @@ from sfe_opt.solvers.problem import Problem
 from sfe_opt.solvers.solver import Answer, Solver
 from sfe_opt.solvers.standalone import Standalone
 
+_LEAST_SECONDS = 0.01  # Ipopt refuses a limit of zero.
 _INTERFACES = {"highs": "highs", "scip": "scip_direct"}
 _DEFAULTS: dict[str, dict[str, Any]] = {
     # HiGHS would otherwise add a small quadratic term, which shows in the prices.
@@ -64,7 +65,9 @@ def _run_copy(
             is_current = isinstance(engine, SolverBase) and not isinstance(engine, LegacySolverWrapper)
             own = engine.config.solver_options if is_current else getattr(engine, "options", {})
             ours = {key: value for key, value in {**_DEFAULTS.get(solver.name, {}), **tuning}.items() if key not in own}
-            answer = (_solve if is_current else _solve_legacy)(engine, model, {**ours, **solver.options})
+            options = {**ours, **solver.options}
+            options |= _time_option(solver, {**own, **options})
+            answer = (_solve if is_current else _solve_legacy)(engine, model, options)
     except Exception as error:  # Each plugin has errors of its own.
         reason = (str(error).strip() or type(error).__name__).splitlines()[0]
         raise SolverError(f"{solver.name} could not run: {reason}") from error
@@ -75,10 +78,20 @@ def _run_copy(
     return answer
 
 
+def _time_option(solver: Solver, options: Mapping[str, Any]) -> dict[str, float]:
+    """The solver's own time limit, lowered to the time that is left."""
+    key = "max_cpu_time" if solver.is_ipopt else "limits/time" if "scip" in solver.name.lower() else None
+    if key is None or math.isinf(seconds := solver.seconds_left()):
+        return {}
+    return {key: min(max(seconds, _LEAST_SECONDS), float(options.get(key, math.inf)))}
+
+
 def _solve(engine: Any, model: Any, options: Mapping[str, Any]) -> Answer:
     settings = {"load_solutions": False, "raise_exception_on_nonoptimal_result": False}
     results = engine.solve(model, solver_options={**engine.config.solver_options, **options}, **settings)
     ending = results.termination_condition
+    if ending == TerminationCondition.interrupted:  # SCIP catches Ctrl-C itself.
+        raise KeyboardInterrupt
     converged = ending == TerminationCondition.convergenceCriteriaSatisfied
     if results.solution_status in (SolutionStatus.optimal, SolutionStatus.feasible):
         results.solution_loader.load_vars()

@@ -37,6 +37,8 @@ def _run_stages(problem: Problem, solver: Solver, reformulation: str, tuning: Ma
         barrier = {"mu_init": product, **tuning} if number == 0 else {**tuning, "mu_init": product}
         answer = _run(stage, solver, {**_FOR_COMPLEMENTARITY, **_first_multipliers(solver), **barrier})
         iterations += answer.iterations
+        if not (answer.converged or solver.seconds_left()):
+            break
     return replace(answer, iterations=iterations, bound=None)
 
 
@@ -44,9 +46,10 @@ def _branch(problem: Problem, solver: Solver, tuning: Mapping[str, Any]) -> Answ
     """With no objective any solution will do, and branching rarely finds one unless Ipopt shows where to look."""
     if problem.has_objective:
         return run_disjunctive(problem, solver)
+    ipopt = Solver("casadi", is_ipopt=True, seconds_left=solver.seconds_left)
     with suppress(InputError, SolverError):  # Ipopt does not take every model that a global solver does.
         for reformulation in ("penalty", "central-path"):
-            guide = _run_stages(problem, Solver("casadi", is_ipopt=True), reformulation, tuning)
+            guide = _run_stages(problem, ipopt, reformulation, tuning)
             if guide.converged and complementarity_residual(problem) < 10 * SOLVED:
                 if (answer := run_disjunctive(problem, solver, nearby=True)).converged:
                     return answer
@@ -65,5 +68,5 @@ def _run(problem: Problem, solver: Solver, tuning: Mapping[str, Any]) -> Answer:
     if "pounce" in solver.name:  # It has no MUMPS, and would warn of that at every solve.
         tuning = {key: value for key, value in tuning.items() if not key.startswith("mumps_")}
     if solver.name in IN_PROCESS and solver.engine is None:
-        return run_in_process(problem, solver.name, {**tuning, **solver.options})
+        return run_in_process(problem, solver.name, {**tuning, **solver.options}, solver.seconds_left)
     return run_plugin(problem, solver, tuning if solver.is_ipopt else {})

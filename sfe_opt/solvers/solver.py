@@ -1,8 +1,13 @@
 """A solver with its settings, and what it reports."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+import math
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
 from typing import Any
+
+
+def _no_limit() -> float:
+    return math.inf
 
 
 @dataclass(frozen=True)
@@ -11,6 +16,7 @@ class Solver:
 
     `is_ipopt` says that Ipopt's options apply to it, and `is_global` that it branches. `engine` is the
     user's own Pyomo object, if there is one. `dual_sign` turns its duals into derivatives of a minimum.
+    A solve stops, unconverged, when `seconds_left` runs out.
     """
 
     name: str
@@ -20,6 +26,10 @@ class Solver:
     is_global: bool = False
     engine: Any = None
     dual_sign: float = 1.0
+    seconds_left: Callable[[], float] = _no_limit
+
+    def unhurried(self) -> "Solver":
+        return replace(self, seconds_left=_no_limit)
 
 
 @dataclass(frozen=True)
