@@ -57,6 +57,12 @@ def test_the_clock_counts_and_words_the_time_left(ticks):
     assert not limited.share(0.5).allows(21) and limited.has_refused
 
 
+def test_an_estimate_counts_down_while_its_step_lasts():
+    message = f"Round 1, at most {clock.Clock().left(120)}"
+    assert clock.aged(message, 80) == "Round 1, at most about 40 s left"
+    assert clock.aged(message, 121) == "Round 1, taking longer than estimated"
+
+
 @pytest.mark.parametrize("method", METHODS)
 def test_with_no_time_the_first_offers_are_certified(method):
     result = sfe_opt.solve(duopoly(), method=method, time_limit=1e-9, **METHODS[method])

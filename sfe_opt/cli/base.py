@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 import sfe_opt
+from sfe_opt.methods.clock import aged
 
 if TYPE_CHECKING:
     from sfe_opt.results import Result
@@ -55,18 +56,20 @@ def shown_progress() -> Iterator[Callable[[str], None]]:
 
     console, log, start = Console(stderr=True), sys.stderr, time.monotonic()
     status = console.status("Starting") if console.is_terminal else None
-    latest, done = "Starting", threading.Event()
+    latest, done = ("Starting", start), threading.Event()
 
     def progress(message: str) -> None:
         nonlocal latest
-        latest = message
+        latest = message, time.monotonic()
 
     def show() -> None:
         while not done.wait(_SPINNER_SECONDS if status else _LOG_SECONDS):
+            (message, sent), now = latest, time.monotonic()
+            message = aged(message, now - sent)
             if status:
-                status.update(Text(f"{latest} ({time.monotonic() - start:.0f} s)"))
+                status.update(Text(f"{message} ({now - start:.0f} s)"))
             else:
-                print(f"[{time.monotonic() - start:4.0f} s] {latest}", file=log, flush=True)
+                print(f"[{now - start:4.0f} s] {message}", file=log, flush=True)
 
     thread = threading.Thread(target=show, daemon=True)
     with status or nullcontext():

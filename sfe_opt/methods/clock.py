@@ -1,9 +1,12 @@
 """The time that a solve has taken, and may still take."""
 
 import math
+import re
 from time import monotonic
 
 NOTE = "The time limit ended the search early. These are the best offers that it had certified."
+_UNITS = {"s": 1, "min": 60, "h": 3600}
+_ESTIMATE = re.compile(r"(?P<bound>at most )?about (?P<count>\d+) (?P<unit>s|min|h) left")
 
 
 class Clock:
@@ -31,13 +34,27 @@ class Clock:
 
     def left(self, seconds: float) -> str:
         """Words for an estimate of the time left, capped by the limit."""
-        seconds = min(seconds, self.remaining())
-        if not math.isfinite(seconds):
-            return "time left unknown"
-        if seconds < 90:
-            return f"about {max(1, round(seconds) if seconds < 20 else 5 * round(seconds / 5))} s left"
-        return f"about {seconds / 60:.0f} min left" if seconds < 7200 else f"about {seconds / 3600:.0f} h left"
+        return _worded(min(seconds, self.remaining()))
 
     def share(self, fraction: float) -> "Clock":
         """A clock for a part of the work, with a positive fraction of the time that remains."""
         return Clock(fraction * self.remaining(), self)
+
+
+def aged(message: str, seconds: float) -> str:
+    """A progress message as it should read so much later, with its estimate counted down."""
+
+    def lowered(estimate: re.Match[str]) -> str:
+        left = int(estimate["count"]) * _UNITS[estimate["unit"]] - seconds
+        return f"{estimate['bound'] or ''}{_worded(left)}" if left > 0 else "taking longer than estimated"
+
+    return _ESTIMATE.sub(lowered, message)
+
+
+def _worded(seconds: float) -> str:
+    if not math.isfinite(seconds):
+        return "time left unknown"
+    if seconds < 90:
+        return f"about {max(1, round(seconds) if seconds < 20 else 5 * round(seconds / 5))} s left"
+    unit = "min" if seconds < 7200 else "h"
+    return f"about {seconds / _UNITS[unit]:.0f} {unit} left"
