@@ -25,6 +25,7 @@ if TYPE_CHECKING:
     from sfe_opt.inputs import load
     from sfe_opt.market.buyer import Buyer
     from sfe_opt.market.distribution import Distribution
+    from sfe_opt.market.link import Link
     from sfe_opt.market.load import Load
     from sfe_opt.market.market import Market
     from sfe_opt.market.network import Line
@@ -50,6 +51,7 @@ _EXPORTS = {
     "inputs": ("load",),
     "market.buyer": ("Buyer",),
     "market.distribution": ("Distribution",),
+    "market.link": ("Link",),
     "market.load": ("Load",),
     "market.market": ("Market",),
     "market.network": ("Line",),

@@ -6,7 +6,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from sfe_opt.common import InputError, suggest
-from sfe_opt.io.sheets.cells import Sheet, as_flag, as_given_name, shown, without_point
+from sfe_opt.io.sheets.cells import Cell, Sheet, as_flag, as_given_name, is_number, shown, without_point
 from sfe_opt.io.sheets.header import Knows
 from sfe_opt.io.sheets.source import is_note
 from sfe_opt.io.table_file import TableFile, table_in
@@ -72,10 +72,14 @@ def entries_in(sheet: Sheet, name: str, measures: Measures, may_be_empty: bool) 
     columns = _columns(table, name)
     table.refuse_comments()
     kinds = {index: (c.kind, c.unit) for index, c in columns.items() if c.kind not in ("name", "flag")}
+    titles = {index: _titles_in(table, index) for index, column in columns.items() if column.kind == "profile"}
+    table = replace(table, columns=[_without(cells, titles.get(index)) for index, cells in enumerate(table.columns)])
     values = table.numbers(kinds, measures, optional=True)
     table.refuse_summaries(values)
     for index, column in columns.items():
-        if index not in kinds:
+        if index in titles:
+            values[index] = [title or share for title, share in zip(titles[index], values[index], strict=True)]
+        elif index not in kinds:
             values[index] = table.read(index, as_flag if column.kind == "flag" else as_given_name, optional=True)
     found = EntryTable(table, columns, [])
     for row in range(len(table)):
@@ -87,6 +91,19 @@ def entries_in(sheet: Sheet, name: str, measures: Measures, may_be_empty: bool) 
             raise table.fault("it holds only a note. Move that above the header, or fill the row.", row)
         found.entries.append(entry)
     return found
+
+
+def _titles_in(table: TableFile, column: int) -> list[str | None]:
+    """The cells that name a profile, in a column whose other cells are shares."""
+
+    def title(cell: Cell) -> str | None:
+        return as_given_name(cell) if isinstance(cell, str) and not is_number(cell.removesuffix("%").rstrip()) else None
+
+    return table.read(column, title, optional=True)
+
+
+def _without(cells: Sequence[Cell], titles: list[str | None] | None) -> Sequence[Cell]:
+    return cells if titles is None else ["" if title else cell for cell, title in zip(cells, titles, strict=True)]
 
 
 def _columns(table: TableFile, name: str) -> dict[int, Column]:

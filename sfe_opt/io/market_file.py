@@ -5,9 +5,10 @@ from typing import Any
 
 from sfe_opt.common import InputError, suggest
 from sfe_opt.market.market import Market
+from sfe_opt.market.series import SERIES
 
 FORMAT = 1
-_TABLES = ("solve", "units", "loads", "buyers", "lines", "buses", "contracts", "scenarios")
+_TABLES = ("solve", "units", "loads", "buyers", "lines", "links", "buses", "contracts", "scenarios", *SERIES)
 MARKET_KEYS = tuple(key for key in Market.model_fields if key not in _TABLES)
 
 
@@ -51,7 +52,7 @@ def _as_in_file(place: str) -> str:
     table, _, entry = place.partition(" ")
     if table in MARKET_KEYS:
         return f"[market] {table}"
-    return f"[{table}]" if table in ("solve", "scenarios") else f"[[{table}]] {entry}".strip()
+    return f"[{table}]" if table in ("solve", "scenarios", *SERIES) else f"[[{table}]] {entry}".strip()
 
 
 def document_of(market: Market, given_only: bool = False) -> dict[str, Any]:

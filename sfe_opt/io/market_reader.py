@@ -11,13 +11,15 @@ from sfe_opt.io.files import decoded, read_bytes
 from sfe_opt.io.market_file import check_format, check_keys
 from sfe_opt.io.market_tables import TABLES, market_of_tables
 from sfe_opt.io.sheets.excel_book import Book, is_workbook
-from sfe_opt.io.sheets.source import Source, source_in
+from sfe_opt.io.sheets.source import Options, Source, source_in
 from sfe_opt.io.table_file import read_sheet
 from sfe_opt.io.workbook_file import market_in
 from sfe_opt.market.columns import ENTRY_TABLES
 from sfe_opt.market.limits import check_count
 from sfe_opt.market.market import Market
 from sfe_opt.market.measures import Measures
+from sfe_opt.market.series import SERIES, is_bound
+from sfe_opt.market.times import WINDOW
 
 _ONLY_AS_FILES = ("owners", "offers")
 _SYNTAX_FIXES = {
@@ -56,7 +58,10 @@ def parse_market(source: Source, raw: bytes) -> tuple[dict[str, Any], dict[str, 
         sources = {name: _source(name, document[name], source) for name in TABLES if _names_file(name, document)}
     except InputError as error:
         raise error.within(str(path)) from None
-    return {key: value for key, value in document.items() if key not in sources}, sources
+    own = {key: value for key, value in document.items() if key not in sources}
+    if "scenarios" in sources and (window := {k: v for k, v in document["scenarios"].items() if k in WINDOW}):
+        own["scenarios"] = window
+    return own, sources
 
 
 def _syntax_fix(text: str, error: str) -> str:
@@ -67,11 +72,15 @@ def _syntax_fix(text: str, error: str) -> str:
 def _names_file(name: str, document: Mapping[str, Any]) -> bool:
     table = document.get(name)
     if name == "scenarios" and isinstance(table, Mapping):  # A column of scenarios may be called "file".
-        return any(isinstance(value, str) for value in table.values())
+        return any(isinstance(value, str) and not is_bound(key, value) for key, value in table.items())
     if isinstance(table, list) and any(isinstance(entry, Mapping) and "file" in entry for entry in table):
         raise InputError(f"a file is named under single brackets. Write [{name}].", f"[[{name}]]")
     names_one = isinstance(table, str) or (isinstance(table, Mapping) and "file" in table)
     return names_one or (name in _ONLY_AS_FILES and name in document)
+
+
+def _is_plain_key(key: str, value: Any) -> bool:
+    return isinstance(value, int | float) and key not in ("file", *Options.model_fields)
 
 
 def _source(name: str, table: Any, market: Source) -> Source:
@@ -79,6 +88,12 @@ def _source(name: str, table: Any, market: Source) -> Source:
         raise InputError(f'this must name a file. Write [{name}], and under it file = "{name}.csv".', name)
     if name == "scenarios" and "file" not in table:
         raise InputError('give either file = "hours.csv", or a list of numbers for each column.', "[scenarios]")
+    if name in SERIES and (plain := [key for key in table if _is_plain_key(key, table[key])]):
+        raise InputError("give either a file or plain keys. Make this a column of the file.", f"[{name}]", plain[0])
+    if name in SERIES and (bounds := [key for key in WINDOW if key in table]):
+        raise InputError("all series share one window. Move it under [scenarios].", f"[{name}]", bounds[0])
+    if name == "scenarios":
+        table = {key: value for key, value in table.items() if key not in WINDOW}
     try:
         return source_in(table, market.path.parent)
     except InputError as error:

@@ -10,6 +10,7 @@ from sfe_opt.io.entry_table import EntryTable, entries_in, knows_entries
 from sfe_opt.io.market_file import market_from
 from sfe_opt.io.owners_file import knows_owners, owners_in
 from sfe_opt.io.scenarios_file import knows_scenarios, scenarios_in
+from sfe_opt.io.series_file import knows_series, series_in
 from sfe_opt.io.sheets.cells import Sheet
 from sfe_opt.io.sheets.header import Knows
 from sfe_opt.io.spellings import Spellings
@@ -18,8 +19,10 @@ from sfe_opt.market.market import Market, measures_of
 from sfe_opt.market.measures import Measures
 from sfe_opt.market.network import DEFAULT_BUS
 from sfe_opt.market.record import as_name
+from sfe_opt.market.series import SERIES
+from sfe_opt.market.times import WINDOW
 
-TABLES = (*ENTRY_TABLES, "scenarios", "owners", "offers")
+TABLES = (*ENTRY_TABLES, "scenarios", *SERIES, "owners", "offers")
 SheetReader = Callable[[Knows], Sheet]
 Locator = Callable[[InputError], InputError]
 _ENTRY = re.compile(r"\[\[(\w+)\]\](?: entry (\d+))?")
@@ -52,14 +55,22 @@ def market_of_tables(
     if "scenarios" in sheets:
         known = _column_names(whole)
         sheet = sheets["scenarios"](knows_scenarios(known))
-        whole["scenarios"], places["[scenarios]"] = scenarios_in(sheet, known, measures), sheet.place
+        window, columns = document.get("scenarios", {}), scenarios_in(sheet, known, measures)
+        if clash := set(window) & set(columns):
+            raise InputError("a column of this name rules out a window. Rename it.", *sheet.place, *clash)
+        whole["scenarios"], places["[scenarios]"] = columns | window, sheet.place
+    for name in (name for name in SERIES if name in sheets):
+        known = _series_names(whole, name)
+        sheet = sheets[name](knows_series(name, known))
+        whole[name], places[f"[{name}]"] = series_in(sheet, name, known, measures, in_workbook), sheet.place
     try:
         market = market_from(whole)
     except InputError as error:
         head, *keys = error.place or ("",)
         if (entry := _ENTRY.match(head)) and entry[1] in tables and entry[2]:
             raise tables[entry[1]].fault(error.problem, int(entry[2]) - 1, keys) from None
-        raise InputError(error.problem, *places[head], *keys) if head in places else elsewhere(error) from None
+        in_table = head in places and set(WINDOW).isdisjoint(keys)
+        raise InputError(error.problem, *places[head], *keys) if in_table else elsewhere(error) from None
     measures_of(market).stated.update(measures.stated)
     return market
 
@@ -84,7 +95,9 @@ def _entries(document: Mapping[str, Any], table: str) -> Iterator[tuple[int, dic
 
 def _names(entry: Mapping[str, Any], *keys: str) -> Iterator[tuple[str, str]]:
     for key in keys:
-        for value in entry[key] if key == "ptdf" and isinstance(entry.get(key), Mapping) else [entry.get(key)]:
+        for value in (
+            entry[key] if key in ("ptdf", "uses") and isinstance(entry.get(key), Mapping) else [entry.get(key)]
+        ):
             with suppress(InputError):
                 yield key, as_name(value)
 
@@ -93,15 +106,26 @@ def _bus_keys(table: str) -> tuple[str, ...]:
     return ("name",) if table == "buses" else ("bus", "from", "to", "ptdf")
 
 
-def _column_names(document: Mapping[str, Any]) -> list[str]:
+def _column_names(document: Mapping[str, Any], with_loads: bool = True) -> list[str]:
     """The names that the document gives to loads and buses."""
     names = [
         name
-        for table in ("loads", "buses", "units", "buyers", "lines")
+        for table in ("loads", "buses", "units", "buyers", "lines", "links")
         for _, entry in _entries(document, table)
-        for _, name in _names(entry, *_bus_keys(table), *["name"] * (table == "loads"))
+        for _, name in _names(entry, *_bus_keys(table), *["name"] * (with_loads and table == "loads"))
     ]
     return list(dict.fromkeys([*names, DEFAULT_BUS]))
+
+
+def _series_names(document: Mapping[str, Any], series: str) -> list[str]:
+    """The titles that the document leads one to expect in a series."""
+    if series == "observed":
+        return _column_names(document, with_loads=False)
+    units = [entry for _, entry in _entries(document, "units")]
+    if series == "fuel_prices":
+        return list(dict.fromkeys(fuel for unit in units for _, fuel in _names(unit, "uses")))
+    profiles = [unit["availability"] for unit in units if isinstance(unit.get("availability"), str)]
+    return list(dict.fromkeys([*profiles, *(name for unit in units for _, name in _names(unit, "name"))]))
 
 
 def _give_owners(document: Mapping[str, Any], sheet: Sheet) -> None:

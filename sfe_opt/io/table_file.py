@@ -91,7 +91,7 @@ class TableFile:
             for stated in (unit, self.units[column]):
                 measures.state(kind, stated, *self.place(column=column))
             reader = NumberColumn(self.sheet, self.columns[column], mark, kind, unit or self.units[column])
-            values[column] = self.read(column, reader.read, optional)
+            values[column] = reader.read_plain() or self.read(column, reader.read, optional)
         return values
 
     def refuse_comments(self) -> None:

@@ -11,7 +11,8 @@ from sfe_opt.market.measures import Kind, readings_of
 
 _PLAYER: dict[str, Kind] = {"name": "name", "firm": "name", "bus": "name", "capacity": "quantity", "strategic": "flag"}
 _PLAIN: dict[str, dict[str, Kind]] = {
-    "units": _PLAYER | {"min_output": "quantity"},
+    "units": _PLAYER
+    | {"min_output": "quantity", "technology": "name", "availability": "profile", "outage_probability": "share"},
     "loads": {
         "name": "name",
         "bus": "name",
@@ -33,6 +34,16 @@ _PLAIN: dict[str, dict[str, Kind]] = {
         "capacity_before": "quantity",
         "outage_probability": "share",
     },
+    "links": {
+        "name": "name",
+        "from": "name",
+        "to": "name",
+        "capacity": "quantity",
+        "reverse_capacity": "quantity",
+        "loss": "share",
+        "cost": "price",
+        "outage_probability": "share",
+    },
     "buses": {"name": "name"},
     "contracts": {"firm": "name", "bus": "name", "quantity": "quantity", "strike": "price"},
 }
@@ -40,10 +51,12 @@ ENTRY_TABLES = tuple(_PLAIN)
 _POLYNOMIAL = {"units": "marginal_cost", "buyers": "marginal_value"}
 _UNCERTAIN = {"loads": "shock", "lines": "capacity"}
 _PAIRS = {"cost_steps": ("units", "step", ("quantity", "cost")), "curve": ("loads", "curve", ("price", "quantity"))}
-_OWN_NAME = {"units": "unit", "loads": "load_name", "buyers": "buyer", "lines": "line", "buses": "bus"}
+_OWN_NAME = {"units": "unit", "loads": "load_name", "buyers": "buyer", "lines": "line", "links": "link", "buses": "bus"}
 _SYNONYMS = {"owner": "firm", "node": "bus", "from_bus": "from", "to_bus": "to"}
 _IN_QUANTITY = ("low", "high", "mean", "sd", "loc", "scale")
 _PTDF = re.compile(r"ptdf[\s_]+(.+)", re.IGNORECASE | re.DOTALL)
+_USES = re.compile(r"uses[\s_]+(.+?)\s*([(\[].*[)\]])?", re.IGNORECASE | re.DOTALL)
+_BY_NAME = ("ptdf", "uses")
 
 
 @dataclass(frozen=True)
@@ -73,6 +86,8 @@ def as_key(title: str) -> str:
 def column_of(table: str, title: str) -> Column | None:
     if table == "lines" and (found := _PTDF.fullmatch(title)):
         return Column("ptdf", "share", (found[1],))
+    if table == "units" and (found := _USES.fullmatch(title)):
+        return Column("uses", "number", (found[1],))
     for name, unit in readings_of(title):
         if column := _column_named(table, as_key(name)):
             return replace(column, unit=unit)
@@ -103,7 +118,7 @@ def _column_named(table: str, name: str) -> Column | None:
 
 def usual_titles(table: str) -> list[str]:
     """The titles to suggest in place of an unknown one."""
-    titles = list(_PLAIN[table])
+    titles = list(_PLAIN[table]) + ["uses_gas"] * (table == "units")
     if key := _POLYNOMIAL.get(table):
         titles += [key, f"{key}_slope", f"{key}_q2"]
     if key := _UNCERTAIN.get(table):
@@ -128,8 +143,8 @@ def _joined(key: str, given: dict[tuple[Any, ...], Any]) -> Any:
 
     if () in given:
         raise InputError("it is given both whole and in parts. Keep one of the two.", key)
-    if key == "ptdf":
-        return {bus: factor for (bus,), factor in given.items()}
+    if key in _BY_NAME:
+        return {name: factor for (name,), factor in given.items()}
     count = max((index for part in given for index in part if isinstance(index, int)), default=0)
     if key in _POLYNOMIAL.values():
         if not count and isinstance(needed(0), list | tuple):
@@ -168,8 +183,8 @@ def flat(entry: Mapping[str, Any]) -> Iterator[tuple[Column, Any]]:
             parts = {(n, side): pair[at] for n, pair in enumerate(value, 1) for at, side in enumerate(sides)}
         elif key == "correlation":
             parts = {(number,): cell for number, cell in enumerate(value, 1)}
-        elif key == "ptdf":
-            parts = {(bus,): factor for bus, factor in value.items()}
+        elif key in _BY_NAME:
+            parts = {(name,): factor for name, factor in value.items()}
         elif isinstance(value, Mapping):
             order = ("distribution", "low", "high") if value["distribution"] == "uniform" else value
             parts = {(name,): value[name] for name in order if name != "values"}

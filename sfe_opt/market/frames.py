@@ -8,7 +8,18 @@ from sfe_opt.market.columns import Column, column_of, nested
 from sfe_opt.market.measures import Measures, is_percent
 from sfe_opt.market.record import entry_label
 
-_EMPTY_IF_NAN = {"bus", "firm", "name", "cost_steps", "curve", "ptdf"}
+_EMPTY_IF_NAN = {
+    "bus",
+    "firm",
+    "name",
+    "cost_steps",
+    "curve",
+    "ptdf",
+    "technology",
+    "availability",
+    "uses",
+    "reverse_capacity",
+}
 
 
 def is_frame(table: Any) -> bool:

@@ -1,6 +1,6 @@
 """A market cut into its islands, in the indexed form that the numerical code works on."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
 
@@ -9,8 +9,9 @@ import numpy as np
 from sfe_opt.common import Array
 from sfe_opt.market.cost import Cost, MeritOrder
 from sfe_opt.market.joint import correlation_among, with_table
+from sfe_opt.market.link import Link
 from sfe_opt.market.load import Load, response_of
-from sfe_opt.market.market import Market, buses_of, floor_of, players_of
+from sfe_opt.market.market import Market, buses_of, floor_of, players_of, profile_of, row_weights
 from sfe_opt.market.network import Line, components, line_names
 from sfe_opt.market.offer import Offer
 from sfe_opt.market.restriction import Restriction
@@ -30,10 +31,11 @@ class Plant:
 
 @dataclass(frozen=True, eq=False)
 class ShockTable:
-    """Joint scenarios: their probabilities, and what each adds to each load's shock."""
+    """Joint scenarios: their probabilities, what each adds to each load's shock, and each profile's share."""
 
     weight: Array
     shock: Array
+    availability: Array
 
 
 @dataclass(frozen=True, eq=False)
@@ -48,6 +50,10 @@ class Island:
     loads: tuple[Load, ...]
     lines: tuple[Line, ...]
     line_names: tuple[str, ...]
+    links: tuple[Link, ...]
+    link_names: tuple[str, ...]
+    unit_share: Array  # Each unit's highest availability.
+    unit_profile: Array  # Each unit's column of `table.availability`, or -1 if its share does not vary.
     contracts: tuple[Contract, ...]
     table: ShockTable | None
     correlation: Array | None  # Among the random loads.
@@ -66,6 +72,22 @@ class Island:
     @cached_property
     def load_bus(self) -> Array:
         return np.array([self.bus_index[load.bus] for load in self.loads], dtype=int)
+
+    @cached_property
+    def link_capacity(self) -> Array:
+        """The most that each link can send, forward and in reverse."""
+        forward = [np.inf if link.capacity is None else link.capacity for link in self.links]
+        reverse = [
+            most if link.reverse_capacity is None else link.reverse_capacity
+            for link, most in zip(self.links, forward, strict=True)
+        ]
+        return np.column_stack([forward, reverse])
+
+    @cached_property
+    def area(self) -> Array:
+        """The number of each bus's AC part, which lines alone join, in order of first bus."""
+        number = {bus: index for index, part in enumerate(components(self.buses, self.lines)) for bus in part}
+        return np.array([number[bus] for bus in self.buses], dtype=int)
 
     @cached_property
     def costs(self) -> list[Cost]:
@@ -89,7 +111,7 @@ class Island:
 
     @cached_property
     def has_one_price(self) -> bool:
-        return all(
+        return not self.links and all(
             line.capacity is None and line.capacity_before is None and not line.outage_probability
             for line in self.lines
         )
@@ -97,7 +119,8 @@ class Island:
     @cached_property
     def is_pool(self) -> bool:
         """Whether the outcome depends on the total shock alone, so that quadrature can replace sampling."""
-        return self.has_one_price and not any(load.stop_at_zero for load in self.loads)
+        is_supply_fixed = (self.unit_profile < 0).all() and not any(unit.outage_probability for unit in self.units)
+        return self.has_one_price and bool(is_supply_fixed) and not any(load.stop_at_zero for load in self.loads)
 
     @cached_property
     def plants(self) -> list[Plant]:
@@ -167,29 +190,48 @@ class Island:
 
 
 def islands_of(market: Market) -> list[Island]:
-    buses, players = buses_of(market), players_of(market)
+    buses, players, floor = buses_of(market), players_of(market), floor_of(market)
     loads, owners = with_table(market.loads, buses, market.scenarios)
-    table = _shock_table(market, len(loads), owners)
     home = {unit.firm: unit.bus for unit in players}
     contracts = [c if c.bus else c.replace(bus=home[c.firm]) for c in market.contracts]
-    names = line_names(market.lines)
+    parts = components(buses, [*market.lines, *market.links])
+    number: dict[str | None, int] = {None: 0} | {bus: index for index, part in enumerate(parts) for bus in part}
+
+    def by_island(sites: Iterable[str | None]) -> list[list[int]]:
+        groups: list[list[int]] = [[] for _ in parts]
+        for index, bus in enumerate(sites):
+            groups[number[bus]].append(index)
+        return groups
+
+    rows, names, link_names = _Rows(market, owners), line_names(market.lines), line_names(market.links)
     islands = []
-    for members in components(buses, market.lines):
-        here = {*members, None}
-        lines = [index for index, line in enumerate(market.lines) if line.from_bus in here]
-        columns = [index for index, load in enumerate(loads) if load.bus in here]
+    for members, sellers, columns, lines, links, held in zip(
+        by_island(buses),
+        by_island(unit.bus for unit in players),
+        by_island(load.bus for load in loads),
+        by_island(line.from_bus for line in market.lines),
+        by_island(link.from_bus for link in market.links),
+        by_island(contract.bus for contract in contracts),
+        strict=True,
+    ):
+        units = tuple(players[index] for index in sellers)
+        share, profile, availability = rows.availability_of(units)
         islands.append(
             Island(
                 market=market,
-                floor=floor_of(market),
+                floor=floor,
                 cap=market.price_cap,
-                buses=tuple(bus for bus in buses if bus in here),
-                units=tuple(unit for unit in players if unit.bus in here),
+                buses=tuple(buses[index] for index in members),
+                units=units,
                 loads=tuple(loads[index] for index in columns),
                 lines=tuple(market.lines[index] for index in lines),
                 line_names=tuple(names[index] for index in lines),
-                contracts=tuple(contract for contract in contracts if contract.bus in here),
-                table=replace(table, shock=table.shock[:, columns]) if table and set(owners) & set(columns) else None,
+                links=tuple(market.links[index] for index in links),
+                link_names=tuple(link_names[index] for index in links),
+                unit_share=share,
+                unit_profile=profile,
+                contracts=tuple(contracts[index] for index in held),
+                table=rows.table_of(columns, availability),
                 correlation=correlation_among(market.correlation, loads, columns),
                 load_columns=tuple(columns),
             )
@@ -197,11 +239,40 @@ def islands_of(market: Market) -> list[Island]:
     return islands
 
 
-def _shock_table(market: Market, loads: int, owners: list[int]) -> ShockTable | None:
-    if market.scenarios is None:
-        return None
-    columns = np.array([column for _, column in market.scenarios.columns])
-    weight = np.array(market.scenarios.weights or np.ones(columns.shape[1]))
-    shock = np.zeros((loads, len(weight)))
-    np.add.at(shock, owners, columns)
-    return ShockTable(weight[weight > 0] / weight.sum(), shock.T[weight > 0])
+class _Rows:
+    """The market's scenarios and availability as arrays, less the rows of zero weight."""
+
+    def __init__(self, market: Market, owners: list[int]) -> None:
+        weight = row_weights(market)
+        kept = weight > 0
+        self.weight = weight[kept]
+        self.shocks: dict[int, Array] = {}
+        for load, (_, column) in zip(owners, market.scenarios.columns if market.scenarios else (), strict=True):
+            self.shocks[load] = self.shocks.get(load, 0.0) + np.array(column)[kept]
+        self.shares = {
+            title: np.array(shares)[kept] if isinstance(shares, tuple) else np.array([shares])
+            for title, shares in (market.availability.columns if market.availability else ())
+        }
+
+    def availability_of(self, units: Sequence[Unit]) -> tuple[Array, Array, Array]:
+        """Each unit's highest share, its profile, and the shares of the profiles in each row."""
+        highest, profile, varying = np.ones(len(units)), np.full(len(units), -1), dict[str, int]()
+        for index, unit in enumerate(units):
+            if (title := profile_of(unit)) is None:
+                highest[index] = unit.availability
+            elif title in self.shares:
+                highest[index] = self.shares[title].max()
+                if self.shares[title].min() < highest[index]:
+                    profile[index] = varying.setdefault(title, len(varying))
+        shares = np.empty((len(self.weight), len(varying)))
+        for title, column in varying.items():
+            shares[:, column] = self.shares[title]
+        return highest, profile, shares
+
+    def table_of(self, loads: Sequence[int], availability: Array) -> ShockTable | None:
+        if not availability.size and self.shocks.keys().isdisjoint(loads):
+            return None
+        shock = np.zeros((len(self.weight), len(loads)))
+        for column, load in enumerate(loads):
+            shock[:, column] = self.shocks.get(load, 0.0)
+        return ShockTable(self.weight, shock, availability)

@@ -5,11 +5,15 @@ from sfe_opt.common import InputError
 MOST = {
     "buses": 10_000,
     "lines": 20_000,
+    "links": 20_000,
     "units": 10_000,
     "buyers": 10_000,
     "loads": 20_000,
     "contracts": 100_000,
     "scenarios": 1_000_000,
+    "availability": 1_000_000,
+    "fuel_prices": 1_000_000,
+    "observed": 1_000_000,
     "offers": 1_000_000,  # Rows of a table.
     "owners": 100_000,
     "coefficients": 100,  # Of one marginal cost.

@@ -1,22 +1,25 @@
 """A whole market, and the checks that span its parts."""
 
-from collections.abc import Collection, Iterable, Mapping, Sequence, Sized
+from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence, Sized
 from typing import TYPE_CHECKING, Annotated, Any, Self, TypeAlias, TypeVar
 
+import numpy as np
 from pydantic import PrivateAttr, model_validator
 
-from sfe_opt.common import InputError, suggest
+from sfe_opt.common import Array, InputError, suggest
 from sfe_opt.market.buyer import Buyer, as_unit
 from sfe_opt.market.columns import ENTRY_TABLES
 from sfe_opt.market.frames import entries_of_frame, is_frame
-from sfe_opt.market.joint import Correlation, ScenarioTable, Table, with_table
+from sfe_opt.market.joint import Correlation, with_table
 from sfe_opt.market.limits import check_count
+from sfe_opt.market.link import Link
 from sfe_opt.market.load import Load
 from sfe_opt.market.measures import Measures
 from sfe_opt.market.network import DEFAULT_BUS, Bus, Line, resolve_buses
 from sfe_opt.market.options import SolveOptions, one_of
 from sfe_opt.market.record import NonNegative, Number, Record, Rows, entry_label
-from sfe_opt.market.unit import Contract, Unit, cost_of
+from sfe_opt.market.series import Scenarios, ScenarioTable, SeriesTable, matched_tables
+from sfe_opt.market.unit import Contract, Unit, cost_of, with_fuel_cost
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -26,7 +29,11 @@ if TYPE_CHECKING:
 
 
 class Market(Record):
-    """An electricity market. Each table is a list of records or of dicts, or a DataFrame."""
+    """An electricity market. Each table is a list of records or of dicts, or a DataFrame.
+
+    `scenarios`, `availability`, `fuel_prices` and `observed` are DataFrames or mappings of columns, whose rows
+    are matched by a column `time` or an index of times. The market keeps only the rows of its scenarios.
+    """
 
     price_cap: Number
     price_floor: Number | None = None
@@ -37,11 +44,17 @@ class Market(Record):
     loads: tuple[Load, ...] = ()
     buyers: tuple[Buyer, ...] = ()
     lines: tuple[Line, ...] = ()
+    links: tuple[Link, ...] = ()
     buses: tuple[Bus, ...] = ()
     contracts: tuple[Contract, ...] = ()
-    scenarios: Table | None = None
+    scenarios: Scenarios | None = None
+    availability: SeriesTable | None = None
+    fuel_prices: SeriesTable | None = None
+    observed: SeriesTable | None = None
     solve: SolveOptions = SolveOptions()
     _measures: Measures = PrivateAttr(default_factory=Measures)
+    _players: tuple[Unit, ...] = PrivateAttr(())
+    _buses: tuple[str, ...] = PrivateAttr(())
 
     if TYPE_CHECKING:
 
@@ -57,9 +70,13 @@ class Market(Record):
             loads: Entries[Load] = ...,
             buyers: Entries[Buyer] = ...,
             lines: Entries[Line] = ...,
+            links: Entries[Link] = ...,
             buses: Entries[Bus] = ...,
             contracts: Entries[Contract] = ...,
             scenarios: ScenarioTable | Mapping[Any, Any] | DataFrame | None = ...,
+            availability: Mapping[Any, Any] | DataFrame | None = ...,
+            fuel_prices: Mapping[Any, Any] | DataFrame | None = ...,
+            observed: Mapping[Any, Any] | DataFrame | None = ...,
             solve: SolveOptions | Mapping[str, Any] = ...,
         ) -> None: ...
 
@@ -78,7 +95,8 @@ class Market(Record):
         tables, measures = {name: fields[name] for name in ENTRY_TABLES if name in fields}, Measures()
         for name, table in tables.items():
             check_count(name, len(table) if isinstance(table, Sized) else 0, name)
-        return fields | {name: entries_of_frame(name, t, measures) for name, t in tables.items() if is_frame(t)}
+        entries = {name: entries_of_frame(name, t, measures) for name, t in tables.items() if is_frame(t)}
+        return fields | entries | matched_tables(fields)
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -90,9 +108,14 @@ class Market(Record):
         _check_unique("buyers", (buyer.name for buyer in self.buyers), {unit.name for unit in self.units})
         _check_unique("loads", (load.name for load in self.loads))
         _check_unique("lines", (line.name for line in self.lines))
+        _check_unique("links", (link.name for link in self.links))
         _check_unique("buses", (bus.name for bus in self.buses))
+        self._players = (*_with_fuel_costs(self), *map(as_unit, self.buyers))
         _check_prices(self)
-        buses = buses_of(self)
+        _check_availability(self)
+        buses = _resolved_buses(self)
+        self._buses = tuple(buses)
+        _check_observed(self, buses)
         check_count("buses", len(buses), "buses")
         _check_contracts(self, buses)
         with_table(self.loads, buses, self.scenarios)
@@ -110,11 +133,49 @@ def measures_of(market: Market) -> Measures:
 
 
 def players_of(market: Market) -> list[Unit]:
-    """Everything that makes an offer: the units, and the buyers as units with negative output."""
-    return [*market.units, *map(as_unit, market.buyers)]
+    """Everything that makes an offer: the units with their fuel costs, and the buyers as units with negative output."""
+    return list(market._players)
+
+
+def sellers_of(market: Market) -> list[Unit]:
+    """The market's units, with the price of their fuel in their costs."""
+    return list(market._players[: len(market.units)])
 
 
 def buses_of(market: Market) -> list[str]:
+    return list(market._buses)
+
+
+def row_weights(market: Market) -> Array:
+    """The probability of each row of the market's scenarios and series. It is empty if they have no rows."""
+    tables = (market.scenarios, market.availability, market.fuel_prices, market.observed)
+    rows = max((table.rows for table in tables if table), default=0)
+    weight = np.array((market.scenarios and market.scenarios.weights) or np.ones(rows))
+    return weight / weight.sum() if rows else weight
+
+
+def mean_fuel_prices(market: Market) -> dict[str, float]:
+    weight = row_weights(market)
+    columns = market.fuel_prices.columns if market.fuel_prices else ()
+    # Taken about the first price, so that a constant one comes out exactly.
+    return {f: float(p[0] + weight @ np.subtract(p, p[0])) if isinstance(p, tuple) else p for f, p in columns}
+
+
+def profile_of(unit: Unit) -> str | None:
+    """The title of the column of availability that the unit follows, if the market has it."""
+    return unit.name if unit.availability is None else unit.availability if isinstance(unit.availability, str) else None
+
+
+def _with_fuel_costs(market: Market) -> Iterator[Unit]:
+    prices = mean_fuel_prices(market)
+    for index, unit in enumerate(market.units):
+        try:
+            yield with_fuel_cost(unit, prices)
+        except InputError as error:
+            raise error.within(entry_label("units", index, unit.name)) from None
+
+
+def _resolved_buses(market: Market) -> list[str]:
     sellers, loads, buyers = (
         [
             (entry.bus, entry_label(table, index, entry.name), "bus")
@@ -124,15 +185,15 @@ def buses_of(market: Market) -> list[str]:
     )
     named = {load.name for load in market.loads} | {DEFAULT_BUS}
     columns = [name for name, _ in market.scenarios.columns if name not in named] if market.scenarios else []
-    placed = {bus for bus, *_ in sellers}
+    placed = {bus for bus, *_ in sellers} | {bus for link in market.links for bus in (link.from_bus, link.to_bus)}
     at_units = [(name, "scenarios", f'column "{name}"') for name in columns if name in placed]
-    return resolve_buses(market.buses, market.lines, sellers, [*loads, *buyers, *at_units])
+    return resolve_buses(market.buses, market.lines, market.links, sellers, [*loads, *buyers, *at_units])
 
 
 def floor_of(market: Market) -> float:
     if market.price_floor is not None:
         return market.price_floor
-    return min(0.0, *(cost_of(unit).curve.price[0] for unit in market.units))
+    return min(0.0, *(cost_of(unit).curve.price[0] for unit in sellers_of(market)))
 
 
 def _check_unique(table: str, names: Iterable[str | None], units: Collection[str] = ()) -> None:
@@ -156,6 +217,27 @@ def _check_prices(market: Market) -> None:
         raise InputError(f"{market.tax_rate:g} is above 1. Give a share, such as 0.25 for 25%.", "tax_rate")
     if market.tax_rate and market.settlement == "pay-as-bid":
         raise InputError("pay-as-bid leaves no surplus to tax. Remove one of the two.", "tax_rate")
+
+
+def _check_availability(market: Market) -> None:
+    titles = dict.fromkeys(market.availability or ())
+    for index, unit in enumerate(market.units):
+        if isinstance(unit.availability, str) and unit.availability not in titles:
+            fix = suggest(unit.availability, titles) if titles else "Add that table, or give a share from 0 to 1."
+            problem = f'[availability] has no column "{unit.availability}". {fix}'
+            raise InputError(problem, entry_label("units", index, unit.name), "availability")
+    known = dict.fromkeys(name for unit in market.units for name in (unit.name, profile_of(unit)) if name)
+    for title in titles:
+        if title not in known:
+            problem = f"no unit has this name, or names it as its availability. {suggest(title, known)}"
+            raise InputError(f"{problem} Or remove the column.", "availability", f'column "{title}"')
+
+
+def _check_observed(market: Market, buses: list[str]) -> None:
+    known = set(buses)
+    for bus in market.observed or ():
+        if bus not in known:
+            raise InputError(f"no bus has this name. {suggest(bus, buses)}", "observed", f'column "{bus}"')
 
 
 def _check_contracts(market: Market, buses: list[str]) -> None:

@@ -7,7 +7,7 @@ from typing import Literal
 
 from sfe_opt.common import InputError
 
-Kind = Literal["name", "flag", "quantity", "price", "cost slope", "demand slope", "share", "angle", "number"]
+Kind = Literal["name", "flag", "quantity", "price", "cost slope", "demand slope", "share", "profile", "angle", "number"]
 
 _POWER = re.compile(r"([kmgt])(?:w|va)e?(h?)")
 _SYMBOLS = {"us$": "usd", "$": "usd", "€": "eur", "£": "gbp", "¥": "jpy"}
@@ -82,7 +82,7 @@ class Measures:
     def state(self, kind: Kind, unit: str, *place: str) -> None:
         if not unit or kind in ("name", "flag"):
             return
-        if is_percent(unit) and kind != "share":
+        if is_percent(unit) and kind not in ("share", "profile"):
             raise InputError("this is an amount, not a percentage. Give the amounts themselves.", *place)
         if kind == "angle" and _tokens(unit)[:1] in (["deg"], ["degrees"], ["rad"], ["radians"], []):
             raise InputError("a phase shift is in units of reactance times power. Convert the angles.", *place)

@@ -4,12 +4,22 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 from typing import TYPE_CHECKING, Annotated, Any, Self
 
-import networkx as nx
 from pydantic import Field, PlainSerializer, PlainValidator, model_validator
 
 from sfe_opt.common import InputError, suggest
 from sfe_opt.market.distribution import Uncertain, UncertainLike, lowest
-from sfe_opt.market.record import Name, NameLike, NonNegative, Number, Record, as_name, entry_label, finite_number
+from sfe_opt.market.link import Link
+from sfe_opt.market.record import (
+    Name,
+    NameLike,
+    NonNegative,
+    Number,
+    Probability,
+    Record,
+    as_name,
+    entry_label,
+    finite_number,
+)
 
 if TYPE_CHECKING:
     from pandas import Series
@@ -37,7 +47,7 @@ class Line(Record):
     ptdf: Annotated[tuple[tuple[str, float], ...], PlainValidator(_factors), PlainSerializer(dict)] | None = None
     capacity: Uncertain | None = None
     capacity_before: NonNegative | None = None
-    outage_probability: NonNegative = 0.0
+    outage_probability: Probability = 0.0
     name: Name | None = None
 
     if TYPE_CHECKING:
@@ -70,8 +80,6 @@ class Line(Record):
             )
         elif self.from_bus == self.to_bus:
             raise InputError(f'both ends are "{self.to_bus}". Connect two different buses.')
-        if self.outage_probability > 1:
-            raise InputError("it is above 1. Give a probability, such as 0.02.", "outage_probability")
         least = float("inf") if self.capacity is None else lowest(self.capacity)
         if least < 0:
             raise InputError(f"it can be negative ({least:g}). Give zero or more.", "capacity")
@@ -86,12 +94,12 @@ class Bus(Record):
     name: Name
 
 
-def line_names(lines: Sequence[Line]) -> list[str]:
-    """Each line's own name, or `from-to` with a number on parallel lines."""
+def line_names(lines: Sequence[Line | Link]) -> list[str]:
+    """Each line's or link's own name, or `from-to` with a number on parallel ones."""
     taken = {line.name for line in lines}
     names = []
     for number, line in enumerate(lines, 1):
-        stem = f"line {number}" if line.ptdf is not None else f"{line.from_bus}-{line.to_bus}"
+        stem = f"line {number}" if line.from_bus is None else f"{line.from_bus}-{line.to_bus}"
         name, copy = line.name or stem, 1
         while not line.name and name in taken:
             copy += 1
@@ -101,20 +109,33 @@ def line_names(lines: Sequence[Line]) -> list[str]:
     return names
 
 
-def components(buses: Sequence[str], lines: Sequence[Line]) -> list[set[str]]:
-    if any(line.ptdf is not None for line in lines):
-        return [set(buses)]
-    graph = nx.Graph()
-    graph.add_nodes_from(buses)
-    graph.add_edges_from((line.from_bus, line.to_bus) for line in lines)
-    return list(nx.connected_components(graph))
+def components(buses: Sequence[str], lines: Sequence[Line | Link]) -> list[set[str]]:
+    """The sets of buses that are joined, in order of their first bus. Rows of a PTDF matrix join all buses."""
+    neighbours: dict[str, list[str]] = {bus: [] for bus in buses}
+    for line in lines:
+        if line.from_bus is None or line.to_bus is None:
+            return [set(buses)]
+        neighbours.setdefault(line.from_bus, []).append(line.to_bus)
+        neighbours.setdefault(line.to_bus, []).append(line.from_bus)
+    parts = []
+    for bus in list(neighbours):
+        reached = [bus] if bus in neighbours else []
+        for member in reached:
+            reached += neighbours.pop(member, ())
+        if reached:
+            parts.append(set(reached))
+    return parts
 
 
 Mention = tuple[str | None, str, str]  # A bus, and the entry and key that name it.
 
 
 def resolve_buses(
-    declared: Sequence[Bus], lines: Sequence[Line], sellers: Sequence[Mention], buyers: Sequence[Mention]
+    declared: Sequence[Bus],
+    lines: Sequence[Line],
+    links: Sequence[Link],
+    sellers: Sequence[Mention],
+    buyers: Sequence[Mention],
 ) -> list[str]:
     """The market's buses, in order of first mention. A name that nothing confirms is taken for a slip."""
     ends: list[Mention] = []
@@ -126,7 +147,13 @@ def resolve_buses(
             ends += [(line.from_bus, label, "from"), (line.to_bus, label, "to")]
         else:
             ends += [(bus, label, "ptdf") for bus, _ in line.ptdf]
-    sites = [*sellers, *buyers]
+    link_ends: list[Mention] = [
+        (bus, entry_label("links", index, link.name), key)
+        for index, link in enumerate(links)
+        for bus, key in ((link.from_bus, "from"), (link.to_bus, "to"))
+    ]
+    sites, ends = [*sellers, *buyers], ends + link_ends
+    count = Counter(bus for bus, *_ in [*sites, *ends])
     mentioned = list(dict.fromkeys(bus for bus, *_ in [*sites, *ends] if bus is not None))
     if declared:
         known = [bus.name for bus in declared]
@@ -134,11 +161,13 @@ def resolve_buses(
         known = mentioned or [DEFAULT_BUS]
     else:
         confirmed = {end[0] for end in ends} | ({site[0] for site in sellers} & {site[0] for site in buyers})
-        if len(components(mentioned, lines)) > 1:
+        for bus, *place in link_ends:
+            if count[bus] == 1 and None not in count:
+                fix = f"{suggest(bus, [other for other in mentioned if other != bus])} If it is meant, list"
+                raise InputError(f'nothing else is at the bus "{bus}". {fix} every bus under [[buses]].', *place)
+        if len(components(mentioned, [*lines, *links])) > 1 and all(bus in confirmed for bus, *_ in sites):
             # An empty dead end in a network that has fallen apart is probably a misspelt line end.
-            count = Counter(bus for bus, *_ in [*sites, *ends])
-            if all(bus in confirmed for bus, *_ in sites):
-                confirmed -= {bus for bus, *_ in ends if count[bus] == 1}
+            confirmed -= {bus for bus, *_ in ends if count[bus] == 1}
         known = [bus for bus in mentioned if bus in confirmed]
     known_set = set(known)
     for bus, *place in [*sites, *ends]:

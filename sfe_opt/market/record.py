@@ -14,7 +14,7 @@ _LARGEST = 1e15
 
 
 def finite_number(value: Any) -> float:
-    if isinstance(value, bool) or not isinstance(value, numbers.Real):
+    if type(value) is not float and (isinstance(value, bool) or not isinstance(value, numbers.Real)):
         raise InputError(f"{value!r} is not a number. Write one such as 12.5, without quotes.")
     if value != value or value in (math.inf, -math.inf):
         raise InputError(f"{value} is not a finite number. Give a real value.")
@@ -26,6 +26,12 @@ def finite_number(value: Any) -> float:
 def _non_negative(value: Any) -> float:
     if finite_number(value) < 0:
         raise InputError(f"{value} is negative. Give zero or more.")
+    return float(value)
+
+
+def _probability(value: Any) -> float:
+    if _non_negative(value) > 1:
+        raise InputError("it is above 1. Give a probability, such as 0.02.")
     return float(value)
 
 
@@ -42,6 +48,7 @@ def as_name(value: Any) -> str:
 
 Number = Annotated[float, BeforeValidator(finite_number)]
 NonNegative = Annotated[float, BeforeValidator(_non_negative)]
+Probability = Annotated[float, BeforeValidator(_probability)]
 Name = Annotated[str, BeforeValidator(as_name)]
 
 # What a constructor accepts. A field's own type says what is stored, so each public record declares its

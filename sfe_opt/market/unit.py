@@ -1,16 +1,55 @@
 """Generating units and the contracts of their owners."""
 
+from collections.abc import Mapping
 from functools import lru_cache
-from typing import TYPE_CHECKING, Any, Self
+from typing import TYPE_CHECKING, Annotated, Any, Self
 
 import numpy as np
 from numpy.polynomial import Polynomial
-from pydantic import StrictBool, model_validator
+from pydantic import PlainSerializer, PlainValidator, StrictBool, model_validator
 
-from sfe_opt.common import InputError
+from sfe_opt.common import InputError, suggest
 from sfe_opt.market.cost import Cost, Tranche
 from sfe_opt.market.limits import check_count
-from sfe_opt.market.record import Name, NameLike, NonNegative, Number, Numbers, Record, Rows, finite_number
+from sfe_opt.market.record import (
+    Name,
+    NameLike,
+    NonNegative,
+    Number,
+    Numbers,
+    Probability,
+    Record,
+    Rows,
+    as_name,
+    finite_number,
+)
+from sfe_opt.market.series import share_problem
+
+
+def _share_or_title(value: Any) -> float | str:
+    if isinstance(value, str):
+        return as_name(value)
+    if not 0 <= finite_number(value) <= 1:
+        raise InputError(share_problem(value))
+    return float(value)
+
+
+def _amounts(value: Any) -> tuple[tuple[str, float], ...] | None:
+    is_pairs = isinstance(value, tuple) and all(isinstance(pair, tuple) and len(pair) == 2 for pair in value)
+    if not is_pairs and not hasattr(value, "items"):
+        raise InputError("this must map fuels to amounts per unit of output, such as { gas = 1.9, co2 = 0.38 }.")
+    amounts = {}
+    for fuel, amount in dict(value).items():
+        try:
+            amounts[as_name(fuel)] = finite_number(amount)
+        except InputError as error:
+            raise error.within(str(fuel)) from None
+    return tuple(sorted(amounts.items())) or None
+
+
+Uses = Annotated[
+    tuple[tuple[str, float], ...], PlainValidator(_amounts), PlainSerializer(lambda uses: uses and dict(uses))
+]
 
 
 class Unit(Record):
@@ -18,6 +57,10 @@ class Unit(Record):
 
     `marginal_cost=[a, b, ...]` means `a + b q + ...`. The alternative `cost_steps` lists
     `[quantity, cost]` pairs from zero output upward. `firm` defaults to `name`.
+
+    `availability` is a share of capacity, or the title of a column of the market's `availability`; by default
+    the column with the unit's name, or else 1. `uses` maps fuels to the amounts used per unit of output, and
+    adds their price to marginal cost.
     """
 
     name: Name
@@ -28,6 +71,10 @@ class Unit(Record):
     marginal_cost: tuple[Number, ...] | None = None
     cost_steps: tuple[tuple[Number, ...], ...] | None = None
     strategic: StrictBool = True
+    technology: Name | None = None
+    availability: Annotated[Any, PlainValidator(_share_or_title)] | None = None
+    outage_probability: Probability = 0.0
+    uses: Uses | None = None
 
     if TYPE_CHECKING:
 
@@ -42,6 +89,10 @@ class Unit(Record):
             marginal_cost: float | Numbers | None = ...,
             cost_steps: Rows | None = ...,
             strategic: bool = ...,
+            technology: NameLike | None = ...,
+            availability: float | str | None = ...,
+            outage_probability: float = ...,
+            uses: Mapping[str, float] | None = ...,
         ) -> None: ...
 
     @model_validator(mode="before")
@@ -62,7 +113,7 @@ class Unit(Record):
             raise InputError("a required value is missing. Add it.", "capacity")
         if self.min_output > self.capacity:
             raise InputError(f"{self.min_output:g} is above the capacity of {self.capacity:g}. Lower it.", "min_output")
-        if self.marginal_cost:
+        if self.marginal_cost and (len(self.marginal_cost) > 2 or min(self.marginal_cost[1:], default=0) < 0):
             check_count("coefficients", len(self.marginal_cost), "marginal_cost")
             try:
                 with np.errstate(over="raise"):
@@ -113,7 +164,23 @@ class Contract(Record):
         def __init__(self, *, firm: NameLike, quantity: float, strike: float, bus: NameLike | None = ...) -> None: ...
 
 
-@lru_cache(maxsize=4096)
+def with_fuel_cost(unit: Unit, prices: Mapping[str, float]) -> Unit:
+    """The unit with the price of what it uses added to its marginal cost."""
+    if not unit.uses:
+        return unit
+    for fuel, amount in unit.uses:
+        if amount and fuel not in prices:
+            fix = f"{suggest(fuel, prices)} Or add it to" if prices else "Give it under"
+            raise InputError(f'the fuel "{fuel}" has no price. {fix} [fuel_prices].', "uses", fuel)
+    added = sum(amount * prices[fuel] for fuel, amount in unit.uses if amount)
+    if unit.marginal_cost:
+        cost: dict[str, Any] = {"marginal_cost": (unit.marginal_cost[0] + added, *unit.marginal_cost[1:])}
+    else:
+        cost = {"cost_steps": tuple((size, price + added) for size, price in unit.cost_steps or ())}
+    return unit.model_copy(update={"uses": None, **cost})
+
+
+@lru_cache(maxsize=32768)
 def cost_of(unit: Unit) -> Cost:
     low, high = unit.min_output, unit.capacity
     if unit.marginal_cost:

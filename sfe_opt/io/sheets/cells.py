@@ -15,10 +15,14 @@ class Percent(float):
 
 @dataclass(frozen=True)
 class Unreadable:
-    """A cell that is a fault only if it is used. One that continues a merged name still has that `name`."""
+    """A cell that is a fault only if it is used. One that continues a merged name still has that `name`.
+
+    A date has its `time`, for the columns that take one.
+    """
 
     problem: str
     name: str = ""
+    time: str = ""
 
 
 Cell: TypeAlias = str | float | bool | Unreadable  # An empty cell is "".

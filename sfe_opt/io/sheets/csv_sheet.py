@@ -74,6 +74,7 @@ def _cell(text: str) -> str:
 
 def _rows(text: str, delimiter: str) -> Iterator[Row]:
     reader, number = csv.reader(io.StringIO(text), delimiter=delimiter, skipinitialspace=True), 1
+    is_plain = text.isascii() and "=" not in text and "'" not in text
     try:
         for texts in reader:
             # A cell may hold a line break, but one that holds a whole row comes of a stray quotation mark.
@@ -81,7 +82,7 @@ def _rows(text: str, delimiter: str) -> Iterator[Row]:
                 line.count(delimiter) >= len(texts) - 1 for cell in texts for line in cell.strip().split("\n")[1:]
             ):
                 raise csv.Error("a quotation runs past the end of the line")
-            cells: list[Cell] = [_cell(text) for text in map(trimmed, texts)]
+            cells: list[Cell] = list(map(str.strip, texts) if is_plain else map(_cell, map(trimmed, texts)))
             if any(cells):
                 yield Row(number, cells)
             number = reader.line_num + 1

@@ -6,6 +6,7 @@ import warnings
 import zipfile
 from collections.abc import Iterator
 from contextlib import contextmanager
+from datetime import datetime, timedelta
 from typing import Any
 
 from sfe_opt.common import InputError, suggest
@@ -20,7 +21,7 @@ _ZIP, _OLD_EXCEL = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"
 _SAVE_AS = "Save it as an Excel workbook (.xlsx)"
 _NOT_CALCULATED = Unreadable("the formula has no saved value. Open the file in Excel and save it, or type the value.")
 _MERGED = "the cell is merged with another, so its value is in doubt. Unmerge them, and fill each."
-_DATE = Unreadable("the cell holds a date or time. Excel makes one of 1-2 or 1.5: change its format and type it again.")
+_DATE = "the cell holds a date or time. Excel makes one of 1-2 or 1.5: change its format and type it again."
 
 
 def is_workbook(source: Source, raw: bytes) -> bool:
@@ -122,7 +123,7 @@ class Book:
         if isinstance(value, str | bool):
             return trimmed(value) if isinstance(value, str) else value
         if not isinstance(value, int | float):
-            return _DATE
+            return Unreadable(_DATE, time=_time_text(value))
         if is_formula and value == 0 and self._zeros_are_stale:
             return _NOT_CALCULATED
         style = cell.number_format
@@ -150,6 +151,13 @@ class Book:
     @property
     def advice_on_hidden(self) -> str:
         return self.source.advice("hidden", "read", "skip")
+
+
+def _time_text(value: Any) -> str:
+    """A date to the nearest second, since times that are filled down a column drift."""
+    if isinstance(value, datetime):
+        value = (value + timedelta(milliseconds=500)).replace(microsecond=0)
+    return str(value)
 
 
 def _mark_merged(rows: dict[int, list[Cell]], layout: Layout) -> None:

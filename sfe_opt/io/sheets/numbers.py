@@ -1,12 +1,16 @@
 """Columns of cells as numbers, with one decimal mark among them all. What has two readings is refused."""
 
+import re
 from collections.abc import Iterable, Sequence
 from functools import cached_property
+from typing import Any
 
 from sfe_opt.common import InputError
 from sfe_opt.io.sheets.cells import Cell, Percent, Sheet, Unreadable, number_in, quoted
 from sfe_opt.market.measures import Kind, is_percent
 from sfe_opt.market.record import finite_number
+
+_PLAIN = re.compile(r"[0-9.eE+-]*")
 
 
 def _digits(text: str) -> str:
@@ -30,7 +34,18 @@ class NumberColumn:
 
     def __init__(self, sheet: Sheet, cells: Sequence[Cell], mark: str | None, kind: Kind, unit: str) -> None:
         self._sheet, self._cells, self._mark = sheet, cells, mark
-        self._is_share, self._in_percent = kind == "share", is_percent(unit)
+        self._is_share, self._in_percent = kind in ("share", "profile"), is_percent(unit)
+
+    def read_plain(self) -> list[float] | None:
+        """The whole column at once, if it holds only numbers such as -12.5 that can be read in no other way."""
+        if self._in_percent or not (self._mark == "." or (self._mark is None and self._sheet.delimiter == ",")):
+            return None
+        cells: Any = self._cells
+        try:
+            values = list(map(float, cells)) if _PLAIN.fullmatch("".join(cells)) else None
+        except (TypeError, ValueError):
+            return None
+        return values if values and min(values) > -1e15 and max(values) < 1e15 else None
 
     def read(self, cell: Cell) -> float:
         if isinstance(cell, Unreadable):
