@@ -24,6 +24,12 @@ _THREAD_COUNTS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", 
 _START_SECONDS = 600
 
 
+def _environment() -> dict[str, str]:
+    """Runs share the cores, so each takes one thread. The user may allow the clearing more."""
+    threads = dict.fromkeys(_THREAD_COUNTS, "1") | {"SFE_OPT_THREADS": os.environ.get("SFE_OPT_THREADS") or "1"}
+    return os.environ | threads | {"PYTHONPATH": os.pathsep.join(map(str, sys.path))}
+
+
 class _SolverProcess:
     def __init__(self) -> None:
         self.owner = ""
@@ -34,7 +40,7 @@ class _SolverProcess:
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             stderr=self._log,
-            env=os.environ | dict.fromkeys(_THREAD_COUNTS, "1") | {"PYTHONPATH": os.pathsep.join(map(str, sys.path))},
+            env=_environment(),
             start_new_session=True,  # Ctrl-C is for the client, and must not look like a crash.
         )
 
