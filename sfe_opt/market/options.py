@@ -8,7 +8,7 @@ from pydantic import BeforeValidator, model_validator
 from sfe_opt.common import InputError, suggest
 from sfe_opt.market.record import Name, NonNegative, Number, Record
 
-METHODS = ("complementarity", "diagonalisation", "epec", "affine")
+METHODS = ("auto", "complementarity", "gradient", "diagonalisation", "epec", "affine")
 REFORMULATIONS = ("penalty", "central-path", "scholtes", "fischer-burmeister", "disjunctive")
 MOST_SEGMENTS = 50
 SELECTIONS = ("shortage", "peak-price", "least-competitive")

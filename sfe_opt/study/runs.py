@@ -18,12 +18,15 @@ from sfe_opt.io.market_file import FORMAT, document_of, market_from
 from sfe_opt.market.distribution import Distribution
 from sfe_opt.market.market import Market
 from sfe_opt.market.record import entry_label
+from sfe_opt.market.series import SERIES
+from sfe_opt.market.times import TIME
 from sfe_opt.study.changes import CHANGES, Tables
 from sfe_opt.study.fields import FieldPath, path_text, with_value
 from sfe_opt.study.generate import Size, generated_tables
 from sfe_opt.study.study_file import LISTS, Setup, Study, Variation, tidy
 
 _ROOTS = ("market", "solve", *LISTS, "scenarios", "generate", *CHANGES)
+_DEFAULT_METHODS = ("auto", "complementarity")  # Each has been the default, so they share their runs.
 _Edit = tuple[FieldPath, Any, bool]  # A field, a value, and whether the value multiplies it.
 
 
@@ -110,6 +113,13 @@ class Runs:
 def key_of(market: Market) -> str:
     """A digest of a run's inputs. Defaults are left out, so that a key added in a later release changes nothing."""
     fields = market.model_dump(mode="json", by_alias=True, exclude_defaults=True)
+    options = {key: value for key, value in fields.pop("solve", {}).items() if key != "method"}
+    if market.solve.method not in _DEFAULT_METHODS:
+        options["method"] = market.solve.method
+    fields |= {"solve": options} if options else {}
+    for name in ("scenarios", *SERIES):
+        if (table := getattr(market, name)) and table.times:
+            del fields[name][TIME]  # Times only label the rows.
     return hashlib.sha256(json.dumps(fields, sort_keys=True).encode()).hexdigest()[:24]
 
 
