@@ -1,7 +1,7 @@
 """A market as the text of its file, laid out to be edited."""
 
 import textwrap
-from collections.abc import Iterator, Mapping
+from collections.abc import Iterator, Mapping, Sequence
 from typing import Any
 
 import tomlkit
@@ -35,6 +35,14 @@ def _pairs(table: Mapping[str, Any]) -> Iterator[str]:
     return (f"{tomlkit.key(key).as_string()} = {_value(value)}" for key, value in table.items())
 
 
+def _wrapped(items: str, values: Sequence[Any]) -> list[str]:
+    if not isinstance(values[0], str):
+        return textwrap.wrap(items, _WIDTH, break_on_hyphens=False)
+    texts = [f"{_value(value)}," for value in values]
+    count = max(1, _WIDTH // (max(map(len, texts)) + 1))
+    return [" ".join(texts[start : start + count]) for start in range(0, len(texts), count)]
+
+
 def _value(value: Any) -> str:
     if isinstance(value, Mapping):
         if value.get("distribution") == "uniform":
@@ -44,6 +52,7 @@ def _value(value: Any) -> str:
         items = ", ".join(map(_value, value))
         if len(items) <= _WIDTH:
             return f"[{items}]"
-        lines = textwrap.wrap(items, _WIDTH, break_on_hyphens=False)  # Lists hold only numbers.
-        return "\n    ".join(["[", *lines]) + "\n]"
+        return "\n    ".join(["[", *_wrapped(items, value)]) + "\n]"
+    if value is None:
+        return "nan"  # An observed price that is not known.
     return repr(value) if type(value) is float else tomlkit.item(value).as_string()

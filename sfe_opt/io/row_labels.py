@@ -6,6 +6,7 @@ from itertools import pairwise
 from typing import Any
 
 from sfe_opt.io.sheets.cells import Unreadable, is_number, shown, without_point
+from sfe_opt.io.sheets.source import is_note
 from sfe_opt.io.table_file import TableFile
 from sfe_opt.market.columns import as_key
 from sfe_opt.market.measures import readings_of
@@ -38,6 +39,7 @@ def is_untitled_label(table: TableFile, column: int) -> bool:
 
 def times_in(table: TableFile, labels: Sequence[int]) -> dict[str, Times]:
     """The entry for the rows' times: a column of distinct dates, or else the columns of times side by side."""
+    labels = [column for column in labels if not is_note(table.header[column])]
     texts = {
         column: [cell.time if isinstance(cell, Unreadable) else shown(cell) for cell in table.columns[column]]
         for column in labels

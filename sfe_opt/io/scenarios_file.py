@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Callable, Sequence
+from functools import cache
 from typing import Any
 
 from sfe_opt.common import suggest
@@ -39,7 +40,7 @@ def _title_reader(known: Sequence[str]) -> Callable[[str], tuple[str | None, str
 
 def knows_scenarios(known: Sequence[str]) -> Knows:
     read = _title_reader(known)
-    return lambda title: read(title)[0] or (is_label(title) and title)
+    return cache(lambda title: read(title)[0] or (is_label(title) and title))
 
 
 def scenarios_in(sheet: Sheet, known: Sequence[str], measures: Measures) -> dict[str, Any]:

@@ -1,6 +1,7 @@
 """Availability, fuel prices or observed prices as a table: a row for each scenario, or a row for each name."""
 
 from collections.abc import Callable, Sequence
+from functools import cache
 from typing import Any
 
 from sfe_opt.common import suggest
@@ -16,7 +17,7 @@ from sfe_opt.market.series import first_outside_shares, share_problem
 
 # The header of a table with a row for each name.
 LIST_HEADER = {"availability": ("unit", "share"), "fuel_prices": ("fuel", "price"), "observed": ("bus", "price")}
-_KIND: dict[str, Kind] = {"availability": "share", "fuel_prices": "number", "observed": "price"}
+_KIND: dict[str, Kind] = {"availability": "share", "fuel_prices": "fuel price", "observed": "price"}
 _UNKNOWN = {
     "availability": "no unit has this name, or names it as its availability",
     "observed": "no bus has this name",
@@ -42,7 +43,7 @@ def _list_key(name: str, title: str) -> tuple[str, str]:
 
 def knows_series(name: str, known: Sequence[str]) -> Knows:
     read = _title_reader(name, known)
-    return lambda title: read(title)[0] or (is_label(title) and title) or _list_key(name, title)[0]
+    return cache(lambda title: read(title)[0] or (is_label(title) and title) or _list_key(name, title)[0])
 
 
 def series_in(sheet: Sheet, name: str, known: Sequence[str], measures: Measures, may_be_empty: bool) -> dict[str, Any]:

@@ -21,6 +21,7 @@ T = TypeVar("T")
 _SUM = re.compile(r"(\w+_)?((sub)?totals?|sum|summe|gesamt|totalt|totale|totaal)(_\w+)?")
 _MEAN = re.compile(r"(mean|average|avg)(_\w+)?")
 _BRACKETED_WORDS = re.compile(r"[(\[](-|\D*[^\W\d].*)[)\]]")
+_LETTERS = re.compile(r"[^\W\d_]{3}")
 _SUMMARY_ROUNDING = 0.005
 
 
@@ -85,7 +86,7 @@ class TableFile:
         self, columns: Mapping[int, tuple[Kind, str]], measures: Measures, optional: bool = False
     ) -> dict[int, list[Any]]:
         """Columns as numbers, given what each measures and the unit in its title."""
-        mark = decimal_mark(self.sheet, (cell for column in columns for cell in self.columns[column]))
+        mark = decimal_mark(self.sheet, (self.columns[column] for column in columns))
         values = {}
         for column, (kind, unit) in columns.items():
             for stated in (unit, self.units[column]):
@@ -104,7 +105,8 @@ class TableFile:
     def refuse_summaries(self, numbers: Mapping[int, Sequence[float | None]]) -> None:
         """Refuse a row that is labelled as a total or mean and is one. A firm may still be called Total."""
         for column in (column for column in self.used if column not in numbers):
-            labels = {cell: as_key(cell) for cell in set(self.columns[column]) if isinstance(cell, str)}
+            words = (cell for cell in set(self.columns[column]) if isinstance(cell, str) and _LETTERS.search(cell))
+            labels = {cell: as_key(cell) for cell in words}
             suspect = {cell for cell, key in labels.items() if _SUM.fullmatch(key) or _MEAN.fullmatch(key)}
             for row in [row for row, cell in enumerate(self.columns[column]) if cell in suspect][:100]:
                 if self._is_summary(row, column, numbers):
@@ -179,11 +181,15 @@ def table_in(sheet: Sheet, knows: Knows, may_be_empty: bool = False) -> TableFil
             problem = f"it has {len(row.cells)} cells, but the header in row {header.number} has {named}. {fix}"
             raise InputError(problem, *sheet.place, f"row {row.number}")
     width = max(map(extent, [header, *body]))
-    padded = [row.cells[:width] + [""] * (width - len(row.cells)) for row in [header, units, *body]]
+    padded = [_of_width(row.cells, width) for row in [header, units, *body]]
     titles, stated = ([shown(cell) for cell in cells] for cells in padded[:2])
     columns: list[Sequence[Cell]] = list(zip(*padded[2:], strict=True)) if body else [()] * width
     stated = [unit.strip("()[]") if unit.strip("-()[]") else "" for unit in stated]
     return TableFile(sheet, titles, stated, columns, [row.number for row in body])
+
+
+def _of_width(cells: list[Cell], width: int) -> list[Cell]:
+    return cells if len(cells) == width else cells[:width] + [""] * (width - len(cells))
 
 
 def _refuse_unsplit(sheet: Sheet, header: Row, knows: Knows) -> None:

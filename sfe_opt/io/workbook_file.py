@@ -7,7 +7,7 @@ from typing import Any
 from sfe_opt.common import InputError, suggest
 from sfe_opt.io.market_file import FORMAT, MARKET_KEYS
 from sfe_opt.io.market_tables import TABLES, market_of_tables
-from sfe_opt.io.sheets.cells import Sheet, as_flag, as_text, is_number, shown
+from sfe_opt.io.sheets.cells import Sheet, Unreadable, as_flag, as_text, is_number, shown
 from sfe_opt.io.sheets.excel_book import Book, means
 from sfe_opt.io.sheets.header import Knows
 from sfe_opt.io.sheets.numbers import NumberColumn, decimal_mark
@@ -16,9 +16,10 @@ from sfe_opt.io.table_file import key_and_unit, table_in
 from sfe_opt.market.market import Market
 from sfe_opt.market.measures import Kind, Measures
 from sfe_opt.market.options import SolveOptions
+from sfe_opt.market.times import WINDOW
 
 SETTINGS_HEADER = ("key", "value")
-_SETTINGS = {"market": ("format", *MARKET_KEYS), "solve": tuple(SolveOptions.model_fields)}
+_SETTINGS = {"market": ("format", *MARKET_KEYS, *WINDOW), "solve": tuple(SolveOptions.model_fields)}
 _TITLES = {"key": "key", "setting": "key", "parameter": "key", "value": "value"}
 _KINDS: dict[str, Kind] = dict.fromkeys(("price_cap", "price_floor", "peak_price"), "price")
 _KINDS |= dict.fromkeys(("tax_rate", "correlation", "tolerance"), "share")
@@ -32,6 +33,10 @@ def market_in(book: Book) -> Market:
         name: _settings(book.sheet(titles[name]), name, measures, places) for name in _SETTINGS if name in titles
     }
     document["format"] = document["market"].pop("format", FORMAT)
+    if window := {key: document["market"].pop(key) for key in WINDOW if key in document["market"]}:
+        if "scenarios" not in titles:
+            raise InputError('it chooses rows of the sheet "scenarios". Add one, or remove this.', *places[min(window)])
+        document["scenarios"] = window
 
     def elsewhere(error: InputError) -> InputError:
         words = " ".join(error.place).replace("[", "").replace("]", "").split()
@@ -87,7 +92,7 @@ def _settings(sheet: Sheet, name: str, measures: Measures, places: Places) -> Ma
         if column not in (keys, values) and not is_note(table.header[column]):
             raise table.fault('unknown column. Give a unit after its key, and head any notes "note".', column=column)
     cells, settings = table.columns[values], dict[str, Any]()
-    mark = decimal_mark(sheet, cells)
+    mark = decimal_mark(sheet, [cells])
     for row, (title, cell) in enumerate(zip(table.texts(keys), cells, strict=True)):
         key, unit = key_and_unit(title, {key: key for key in _SETTINGS[name]})
         if not title:
@@ -105,7 +110,9 @@ def _settings(sheet: Sheet, name: str, measures: Measures, places: Places) -> Ma
         if cell == "":
             continue
         try:
-            if key in _KINDS or is_number(cell):
+            if key in WINDOW:
+                settings[key] = cell.time if isinstance(cell, Unreadable) and cell.time else as_text(cell)
+            elif key in _KINDS or is_number(cell):
                 number = NumberColumn(sheet, cells, mark, _KINDS.get(key, "number"), unit).read(cell)
                 settings[key] = int(number) if number.is_integer() else number
             else:

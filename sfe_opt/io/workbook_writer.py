@@ -7,6 +7,7 @@ from typing import Any
 
 from sfe_opt.common import InputError
 from sfe_opt.io.market_file import document_of
+from sfe_opt.io.series_file import LIST_HEADER
 from sfe_opt.io.sheets.excel_book import Book
 from sfe_opt.io.sheets.excel_layout import LAST_COLUMN
 from sfe_opt.io.sheets.source import Source
@@ -14,6 +15,8 @@ from sfe_opt.io.workbook_file import SETTINGS_HEADER, market_in
 from sfe_opt.market.columns import ENTRY_TABLES, flat
 from sfe_opt.market.market import Market
 from sfe_opt.market.record import entry_label
+from sfe_opt.market.series import SERIES
+from sfe_opt.market.times import TIME
 
 _USE_TOML = "Change it, or save the market as a .toml file."
 _NARROWEST = 12  # Characters in a column.
@@ -43,9 +46,16 @@ def _sheets(document: dict[str, Any]) -> dict[str, Rows]:
     if "solve" in document:
         sheets["solve"] = [SETTINGS_HEADER, *document["solve"].items()]
     sheets |= {name: _entry_rows(document[name]) for name in ENTRY_TABLES if name in document}
-    if scenarios := document.get("scenarios"):
-        sheets["scenarios"] = [list(scenarios), *zip(*scenarios.values(), strict=True)]
-    return sheets
+    return sheets | {name: _series_rows(name, document[name]) for name in ("scenarios", *SERIES) if name in document}
+
+
+def _series_rows(name: str, columns: Mapping[str, Any]) -> Rows:
+    first = next(iter(columns.values()))
+    if not isinstance(first, list):
+        return [LIST_HEADER[name], *columns.items()]
+    if name != "scenarios" and TIME not in columns:  # Without it a row could be empty, or be read as plain values.
+        columns = {"index": range(1, len(first) + 1), **columns}
+    return [list(columns), *zip(*columns.values(), strict=True)]
 
 
 def _entry_rows(entries: Iterable[Mapping[str, Any]]) -> Rows:
@@ -107,5 +117,6 @@ def _check_loads_back(market: Market, book: Book) -> None:
             for index, (old, new) in enumerate(zip(getattr(market, name), getattr(loaded, name), strict=False))
             if old != new
         )
+        series = next((name for name in SERIES if getattr(loaded, name) != getattr(market, name)), "scenarios")
         problem = f"a table would change a name here, by trimming it or by reading 1.0 as 1. {_USE_TOML}"
-        raise InputError(problem, str(book.source.path), next(changed, "scenarios"))
+        raise InputError(problem, str(book.source.path), next(changed, series))

@@ -1,6 +1,7 @@
 """The entries of a market from a DataFrame."""
 
 import warnings
+from contextlib import suppress
 from typing import Any
 
 from sfe_opt.common import InputError
@@ -8,18 +9,7 @@ from sfe_opt.market.columns import Column, column_of, nested
 from sfe_opt.market.measures import Measures, is_percent
 from sfe_opt.market.record import entry_label
 
-_EMPTY_IF_NAN = {
-    "bus",
-    "firm",
-    "name",
-    "cost_steps",
-    "curve",
-    "ptdf",
-    "technology",
-    "availability",
-    "uses",
-    "reverse_capacity",
-}
+_EMPTY_IF_NAN = {"bus", "firm", "name", "cost_steps", "curve", "ptdf", "technology", "availability", "uses"}
 
 
 def is_frame(table: Any) -> bool:
@@ -59,4 +49,7 @@ def _plain(cell: Any, column: Column) -> Any:
     from pandas import NA
 
     cell = float("nan") if cell is NA else cell.tolist() if hasattr(cell, "tolist") else cell
+    if column.kind == "profile" and isinstance(cell, str):
+        with suppress(ValueError):  # pandas reads a column of shares and titles as text.
+            cell = float(cell)
     return cell / 100 if column.unit and is_percent(column.unit) and isinstance(cell, int | float) else cell

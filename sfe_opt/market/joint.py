@@ -10,8 +10,7 @@ from sfe_opt.common import Array, InputError, suggest
 from sfe_opt.market.distribution import Distribution
 from sfe_opt.market.load import Load
 from sfe_opt.market.record import entry_label, finite_number
-from sfe_opt.market.series import WEIGHT as WEIGHT
-from sfe_opt.market.series import ScenarioTable, column_of_numbers
+from sfe_opt.market.series import WEIGHT, ScenarioTable, column_of_numbers
 
 
 def with_table(

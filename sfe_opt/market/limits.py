@@ -11,9 +11,6 @@ MOST = {
     "loads": 20_000,
     "contracts": 100_000,
     "scenarios": 1_000_000,
-    "availability": 1_000_000,
-    "fuel_prices": 1_000_000,
-    "observed": 1_000_000,
     "offers": 1_000_000,  # Rows of a table.
     "owners": 100_000,
     "coefficients": 100,  # Of one marginal cost.
@@ -22,7 +19,13 @@ MOST = {
 MOST_BYTES = 512 * 2**20  # Of a file, and of a workbook once it is unpacked.
 
 
+def counted_as(table: str) -> str:
+    """A series has a row for each scenario."""
+    return table if table in MOST else "scenarios"
+
+
 def too_many(what: str, *place: str) -> InputError:
+    what = counted_as(what)
     problem = f"there are more than {MOST[what]:,} {what}, which is the limit. Merge some, or leave some out."
     return InputError(problem, *place)
 

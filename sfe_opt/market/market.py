@@ -18,7 +18,7 @@ from sfe_opt.market.measures import Measures
 from sfe_opt.market.network import DEFAULT_BUS, Bus, Line, resolve_buses
 from sfe_opt.market.options import SolveOptions, one_of
 from sfe_opt.market.record import NonNegative, Number, Record, Rows, entry_label
-from sfe_opt.market.series import Scenarios, ScenarioTable, SeriesTable, matched_tables
+from sfe_opt.market.series import Scenarios, ScenarioTable, Series, SeriesTable, matched_tables
 from sfe_opt.market.unit import Contract, Unit, cost_of, with_fuel_cost
 
 if TYPE_CHECKING:
@@ -82,6 +82,8 @@ class Market(Record):
 
     def replace(self, **changes: Any) -> Self:
         """A checked copy with some fields changed."""
+        if "units" in changes and "availability" not in changes and self.availability:
+            changes["availability"] = _availability_left(self, changes["units"])
         changed = super().replace(**changes)
         if "units" not in changes:
             changed._measures = self._measures
@@ -164,6 +166,17 @@ def mean_fuel_prices(market: Market) -> dict[str, float]:
 def profile_of(unit: Unit) -> str | None:
     """The title of the column of availability that the unit follows, if the market has it."""
     return unit.name if unit.availability is None else unit.availability if isinstance(unit.availability, str) else None
+
+
+def _availability_left(market: Market, units: Any) -> Series | None:
+    """The availability, less the columns of units that are removed. Renaming a unit does not drop its column."""
+    old = {unit.name for unit in market.units}
+    is_subset = isinstance(units, Sequence) and all(isinstance(unit, Unit) and unit.name in old for unit in units)
+    if not is_subset or not market.availability:
+        return market.availability
+    titles = {title for unit in units for title in (unit.name, profile_of(unit))}
+    columns = tuple(column for column in market.availability.columns if column[0] in titles)
+    return Series(columns, market.availability.times) if columns else None
 
 
 def _with_fuel_costs(market: Market) -> Iterator[Unit]:

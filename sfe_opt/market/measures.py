@@ -7,7 +7,19 @@ from typing import Literal
 
 from sfe_opt.common import InputError
 
-Kind = Literal["name", "flag", "quantity", "price", "cost slope", "demand slope", "share", "profile", "angle", "number"]
+Kind = Literal[
+    "name",
+    "flag",
+    "quantity",
+    "price",
+    "cost slope",
+    "demand slope",
+    "fuel price",
+    "share",
+    "profile",
+    "angle",
+    "number",
+]
 
 _POWER = re.compile(r"([kmgt])(?:w|va)e?(h?)")
 _SYMBOLS = {"us$": "usd", "$": "usd", "€": "eur", "£": "gbp", "¥": "jpy"}
@@ -16,6 +28,7 @@ _SPELLINGS |= {"megawatt": "mw", "megawatts": "mw", "gigawatt": "gw", "gigawatts
 _KNOWN = re.compile(r"[km]?(eur|usd|gbp|jpy|chf|nok|sek|dkk|aud|nzd|cad|pln|cny|inr|brl)|ct|kr|%|pu|ohms?|deg(rees)?")
 _BRACKETED = re.compile(r"(.+?)\s*[(\[](.*)[)\]]", re.DOTALL)
 _GAP = re.compile(r"[\s_,/]+(?:in[\s_]+)?")
+_HAS_UNIT = re.compile(r"[^0-9 .:+-]")
 _LONGEST_TITLE = 200
 
 
@@ -40,6 +53,8 @@ def readings_of(title: str) -> list[tuple[str, str]]:
     """Ways to split a title into a name and a unit, best first: "Capacity (MW)", "capacity_mw", "Cost in €/MWh"."""
     if len(title) > _LONGEST_TITLE:
         return [(title, "")]
+    if not _HAS_UNIT.search(title):
+        return [(title, "")]
     bare = [(title[: gap.start()], title[gap.end() :]) for gap in _GAP.finditer(title)]
     bracketed = [(found[1], found[2])] if (found := _BRACKETED.fullmatch(title)) else []
     return [*(split for split in bracketed + bare if is_unit(split[1])), (title, ""), *bracketed]
@@ -52,6 +67,8 @@ def _facets(kind: Kind, unit: str) -> dict[str, str]:
     rest = " ".join(token for token in tokens if not _POWER.fullmatch(token))
     if kind == "quantity":
         return {"quantity": "".join(power[1] for power in powers) + rest}
+    if kind == "fuel price":
+        return {"money": " ".join(token for token in tokens if _KNOWN.fullmatch(token))}
     if kind not in ("price", "cost slope", "demand slope"):
         return {}
     if kind == "demand slope":

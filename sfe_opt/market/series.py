@@ -5,6 +5,7 @@ from collections.abc import Iterator, Mapping, Sequence, Sized
 from contextlib import contextmanager
 from dataclasses import dataclass, field
 from datetime import date
+from functools import cached_property
 from typing import Annotated, Any, TypeAlias
 
 import numpy as np
@@ -20,6 +21,7 @@ from sfe_opt.market.times import (
     are_counts,
     are_dates,
     check_distinct,
+    check_no_gap,
     rows_at,
     rows_within,
     time_text,
@@ -57,8 +59,12 @@ class Series(Mapping[str, Any]):
     columns: tuple[tuple[str, float | Values], ...]
     times: Times | None = field(default=None, compare=False)
 
+    @cached_property
+    def _by_name(self) -> dict[str, Any]:
+        return dict(self.columns)
+
     def __getitem__(self, name: str) -> Any:
-        return dict(self.columns)[name]
+        return self._by_name[name]
 
     def __iter__(self) -> Iterator[str]:
         return (name for name, _ in self.columns)
@@ -101,13 +107,13 @@ def _parts(value: Any, table: str) -> tuple[dict[str, Any], Times | None]:
         raise InputError(f"this must be a table. Give a column of numbers for each {_COLUMN_FOR.get(table, 'bus')}.")
     check_count("cells", sum(len(column) for _, column in value.items() if isinstance(column, Sized)))
     columns: dict[str, Any] = {}
-    times = _index_times(value) if hasattr(value, "columns") else None
+    times = _index_times(value)
     for key, column in value.items():
         name = as_name(key)
         place = f'column "{name}"'
         if name in columns:
             raise InputError("there are two columns of this name. Rename or merge them.", place)
-        if name == TIME and _holds_times(column):
+        if (name == TIME or str(getattr(column, "dtype", "")).startswith("datetime")) and _holds_times(column):
             times = times_of(column)
         elif table != "scenarios" and (isinstance(column, str) or not isinstance(column, Sized)):
             try:
@@ -116,12 +122,12 @@ def _parts(value: Any, table: str) -> tuple[dict[str, Any], Times | None]:
                 raise error.within(name) from None
         else:
             columns[name] = column_of_numbers(column, place, gaps=table == "observed")
-            own = _index_times(column)
+            own = _index_times(column) if isinstance(value, Mapping) else None
             if own is not None and times is not None and own != times:
                 raise InputError("its times differ from another column's. Join them in one DataFrame.", place)
             times = times or own
-    lists = {name: len(column) for name, column in {**columns, TIME: times}.items() if isinstance(column, tuple)}
-    lists |= {TIME: len(columns[TIME])} if isinstance(columns.get(TIME), tuple) else {}
+    times = None if TIME in columns else times
+    lists = {name: len(column) for name, column in {TIME: times, **columns}.items() if isinstance(column, tuple)}
     if len(set(lists.values())) > 1:
         lengths = ", ".join(f"{name} has {length}" for name, length in lists.items())
         raise InputError(f"the columns differ in length ({lengths}). Give each a value for every scenario.")
@@ -136,16 +142,13 @@ def _holds_times(column: Any) -> bool:
 
 def _index_times(table: Any) -> Times | None:
     """The times in the index of a DataFrame or of one of its columns."""
-    index = getattr(table, "index", None)
-    if not hasattr(index, "dtype") or index is None or not len(index) or isinstance(index[0], numbers.Real):
+    index: Any = getattr(table, "index", None)
+    if not hasattr(index, "dtype") or not len(index) or isinstance(index[0], numbers.Real):
         return None
     if hasattr(index, "to_timestamp"):
         index = index.to_timestamp()
-    if hasattr(index, "to_pydatetime") and not index.hasnans:
-        # Within one named zone, Python would take the two hours at which the clocks go back for one.
-        return tuple(index.to_pydatetime()) if index.tz is None else times_of(index)
-    times = times_of(index)
-    return times if are_dates(times) or index.name == TIME else None
+    times = times_of(index.to_pydatetime() if hasattr(index, "to_pydatetime") else index)
+    return times if are_dates(times) or index.name == TIME or index.dtype.kind == "M" else None
 
 
 def _scenario_table(value: Any) -> ScenarioTable:
@@ -219,11 +222,13 @@ def _matched(tables: Mapping[str, Any], start: Any, end: Any) -> dict[str, Any]:
                     raise InputError(why_not_dates(times))
             with _in_table(name):
                 matched[name] = _cut(table, rows_at(table.times, times, f"[{timed}]"), times)
+            with _in_table(timed):
+                check_no_gap(times, table.times, f"[{name}]")
         elif table.rows != whole.rows:
             fix = f'Give it the same rows, or give both a column "{TIME}".'
             raise InputError(f"it has {table.rows} rows, but [{leader}] has {whole.rows}. {fix}", name)
         else:
-            if table.times and not timed:
+            if table.times and (not timed or are_counts(times)):
                 timed, times = name, table.times
             matched[name] = _cut(table, kept, times if times and len(set(times)) == len(times) else None)
     return matched

@@ -128,8 +128,23 @@ def rows_at(times: Times, wanted: Times, other: str) -> list[int]:
             if len(zones) > 1
             else "Add the row, or narrow the window."
         )
-        raise InputError(f"there is no row for {time_text(missing[0]) or 'an empty time'}{more} of {other}. {fix}")
+        raise InputError(
+            f"there is no row for {time_text(missing[0]) or 'an empty time'}{more}, which {other} has. {fix}"
+        )
     return [rows[time] for time in wanted]
+
+
+def check_no_gap(times: Times, others: Times, other: str) -> None:
+    """The other table may start earlier and end later, but may have no time between these."""
+    known = set(times)
+    extra: list[Any] = [time for time in others if time not in known]
+    if are_dates(times):
+        with suppress(TypeError):  # Only some have an offset from UTC.
+            first, last = min(times), max(times)
+            extra = [time for time in extra if first < time < last]
+    if extra:
+        problem = f"there is no row for {time_text(extra[0]) or 'an empty time'}, which {other} has."
+        raise InputError(f"{problem} Give both tables the same times.")
 
 
 def check_distinct(times: Times, among: Times) -> None:

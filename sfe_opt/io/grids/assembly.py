@@ -11,12 +11,12 @@ from sfe_opt.io.grids.grid import Grid
 from sfe_opt.io.grids.ownership import Owners, ownership
 from sfe_opt.market.distribution import Distribution
 from sfe_opt.market.island import islands_of
-from sfe_opt.market.joint import WEIGHT
 from sfe_opt.market.load import Load
 from sfe_opt.market.market import Market
 from sfe_opt.market.network import Bus, components
 from sfe_opt.market.offer import along, points, total
 from sfe_opt.market.record import finite_number
+from sfe_opt.market.series import WEIGHT
 from sfe_opt.market.unit import Unit, cost_of
 
 SPREAD = 0.3

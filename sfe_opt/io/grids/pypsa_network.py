@@ -9,8 +9,8 @@ import pandas as pd
 from sfe_opt.common import InputError
 from sfe_opt.io.grids.generators import bounded, polynomial_generator
 from sfe_opt.io.grids.grid import Grid
-from sfe_opt.market.joint import WEIGHT
 from sfe_opt.market.network import Line
+from sfe_opt.market.series import WEIGHT
 
 _DROPPED = ("links", "storage_units", "stores", "processes", "shunt_impedances", "global_constraints")
 _PASSIVE = {

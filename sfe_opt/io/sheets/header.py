@@ -3,7 +3,7 @@
 from collections.abc import Callable, Sequence
 
 from sfe_opt.io.sheets.cells import Row, is_number, shown
-from sfe_opt.market.limits import MOST
+from sfe_opt.market.limits import MOST, counted_as
 
 Knows = Callable[[str], object]  # What a title means in this kind of table: something false if nothing.
 SEARCHED_ROWS = 30
@@ -11,11 +11,13 @@ SEARCHED_ROWS = 30
 
 def most_rows(table: str) -> int:
     """The filled rows that a table of this kind can take up, with its title, header and units."""
-    return MOST[table] + SEARCHED_ROWS + 1
+    return MOST[counted_as(table)] + SEARCHED_ROWS + 1
 
 
 def extent(row: Row) -> int:
     """The number of cells up to the last one that is filled."""
+    if row.cells and row.cells[-1] != "":
+        return len(row.cells)
     return next((column for column in range(len(row.cells), 0, -1) if row.cells[column - 1] != ""), 0)
 
 

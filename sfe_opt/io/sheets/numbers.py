@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
 from functools import cached_property
 from typing import Any
 
@@ -17,11 +18,17 @@ def _digits(text: str) -> str:
     return text.removesuffix("%").rstrip()
 
 
-def decimal_mark(sheet: Sheet, cells: Iterable[Cell]) -> str | None:
+def _are_whole(cells: Any) -> bool:
+    with suppress(TypeError):
+        return "".join(cells).replace("-", "").isdigit()
+    return False
+
+
+def decimal_mark(sheet: Sheet, columns: Iterable[Sequence[Cell]]) -> str | None:
     """The mark that the options give, or else that of the first number that can be read in only one way."""
     if sheet.source.options.decimal:
         return sheet.source.options.decimal
-    for cell in cells:
+    for cell in (cell for cells in columns if not _are_whole(cells) for cell in cells):
         if isinstance(cell, str) and not cell.isdigit():
             marks = [mark for mark in ".," if number_in(_digits(cell), mark)]
             if len(marks) == 1:
