@@ -211,3 +211,68 @@ def test_the_study_files_in_the_manual_build_their_markets():
     page = (Path(__file__).parents[1] / "docs" / "studies.md").read_text("utf-8")
     examples = [block.partition("```")[0] for block in page.split("```toml\n")[1:]]
     assert [len(markets(**{"base": None} | tomllib.loads(text))) for text in examples] == [30, 6, 60]
+
+
+HOURS = ["2030-01-01 00:00", "2030-01-01 01:00", "2030-01-01 02:00"]
+ZONES = sfe_opt.Market(
+    price_cap=500,
+    units=[
+        unit("Wind", 100, 0, bus="north"),
+        unit("Roofs", 50, 0, bus="south", availability="sun"),
+        unit("Gas", 200, 2, bus="south", uses={"gas": 2}),
+    ],
+    links=[{"from": "north", "to": "south", "capacity": 80}],
+    scenarios={"time": HOURS, "south": [100, 120, 140]},
+    availability={"Wind": [0.2, 0.4, 0.6], "sun": [0, 0.5, 0]},
+    fuel_prices={"gas": [10, 20, 30], "coal": 5},
+)
+
+
+@pytest.mark.parametrize(
+    ("field", "value", "scale", "figure", "expected"),
+    [
+        ("links.north-south.capacity", 2, True, lambda island: island.link_capacity[0], [160, 160]),
+        ("links.*.reverse_capacity", 0, False, lambda island: island.link_capacity[0], [80, 0]),
+        ("links.#1.loss", 0.1, False, lambda island: island.links[0].loss, 0.1),
+        ("units.Roofs.availability", 0.3, False, lambda island: island.unit_share, [0.6, 0.3, 1]),
+        ("units.Wind.availability", 0.3, False, lambda island: island.unit_share, [0.3, 0.5, 1]),
+        ("units.Gas.availability", 0.3, True, lambda island: island.unit_share, [0.6, 0.5, 0.3]),
+        ("availability.*", 0.5, True, lambda island: island.unit_share, [0.3, 0.25, 1]),
+        ("units.Gas.outage_probability", 0.1, False, lambda island: island.units[2].outage_probability, 0.1),
+        ("fuel_prices.gas", 50, False, lambda island: island.units[2].marginal_cost, [102]),
+        ("fuel_prices.gas", 1.5, True, lambda island: island.units[2].marginal_cost, [62]),
+        ("units.Wind.uses.coal", 3, False, lambda island: island.units[0].marginal_cost, [15]),
+        ("scenarios.start", HOURS[1], False, lambda island: island.units[2].marginal_cost, [52]),
+    ],
+)
+def test_links_and_series_can_be_varied(field, value, scale, figure, expected):
+    (market,) = markets(ZONES, vary=[{"field": field, "values": [value], "scale": scale}])
+    assert figure(islands_of(market)[0]) == approx(expected) and key_of(market) != key_of(ZONES)
+
+
+@pytest.mark.parametrize(
+    ("field", "value", "message"),
+    [("fuel_prices.gass", 1, 'Did you mean "gas"'), ("scenarios.end", "2030-02-01", "widen the base's window")],
+)
+def test_a_change_that_could_not_take_effect_is_refused(field, value, message):
+    with pytest.raises(sfe_opt.InputError, match=message):
+        markets(ZONES, set={field: value})
+
+
+def test_a_slice_that_is_sold_keeps_its_profile():
+    (market,) = markets(ZONES, divestitures=[{"unit": "Wind", "to": "New", "share": 0.25}])
+    assert islands_of(market)[0].unit_profile.tolist() == [0, 0, 1, -1]
+
+
+def test_a_key_ignores_times_and_which_default_method_is_named():
+    methods = ["auto", "complementarity", "gradient", "diagonalisation"]
+    keys = [key_of(each) for each in markets(ZONES, vary=[{"field": "solve.method", "values": methods}])]
+    assert keys[0] == keys[1] == key_of(ZONES) and len(set(keys)) == 3
+    assert key_of(ZONES.replace(scenarios={"south": [100, 120, 140]})) == keys[0]
+
+
+@pytest.mark.parametrize(("given", "used"), [("", "1"), ("4", "4")])
+def test_a_run_clears_on_one_thread_unless_told_otherwise(given, used, monkeypatch):
+    isolation = pytest.importorskip("sfe_opt.study.isolation")
+    monkeypatch.setenv("SFE_OPT_THREADS", given)
+    assert isolation._environment()["SFE_OPT_THREADS"] == used

@@ -42,6 +42,8 @@ class Divestiture(Record):
             units[at] = unit | {"firm": self.to}
         else:
             sold = _slice(unit, share) | {"name": f"{self.unit} ({self.to})", "firm": self.to}
+            if "availability" not in unit and self.unit in tables.get("availability", ()):
+                sold["availability"] = self.unit
             units[at : at + 1] = [_slice(unit, 1 - share), sold]
         return _with_contracts_placed(tables) | {"units": units}
 

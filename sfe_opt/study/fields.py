@@ -6,6 +6,7 @@ from contextlib import suppress
 from typing import Any, NamedTuple
 
 from sfe_opt.common import InputError, suggest
+from sfe_opt.market.link import Link
 from sfe_opt.market.network import Line, line_names
 
 _PART = r'"([^"]+)"|([^."]+)'
@@ -47,12 +48,12 @@ def assignments(table: Mapping[str, Any], above: FieldPath = ()) -> Iterator[tup
 
 def with_value(tables: Mapping[str, Any], path: FieldPath, value: Any, scale: bool = False) -> dict[str, Any]:
     """A copy of the tables with the field set to the value, or multiplied by it."""
-    is_line_limit = (path[0].text, path[-1].text) == ("lines", "capacity")
+    is_limit = path[0].text in ("lines", "links") and path[-1].text in ("capacity", "reverse_capacity")
 
     def change(old: Any) -> Any:
         if not scale:
             return value
-        return None if old is None and is_line_limit else scaled(old, value)
+        return None if old is None and is_limit else scaled(old, value)
 
     try:
         return _changed(tables, path, change, "")
@@ -65,6 +66,8 @@ def _changed(node: Any, path: FieldPath, change: Callable[[Any], Any], key_above
         return change(node)
     part, rest = path[0], path[1:]
     if isinstance(node, Mapping):
+        if rest and part.text not in node and part.text == "uses":
+            node = {**node, "uses": {}}
         if rest and part.text not in node:
             raise InputError(f'there is no "{part.text}". {suggest(part.text, node)}')
         if "cost_steps" in node and "capacity" not in node:
@@ -112,8 +115,8 @@ def entries_named(entries: Sequence[Any], part: Part, table: str) -> Sequence[in
 def _names(entries: Sequence[Any], table: str) -> Sequence[str]:
     if not all(isinstance(entry, Mapping) for entry in entries):
         return []
-    if table == "lines":
-        return line_names([Line(**entry) for entry in entries])
+    if table in ("lines", "links"):
+        return line_names([Line(**entry) if table == "lines" else Link(**entry) for entry in entries])
     return [str(entry.get("name") or entry.get(_KNOWN_BY.get(table), "")) for entry in entries]
 
 

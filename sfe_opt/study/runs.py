@@ -21,13 +21,13 @@ from sfe_opt.market.record import entry_label
 from sfe_opt.market.series import SERIES
 from sfe_opt.market.times import TIME
 from sfe_opt.study.changes import CHANGES, Tables
+from sfe_opt.study.edits import Edit, edited
 from sfe_opt.study.fields import FieldPath, path_text, with_value
 from sfe_opt.study.generate import Size, generated_tables
 from sfe_opt.study.study_file import LISTS, Setup, Study, Variation, tidy
 
-_ROOTS = ("market", "solve", *LISTS, "scenarios", "generate", *CHANGES)
+_ROOTS = ("market", "solve", *LISTS, "scenarios", *SERIES, "generate", *CHANGES)
 _DEFAULT_METHODS = ("auto", "complementarity")  # Each has been the default, so they share their runs.
-_Edit = tuple[FieldPath, Any, bool]  # A field, a value, and whether the value multiplies it.
 
 
 @dataclass(frozen=True)
@@ -78,7 +78,7 @@ class Runs:
 
     def _market(self, run: Run) -> Market:
         setups = (self.study, run.case)
-        edits: list[_Edit] = [(path, value, False) for setup in setups for path, value in setup.set]
+        edits: list[Edit] = [(path, value, False) for setup in setups for path, value in setup.set]
         edits += [(each.path, run.parameters[each.column], each.scale) for each in self.study.vary]
         for path, *_ in edits:
             _check_root(path)
@@ -87,14 +87,12 @@ class Runs:
             tables[table] = [*tables.get(table, ()), *(entry for each in setups for entry in each.add.get(table, ()))]
         for table in CHANGES:
             tables[table] = [change.model_dump(exclude_none=True) for each in setups for change in getattr(each, table)]
-        for path, value, scale in edits:
-            if path[0].text != "generate":
-                tables = with_value(tables, path, value, scale)
+        tables = edited(tables, [edit for edit in edits if edit[0][0].text != "generate"])
         changes = {table: tables.pop(table) for table in CHANGES}
         market = market_from(tables)
         return market_from(_restructured(document_of(market), changes)) if any(changes.values()) else market
 
-    def _start(self, run: Run, edits: list[_Edit]) -> Tables:
+    def _start(self, run: Run, edits: list[Edit]) -> Tables:
         source = self.study.source_of(run.case)
         if source.generate is None:
             if edits:

@@ -3,6 +3,7 @@
 import math
 import tomllib
 from collections.abc import Mapping
+from datetime import date
 from os import PathLike
 from pathlib import Path
 from typing import Annotated, Any, Self
@@ -21,7 +22,7 @@ from sfe_opt.study.fields import FieldPath, assignments, is_number, parse_path
 from sfe_opt.study.generate import Size
 
 MAX_RUNS = 100_000
-LISTS = ("units", "loads", "buyers", "lines", "buses", "contracts")
+LISTS = ("units", "loads", "buyers", "lines", "links", "buses", "contracts")
 _LONGEST_LIMIT = 30 * 86_400
 _Count = Annotated[int, BeforeValidator(whole_number(1, MAX_RUNS))]
 
@@ -50,6 +51,8 @@ def _plain(value: Any) -> Any:
         return value.model_dump(mode="json", by_alias=True, exclude_none=True)
     if isinstance(value, Distribution):
         return _plain({"distribution": value.name, **dict(value.parameters)})
+    if isinstance(value, date):
+        return str(value)
     if isinstance(value, Mapping):
         return {str(key): _plain(item) for key, item in value.items()}
     if isinstance(value, list | tuple | range):
