@@ -185,7 +185,15 @@ def test_times_in_different_zones_are_matched_as_instants():
 
 
 @pytest.mark.parametrize(
-    "form", ["%Y-%m-%dT%H:%M:%S", "%Y/%m/%d %H:%M:%S", "%d.%m.%Y %H:%M", "%d/%m/%Y %H:%M", "%m/%d/%Y %I:%M %p"]
+    "form",
+    [
+        "%Y-%m-%dT%H:%M:%S",
+        "%Y/%m/%d %H:%M:%S",
+        "%d.%m.%Y %H:%M",
+        "%d %b %Y %H:%M",
+        "%d/%m/%Y %H:%M",
+        "%m/%d/%Y %I:%M %p",
+    ],
 )
 def test_times_are_read_as_they_are_written(form, tmp_path):
     times = [datetime.fromisoformat(time).strftime(form) for time in reversed(TIMES)]
@@ -199,8 +207,10 @@ def test_times_are_read_as_they_are_written(form, tmp_path):
         {"availability": table("wind (%),Sun", "100,0%", "50,80%", "25,0%", "75,60%")},
         {"availability": "date,time,Wind,sun\n" + FILES["availability.csv"].partition("\n")[2].replace(" ", ",")},
         {"links": "From bus;To bus;Capacity (MW);Reverse capacity;Loss (%);Cost\nnorth;south;80;0;3;1\n"},
+        {"observed": table("south", "NaN", "NA", "45.5", "60")},
+        {"fuels": table("co2,gas", "80,99", "80,10", "80,20", "80,50")},
     ],
-    ids=["by position", "percentages", "date and time apart", "titles"],
+    ids=["by position", "percentages", "date and time apart", "titles", "not known", "another order"],
 )
 def test_other_layouts_mean_the_same(files, tmp_path):
     assert loaded(tmp_path, **files) == MARKET
@@ -263,6 +273,7 @@ def test_buses_may_be_called_time_and_start():
         ("availability.csv", "13 00", "14 00", "availability.csv: the time 2030-01-14 00:00 is repeated"),
         ("availability.csv", ":00,", ":00Z,", "availability.csv: .* Give both tables an offset from UTC, or neither"),
         ("availability.csv", "2030-01-14 00:00", "noon", 'availability.csv: the time "noon" is not a date'),
+        ("availability.csv", "2030-01-13 00:00", "47496", "count of days. Format the cells as dates"),
         ("hours.csv", "14 00", "14 12", "hours.csv: the time 2030-01-14 12:00 is repeated"),
         ("hours.csv", "2030-01-14 00:00,95,2\n", "", r"hours.csv: there is no row for 2030-01-14 00:00, which \[avai"),
         ("hours.csv", "time,", "_time,", r"market.toml, \[scenarios\], start: the table has no times"),

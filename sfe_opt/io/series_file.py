@@ -1,6 +1,7 @@
 """Availability, fuel prices or observed prices as a table: a row for each scenario, or a row for each name."""
 
 from collections.abc import Callable, Sequence
+from dataclasses import replace
 from functools import cache
 from typing import Any
 
@@ -18,6 +19,7 @@ from sfe_opt.market.series import first_outside_shares, share_problem
 # The header of a table with a row for each name.
 LIST_HEADER = {"availability": ("unit", "share"), "fuel_prices": ("fuel", "price"), "observed": ("bus", "price")}
 _KIND: dict[str, Kind] = {"availability": "share", "fuel_prices": "fuel price", "observed": "price"}
+_NOT_KNOWN = {"NA", "N/A", "n/a", "NaN", "nan"}
 _UNKNOWN = {
     "availability": "no unit has this name, or names it as its availability",
     "observed": "no bus has this name",
@@ -85,6 +87,10 @@ def series_in(sheet: Sheet, name: str, known: Sequence[str], measures: Measures,
 def _numbers(
     table: TableFile, name: str, kinds: dict[int, tuple[Kind, str]], measures: Measures
 ) -> dict[int, list[Any]]:
+    if name == "observed":
+        table = replace(
+            table, columns=[["" if cell in _NOT_KNOWN else cell for cell in cells] for cells in table.columns]
+        )
     numbers = table.numbers(kinds, measures, optional=name == "observed")
     for column, values in numbers.items() if name == "availability" else ():
         if (row := first_outside_shares(values)) is not None:

@@ -52,12 +52,12 @@ class ScenarioTable:
         return len(self.columns[0][1])
 
 
-@dataclass(frozen=True, repr=False)
+@dataclass(frozen=True, repr=False, eq=False)
 class Series(Mapping[str, Any]):
     """Maps each name to a number, or each name to a value for every scenario. None is a value that is not known."""
 
     columns: tuple[tuple[str, float | Values], ...]
-    times: Times | None = field(default=None, compare=False)
+    times: Times | None = None
 
     @cached_property
     def _by_name(self) -> dict[str, Any]:
@@ -71,6 +71,12 @@ class Series(Mapping[str, Any]):
 
     def __len__(self) -> int:
         return len(self.columns)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Mapping) and self._by_name == dict(other)
+
+    def __hash__(self) -> int:
+        return hash(frozenset(self.columns))
 
     def __repr__(self) -> str:
         return f"Series({self.rows} scenarios of {list(self)})" if self.rows else f"Series({dict(self.columns)})"

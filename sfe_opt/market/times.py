@@ -20,6 +20,9 @@ _ISO_DAY = re.compile(r"\d{4}-\d\d-\d\d($|[ T]\d\d:)")
 _WRITTEN = re.compile(
     r"(\d{4}|\d\d?)([-/.])(\d\d?)\2(\d{4}|\d\d?)(?:[ T,]+(\d\d?):(\d\d)(?::(\d\d))? ?([AP]M)?)?( ?UTC)?", re.IGNORECASE
 )
+_SERIAL = re.compile(r"[3-6]\d{4}([.,]\d+)?")
+_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
+_NAMED_MONTH = re.compile(rf"^(\d\d?)[ -]({'|'.join(_MONTHS)})[a-z]*[ -](\d{{4}})", re.IGNORECASE)
 
 
 def times_of(values: Iterable[Any]) -> Times:
@@ -42,6 +45,7 @@ def _as_text(value: Any) -> str:
 
 
 def _written(text: str, day_first: bool) -> datetime:
+    text = _NAMED_MONTH.sub(lambda named: f"{named[3]}-{_MONTHS.index(named[2].lower()) + 1}-{named[1]}", text)
     if not (found := _WRITTEN.fullmatch(text)) or 4 not in (len(found[1]), len(found[4])):
         raise ValueError(text)
     first, second, third, hour, minute, seconds = (int(found[group] or 0) for group in (1, 3, 4, 5, 6, 7))
@@ -72,6 +76,8 @@ def time_text(time: Time) -> str:
 def why_not_dates(times: Times) -> str:
     """The cause and the fix, for labels that are needed as dates."""
     for text in map(time_text, times):
+        if _SERIAL.fullmatch(text):
+            return f'the time "{text}" may be a spreadsheet\'s count of days. Format the cells as dates.'
         if not are_dates(times_of([text])) and not any(_is_written(text, first) for first in (True, False)):
             return f'the time "{text}" is not a date. {ISO_ADVICE}' if text else f"a time is empty. {ISO_ADVICE}"
     return f'the order of day and month in times such as "{times[-1]}" is in doubt. {ISO_ADVICE}'
