@@ -382,7 +382,7 @@ def test_a_dataframe_of_offers_may_have_capitals():
     assert as_offers(EXPECTED, pd.read_csv(io.StringIO(OFFERS.title())))["Sørfjord"] == Offer([20, 40.5], [0, 1200])
 
 
-@pytest.mark.parametrize("name", ["Market", "Unit", "Load", "Buyer", "Line", "Contract"])
+@pytest.mark.parametrize("name", ["Market", "Unit", "Load", "Buyer", "Line", "Link", "Contract"])
 def test_type_checkers_are_told_of_every_field(name):
     record = getattr(sfe_opt, name)
     functions = (node for node in ast.walk(ast.parse(inspect.getsource(record))) if isinstance(node, ast.FunctionDef))
