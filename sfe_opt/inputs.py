@@ -9,7 +9,7 @@ from typing import Any, TypeAlias
 import pandas as pd
 
 from sfe_opt.common import InputError
-from sfe_opt.dispatch.ptdf import ptdf
+from sfe_opt.dispatch.network import network_of
 from sfe_opt.io.examples import locate
 from sfe_opt.io.grids.matpower import is_case
 from sfe_opt.io.market_reader import read_market
@@ -37,7 +37,7 @@ def load(source: str | Path) -> Market:
     market = read_market(replace(named, path=path))
     try:
         for island in islands_of(market):
-            ptdf(island)
+            network_of(island)
     except InputError as error:
         raise error.within(str(path)) from None
     return market
@@ -65,4 +65,4 @@ def as_offers(market: Market, offers: OffersLike | None, optional_firm: str | No
 
 
 def on_island(island: Island, offers: Offers) -> list[Offer]:
-    return [offers[unit.name] for unit in island.units]
+    return island.offered(offers)

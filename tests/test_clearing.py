@@ -9,12 +9,7 @@ from pytest import approx
 
 import sfe_opt
 from sfe_opt import Market, Offer
-from sfe_opt.dispatch.axis import Axis
-from sfe_opt.dispatch.binding import BindingSystem
-from sfe_opt.dispatch.clearing import Operator
-from sfe_opt.dispatch.curves import Curves
-from sfe_opt.dispatch.ptdf import ptdf
-from sfe_opt.dispatch.scenarios import sample
+from sfe_opt.dispatch.network import network_of
 from sfe_opt.market.island import islands_of
 
 
@@ -75,7 +70,7 @@ def test_prices_do_not_depend_on_the_slack_bus(seed):
         assert moved[first.columns].to_numpy() == approx(first.to_numpy(), abs=1e-4)
 
 
-@pytest.mark.parametrize("seed", range(20, 50))
+@pytest.mark.parametrize("seed", [18, *range(20, 50), 72])
 def test_every_scenario_balances_within_its_limits(seed):
     market, offers, shocks = random_grid(seed, blocks=seed % 2 == 0)
     batch = sfe_opt.clear_scenarios(market, shocks, offers)
@@ -133,51 +128,18 @@ def test_congestion_rent_is_the_limit_times_the_price_gap():
     assert outcome.totals["congestion_rent"] == approx(0.75 * 20 * 20, rel=1e-3)
 
 
-def _cleared(market, offers, count, exact):
-    (island,) = islands_of(market)
-    curves = Curves(island, [offers[each.name] for each in island.units])
-    return Operator(island, sample(island, count)).clear(curves, exact=exact)
-
-
-@pytest.mark.parametrize("seed", [18, 72])
-def test_lines_that_take_turns_to_bind_do_not_stall_the_search(seed):
-    market, offers, _ = random_grid(seed, blocks=True)
-    quick, exact = (_cleared(market, offers, 1024, exact) for exact in (False, True))
-    assert quick.output == approx(exact.output, abs=0.02)
-
-
 @pytest.mark.parametrize("seed", range(4))
 def test_prices_do_not_depend_on_the_other_scenarios(seed):
-    """A large batch starts from pilots and reads prices from buckets, and a small one does neither."""
+    """Each scenario starts from the one before it."""
     market, offers, shocks = random_grid(seed, blocks=seed % 2 == 0)
-    many = sfe_opt.clear_scenarios(market, np.vstack([shocks, 0.9 * shocks]), offers).price.to_numpy()
+    many = sfe_opt.clear_scenarios(market, np.vstack([shocks, 0.9 * shocks])[::-1], offers).price.to_numpy()[::-1]
     assert many[:40] == approx(sfe_opt.clear_scenarios(market, shocks[:40], offers).price.to_numpy(), abs=1e-3)
-
-
-def test_buckets_find_the_same_cells_as_a_binary_search():
-    rng = np.random.default_rng(0)
-    axis = Axis(np.sort([0, 0, *rng.uniform(20, 21, 300).repeat(2), 2000, 2000]))
-    price = np.concatenate([axis.knots, np.nextafter(axis.knots, -1), rng.uniform(0.01, 0.011, 999), [-1e3, 1e3]])
-    assert (axis.cells(price) == np.searchsorted(axis.spread, price, "right")).all()
-
-
-def test_systems_of_few_and_of_many_lines_match_lapack():
-    rng = np.random.default_rng(0)
-    for lines, count in ((3, 5), (12, 300), (30, 300)):
-        rows, slope = rng.normal(size=(lines + 1, 40)), rng.uniform(0.1, 1, (40, count))
-        binding, right = rng.random((lines, count)) < 0.3, rng.normal(size=(2, lines + 1, count))
-        solution = BindingSystem(rows, slope, binding).solve(right)
-        for column in range(5):
-            used = np.append(True, binding[:, column])
-            expected = np.linalg.solve((rows[used] * slope[:, column]) @ rows[used].T, right[:, used, column].T)
-            assert solution[:, used, column] == approx(expected.T)
-            assert not solution[:, ~used, column].any()
 
 
 def test_factors_go_when_their_island_does():
     (island,) = islands_of(sfe_opt.load("triangle"))
-    factors = weakref.ref(ptdf(island))
-    assert factors() is ptdf(island)
+    factors = weakref.ref(network_of(island))
+    assert factors() is network_of(island)
     del island
     assert factors() is None
 

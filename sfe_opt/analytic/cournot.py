@@ -16,12 +16,13 @@ import numpy as np
 from scipy.optimize.elementwise import find_root
 
 from sfe_opt.common import Array
-from sfe_opt.dispatch.clearing import Clearing
+from sfe_opt.dispatch.clearing import pool_clearing
 from sfe_opt.dispatch.curves import Curves, first_position, integral, read
 from sfe_opt.dispatch.scenarios import Scenarios
 from sfe_opt.dispatch.settlement import consumer_surplus
+from sfe_opt.market.cost import output_where
 from sfe_opt.market.island import Island
-from sfe_opt.market.offer import Offer, points
+from sfe_opt.market.offer import Offer
 
 _LOG_EXTREME = np.log(1e9)  # Level and vertical demand are this far from a steepness of one, in scaled units.
 _DEVIATIONS = np.linspace(0, 1, 65)
@@ -66,8 +67,7 @@ class Cournot:
         island = self.island
         walk = _Walk(self, scenarios.shock if self._stops.any() else scenarios.shock[:1])
         position, quantity, gain = walk.settle(scenarios.shock.sum(axis=1))
-        at_buses = np.repeat(position[:, None], len(island.buses), axis=1)
-        clearing = Clearing(island, scenarios, self.curves, at_buses, np.zeros_like(at_buses))
+        clearing = pool_clearing(self.curves, scenarios, position)
         output = clearing.output.copy()
         for plant, total in zip(island.plants, quantity, strict=True):
             output[:, list(plant.units)] = np.transpose(plant.cost.shares(total))
@@ -92,7 +92,7 @@ class Cournot:
             # A firm's own price-taking units gain from a higher price, as a negative contract would.
             fringe = self._own_fringe[firm]
             hedged = self._contracts[firm] - (_at(fringe, position) if fringe.any() else 0)
-            quantity[firm] = _output_at(plant.cost.curve, steepness, price + steepness * hedged)
+            quantity[firm] = output_where(plant.cost.curve, steepness, price + steepness * hedged)
         return quantity
 
     def profit(self, firm: int, position: Array, quantity: Array) -> Array:
@@ -181,22 +181,6 @@ class _Walk:
         for positions, taken, start, end in zip(self._position, self._taken, starts, starts[1:], strict=False):
             position[start:end] = _at(positions, first_position(taken, unmet[start:end]))
         return position
-
-
-def _output_at(marginal_cost: Offer, steepness: Array, level: Array) -> Array:
-    """Where `marginal cost + steepness * output` reaches each level, by bisection on the curve's knots."""
-    cost, output = points(marginal_cost)
-    cells = len(cost) - 1
-    if not cells:
-        return np.full(level.shape, output[0])
-    cell = np.zeros(level.shape, dtype=int)
-    for power in reversed(range((cells - 1).bit_length())):
-        further = np.minimum(cell + 2**power, cells - 1)
-        cell = np.where(cost[further] + steepness * output[further] <= level, further, cell)
-    width = np.diff(output)[cell]
-    rise = np.diff(cost)[cell] + steepness * width
-    share = (level - cost[cell] - steepness * output[cell]) / np.where(rise > 0, rise, 1)
-    return output[cell] + width * np.clip(share, 0, 1)
 
 
 def _at(table: Array, position: Array) -> Array:

@@ -70,7 +70,7 @@ def bilevel_response(
     with one_thread():
         reply = bilevel_reply(island, current, firm, bilevel_scenarios(island), chosen, segments)
         valuer = Valuer(island)
-        before, after = valuer(current).profit(firm), valuer(reply.offers).profit(firm)
+        before, after = valuer.profit(current, firm), valuer.profit(reply.offers, firm)
     own = zip(island.units, reply.offers, strict=True)
     profit = float(after.mean())
     # The solver's bound holds for every offer only if the model has every offer and every scenario.

@@ -9,9 +9,8 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from sfe_opt.api.threads import one_thread
-from sfe_opt.certificate.audit import examine
+from sfe_opt.certificate.audit import Examiner
 from sfe_opt.certificate.certificate import Finding
-from sfe_opt.certificate.valuation import Valuer
 from sfe_opt.common import InputError, suggest
 from sfe_opt.inputs import MarketLike, OffersLike, as_market, as_offers, on_island
 from sfe_opt.io.files import write_files
@@ -93,11 +92,10 @@ def best_response(market: MarketLike, firm: str, offers: OffersLike, *, seed: in
     profit, found = 0.0, Finding()
     with one_thread():
         for island in (island for island in islands if firm in island.firms):
-            valuer, current = Valuer(island), on_island(island, given)
-            base = valuer(current)
-            profit += float(base.profit(firm).mean())
+            examiner = Examiner(island, on_island(island, given))
+            profit += float(examiner.profits[firm].mean())
             if any(plant.firm == firm for plant in island.plants):
-                found += examine(valuer, base, current, firm, negligible=0.0)
+                found += examiner.findings([firm], negligible=[0.0])[0]
     bound = None if found.bound is None else profit + found.bound
     best = MappingProxyType(found.better)
     return Response(market, firm, MappingProxyType(given), best, profit + found.gain, found.gain, found.error, bound)

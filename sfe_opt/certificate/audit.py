@@ -2,72 +2,93 @@
 
 from collections.abc import Iterable, Sequence
 from dataclasses import replace
+from functools import cached_property
 
 import numpy as np
 
-from sfe_opt.certificate.bound import best_points, has_bound
+from sfe_opt.certificate.bound import Bounds, has_bound
 from sfe_opt.certificate.certificate import BASES, Audit, Finding
-from sfe_opt.certificate.search import Path, deviations, joint_deviations
-from sfe_opt.certificate.valuation import Valued, Valuer, standard_error
-from sfe_opt.common import Progress, silent
-from sfe_opt.dispatch.residual import rivals_of
-from sfe_opt.market.island import Island, Plant
+from sfe_opt.certificate.search import Path, Search, joint_deviations
+from sfe_opt.certificate.valuation import Valuer, standard_error
+from sfe_opt.common import Array, Progress, silent
+from sfe_opt.dispatch.parallel import in_parallel
+from sfe_opt.market.island import Island
+from sfe_opt.market.merged import Merged
 from sfe_opt.market.offer import Offer
 
-_UNDERCUT = 1e-9  # Of the price range: wins a tie with a rival's block.
 _CLEAR_MARGIN = 0.1  # An upper bound within this share of the tolerance makes a search needless.
 
 
 def audit(island: Island, offers: Sequence[Offer], progress: Progress = silent) -> Audit:
     """Look for every strategic firm's best deviation on one island."""
-    valuer = Valuer(island)
-    base = valuer(offers)
-    result = Audit({}, base.operating_profits(), island.size * (island.cap - island.floor))
-    findings = {}
-    for firm in dict.fromkeys(plant.firm for plant in island.plants):
-        progress(f"Certifying {firm}")
-        negligible = _CLEAR_MARGIN * island.market.solve.tolerance * result.yardstick(firm)
-        findings[firm] = examine(valuer, base, offers, firm, negligible)
-    return replace(result, findings=findings)
+    examiner = Examiner(island, offers)
+    result = Audit({}, examiner.operating_profits, island.size * (island.cap - island.floor))
+    firms = list(dict.fromkeys(plant.firm for plant in island.plants))
+    progress(f"Certifying {len(firms)} firms" if len(firms) != 1 else f"Certifying {firms[0]}")
+    negligible = [_CLEAR_MARGIN * island.market.solve.tolerance * result.yardstick(firm) for firm in firms]
+    return replace(result, findings=dict(zip(firms, examiner.findings(firms, negligible), strict=True)))
 
 
-def examine(valuer: Valuer, base: Valued, offers: Sequence[Offer], firm: str, negligible: float) -> Finding:
-    """One firm's best deviation. A gain that is proved to be below `negligible` is not searched for."""
-    island = valuer.island
-    plants = [plant for plant in island.plants if plant.firm == firm]
-    bound, known_paths = None, []
-    if has_bound(island, plants[0]):
-        bound, ironed = _pointwise(base, offers, plants[0])
-        if bound < negligible:
-            return Finding(bound, 0.0, bound, BASES[0])
-        known_paths = [ironed]
+class Examiner:
+    """Searches a smaller island with the same prices, and values what it finds on the whole one."""
 
-    reference = base.profit(firm)
-    best, gains = list(offers), np.zeros_like(reference)
+    def __init__(self, island: Island, offers: Sequence[Offer]) -> None:
+        self._island, self._offers, self._valuer = island, offers, Valuer(island)
+        parts = self._valuer.profits(offers, island.firms) if island.firms else np.zeros((0, 2, 1))
+        self.profits = dict(zip(island.firms, parts.sum(axis=1), strict=True))
+        self.operating_profits = dict(zip(island.firms, parts[:, 0].mean(axis=1).tolist(), strict=True))
 
-    def keep_best(trials: Iterable[list[Offer]]) -> None:
-        nonlocal best, gains
-        for trial in trials:
-            trial_gains = valuer(trial).profit(firm) - reference
-            if trial_gains.mean() > gains.mean():
-                best, gains = trial, trial_gains
+    def findings(self, firms: Sequence[str], negligible: Sequence[float]) -> list[Finding]:
+        """Each firm's best deviation. A gain that is proved to be below `negligible` is not searched for."""
+        island, plant_of = self._island, {plant.firm: plant for plant in self._island.plants}
+        bounded = {firm: self._bounds.of(plant_of[firm]) for firm in firms if has_bound(island, plant_of[firm])}
+        found = {
+            firm: Finding(bounded[firm][0], 0.0, bounded[firm][0], BASES[0])
+            for firm, least in zip(firms, negligible, strict=True)
+            if firm in bounded and bounded[firm][0] < least
+        }
+        # Firms run side by side, those with the most plants first.
+        if left := sorted((f for f in firms if f not in found), key=lambda firm: -len(island.owned[firm])):
+            merged = Merged(island)
+            search = Search(merged.island, merged.joined(self._offers))
+            searched = in_parallel(lambda firm: self._searched(merged, search, firm, bounded.get(firm)), left)
+            found |= zip(left, searched, strict=True)
+        return [found[firm] for firm in firms]
 
-    for plant in plants:
-        keep_best([island.with_plant(best, plant, *path) for path in (*known_paths, *deviations(island, best, plant))])
-    if len(plants) > 1:
-        keep_best(joint_deviations(island, best, plants))
-    better = {island.units[index].name: best[index] for plant in plants for index in plant.units}
-    gain = float(gains.mean())
-    basis = BASES[2 if len(plants) > 1 else 1]
-    return Finding(gain, standard_error(gains), None if bound is None else max(bound, gain), basis, better)
+    @cached_property
+    def _bounds(self) -> Bounds:
+        return Bounds(self._island, self._offers)
+
+    def _searched(self, merged: Merged, search: Search, firm: str, bounded: tuple[float, Path] | None) -> Finding:
+        island, search = merged.island, search.fork()
+        plants = [plant for plant in island.plants if plant.firm == firm]
+        best = _Best(Valuer(island, self._valuer), search.offers, firm)
+        for plant in plants:
+            paths = (*(bounded[1:] if bounded else ()), *search.deviations(best.offers, plant))
+            best.consider(island.with_plant(best.offers, plant, *path) for path in paths)
+        if len(plants) > 1:
+            best.consider(joint_deviations(island, best.offers, plants))
+
+        offers = merged.split(best.offers, plants, self._offers)
+        profit = best.profit if island is self._island else Valuer(self._island, self._valuer).profit(offers, firm)
+        gains = profit - self.profits[firm]
+        if gains.mean() <= 0 or (best.offers is search.offers and island is self._island):
+            offers, gains = list(self._offers), np.zeros_like(gains)
+        units = self._island.units
+        better = {units[index].name: offers[index] for index in self._island.owned[firm] if units[index].strategic}
+        gain, basis = float(gains.mean()), BASES[2 if len(plants) > 1 else 1]
+        return Finding(gain, standard_error(gains), max(bounded[0], gain) if bounded else None, basis, better)
 
 
-def _pointwise(base: Valued, offers: Sequence[Offer], plant: Plant) -> tuple[float, Path]:
-    """The gain from the best point in every scenario, and those points ironed into an offer."""
-    island, scenarios = base.clearing.island, base.clearing.scenarios
-    rivals = rivals_of(island, offers, plant)
-    price, quantity, profit = best_points(island, rivals, plant, scenarios.shock.sum(axis=1))
-    strikes = sum(c.quantity * c.strike for c in island.contracts if c.firm == plant.firm)
-    gain = float(scenarios.weight @ profit + strikes - base.profit(plant.firm)[0])
-    ironed = (np.maximum.accumulate(quantity) + np.minimum.accumulate(quantity[::-1])[::-1]) / 2
-    return max(gain, 0.0), (np.maximum(price - _UNDERCUT * (island.cap - island.floor), island.floor), ironed)
+class _Best:
+    """A firm's most profitable offers so far, and their profit in each replicate."""
+
+    def __init__(self, valuer: Valuer, offers: Sequence[Offer], firm: str) -> None:
+        self._valuer, self._firm, self.offers = valuer, firm, offers
+        self.profit: Array = valuer.profit(offers, firm)
+
+    def consider(self, trials: Iterable[Sequence[Offer]]) -> None:
+        for trial in list(trials):
+            profit = self._valuer.profit(trial, self._firm)
+            if profit.mean() > self.profit.mean():
+                self.offers, self.profit = trial, profit

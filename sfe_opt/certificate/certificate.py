@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
+from functools import cached_property
 from types import MappingProxyType
 
 import numpy as np
@@ -42,9 +43,12 @@ class Audit:
     profits: Mapping[str, float]
     turnover: float
 
+    @cached_property
+    def _least_yardstick(self) -> float:
+        return max(PROFIT_FLOOR * sum(abs(profit) for profit in self.profits.values()), _NO_PROFIT * self.turnover)
+
     def yardstick(self, firm: str) -> float:
-        everyone = sum(abs(profit) for profit in self.profits.values())
-        return max(abs(self.profits[firm]), PROFIT_FLOOR * everyone, _NO_PROFIT * self.turnover)
+        return max(abs(self.profits[firm]), self._least_yardstick)
 
     @property
     def worst(self) -> float:

@@ -8,36 +8,9 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from sfe_opt.certificate.demand import ResidualDemand
 from sfe_opt.common import Array
 from sfe_opt.market.cost import MeritOrder
-
-
-@dataclass(frozen=True)
-class ResidualDemand:
-    """The price (scenarios by levels) that a plant gets for each level of its output.
-
-    `elsewhere` is the rest of its firm's profit there, contracts included.
-    """
-
-    weight: Array
-    levels: Array
-    price: Array
-    elsewhere: Array
-
-    def corners(self) -> Array:
-        """The levels, between evenly spaced ones, at which two straight pieces of some scenario's curve would meet."""
-        slopes = np.diff(self.price)
-        left, middle, right = slopes[:, :-2], slopes[:, 1:-1], slopes[:, 2:]
-        bends = (left - middle) * (middle - right) > (1e-3 * np.abs(middle)) ** 2
-        share = (middle - right)[bends] / (left - right)[bends]
-        return self.levels[1:-2][np.nonzero(bends)[1]] + share * (self.levels[1] - self.levels[0])
-
-    def refined(self, levels: Array) -> "ResidualDemand":
-        position = np.interp(levels, self.levels, np.arange(len(self.levels)))
-        cell = np.minimum(position.astype(int), len(self.levels) - 2)
-        share = position - cell
-        price, elsewhere = (t[:, cell] + share * np.diff(t)[:, cell] for t in (self.price, self.elsewhere))
-        return ResidualDemand(self.weight, levels, np.minimum.accumulate(price, axis=1), elsewhere)
 
 
 @dataclass(frozen=True)
@@ -79,12 +52,12 @@ class Crossings:
 
     def surplus(self, selling: Array, buying: Array) -> Array:
         """The observed surplus on each upward step, at levels that sell and buy the given quantities."""
-        weight = np.broadcast_to(self.demand.weight[:, None], self.rank.shape)
-        mass, moment = self._by_rank(weight), self._by_rank(weight * self.demand.price)
+        weight, widths = self.demand.weight[:, None], np.diff(self.prices)
+        net = np.broadcast_to(weight * (selling - buying), self.rank.shape)
+        mass, moment = self._by_rank(net), self._by_rank(net * self.demand.price)
         above = mass[:, ::-1].cumsum(axis=1)[:, ::-1][:, 2:]
-        widths = np.diff(self.prices)
         covered = above * widths + moment[:, 1:-1] - mass[:, 1:-1] * self.prices[:-1]
-        return selling[:, None] * covered + buying[:, None] * (widths * self.demand.weight.sum() - covered)
+        return np.asarray(covered + (weight * buying).sum(axis=0)[:, None] * widths)
 
     def _by_rank(self, values: Array) -> Array:
         levels, ranks = len(self.demand.levels), len(self.prices) + 1

@@ -1,17 +1,20 @@
 """Offers that might serve a firm better than its own."""
 
 from collections.abc import Iterator, Sequence
+from copy import copy
 
 import numpy as np
 from scipy.ndimage import gaussian_filter1d
 
-from sfe_opt.certificate.lattice import Crossings, ResidualDemand, best_path
+from sfe_opt.certificate.demand import ResidualDemand, residual_demand
+from sfe_opt.certificate.lattice import Crossings, best_path
 from sfe_opt.common import Array
+from sfe_opt.dispatch.book import BLOCK_WIDTH, ExactBook, Polylines
 from sfe_opt.dispatch.curves import Curves
+from sfe_opt.dispatch.operator import Operator
 from sfe_opt.dispatch.pool import total_shock
-from sfe_opt.dispatch.residual import output_range, rivals_of, sweep
+from sfe_opt.dispatch.residual import Cleared, output_range, without
 from sfe_opt.dispatch.scenarios import Scenarios, Stream, sample
-from sfe_opt.dispatch.settlement import contract_income, operating_profit
 from sfe_opt.market.island import Island, Plant
 from sfe_opt.market.offer import Offer, along, points, shared_knots, total
 from sfe_opt.market.restriction import Restriction
@@ -20,51 +23,73 @@ Path = tuple[Array, Array]  # Prices and quantities.
 
 _POOL_SCENARIOS = 2048
 _POOL_LEVELS = 192
-_CLEARED_CELLS = 32
-_FEW_SCENARIOS = 512
 _NETWORK_LEVELS = 64
+_CLEARED_CELLS = (8, 32)  # A plant gets the most from a ninth of the load, and fewer by the root of its size.
+_FEW_SCENARIOS = 512
 _JOINT_SCALES = ((0.8, 1.0), (1.25, 1.0), (2.5, 1.0), (1.0, 0.85), (1.0, 0.5))
-_SHORTAGE = 1e-11
-_UNDERCUT = 1e-5  # Of the price range; wider than the spread that the clearing gives to a block.
+_UNDERCUT = 10 * BLOCK_WIDTH  # Of the price range.
+_BELOW_CORNER = 1e-5  # Of the price range.
 
 
-def deviations(island: Island, offers: Sequence[Offer], plant: Plant) -> Iterator[Path]:
-    """The best path on a lattice, then smoother and more cautious versions that fit the sample less."""
-    least, most = output_range(island, plant)
-    if most <= least:
-        return
-    current = total([offers[index] for index in plant.units])
-    rivals = rivals_of(island, offers, plant)
-    scenarios = _search_scenarios(island, Curves(island, offers))
-    # Among few scenarios the best point is often the very corner at which a line fills.
-    detail = int(np.clip(_FEW_SCENARIOS // len(scenarios), 1, 8))
-    count = _POOL_LEVELS if island.is_pool else _NETWORK_LEVELS * detail
-    coarse = np.linspace(least, most, _CLEARED_CELLS * detail // (2 if island.is_large else 1) + 1)
-    demand = _residual_demand(island, rivals, plant, scenarios, coarse)
-    prices, levels = _lattice(island, demand, current, plant, rivals, count)
-    if detail > 1 and not island.is_pool:
-        corners = _thinned(np.unique([least, *demand.corners()]), count)
-        coarse, levels = (_distinct([each, corners], least, most) for each in (coarse, levels))
-        demand = _residual_demand(island, rivals, plant, scenarios, coarse)
-        at_corners = _thinned(np.unique(demand.refined(corners).price), count)
-        prices = _distinct([prices, at_corners - _UNDERCUT * (island.cap - island.floor)], island.floor, island.cap)
-    cleared = levels if island.is_pool else coarse
-    if island.is_pool:
-        demand = _residual_demand(island, rivals, plant, scenarios, levels)
+class Search:
+    """Finds a plant's best offers on a sample of its own, which is first cleared at the present `offers`."""
 
-    crossings = Crossings(demand.refined(levels), prices)
-    edges = crossings.profit(plant.cost)
-    if island.surplus_share:
-        shares = np.array(plant.cost.shares(levels))
-        sides = np.maximum(shares, 0).sum(axis=0), np.maximum(-shares, 0).sum(axis=0)
-        edges.up[:] -= island.surplus_share * crossings.surplus(*sides)
-        if island.before_expansion:
-            before = _residual_demand(island.before_expansion, rivals, plant, scenarios, cleared)
-            edges.up[:] += island.surplus_share * Crossings(before.refined(levels), prices).surplus(*sides)
-    if plant.restriction:
-        edges.up[_forbidden(plant.restriction, levels, prices)] -= np.abs(edges.up).sum() + np.abs(edges.right).sum()
-    level, knot = best_path(edges)
-    yield from _variants((prices[knot], levels[level]), current, prices)
+    def __init__(self, island: Island, offers: Sequence[Offer]) -> None:
+        self.island, self.offers = island, offers
+        self.operators: list[Operator] = []
+        if not island.is_pool:
+            scenarios = sample(island, island.samples // 2, Stream.SEARCH)
+            self.operators = [Operator(network, scenarios) for network in island.networks]
+        for operator in self.operators:
+            operator.run(ExactBook(operator.layout, offers).book, [], [])
+
+    def fork(self) -> "Search":
+        """A search for another thread."""
+        other = copy(self)
+        other.operators = [operator.fork() for operator in self.operators]
+        return other
+
+    def deviations(self, offers: Sequence[Offer], plant: Plant) -> Iterator[Path]:
+        """The best path on a lattice, then smoother and more cautious versions that fit the sample less."""
+        island, (least, most) = self.island, output_range(self.island, plant)
+        if most <= least:
+            return
+        current, rivals = total([offers[index] for index in plant.units]), without(island, offers, plant)
+        scenarios = self.operators[0].scenarios if self.operators else _pool_scenarios(Curves(island, offers))
+        # Each sweep leaves its operator at the plant's least output, so it gets one of its own.
+        markets: list[Cleared] = [operator.fork() for operator in self.operators]
+        markets = markets or [(each, scenarios) for each in island.networks]
+        # Among few scenarios the best point is often the very corner at which a line fills.
+        detail = int(np.clip(_FEW_SCENARIOS // len(scenarios), 1, 8))
+        count = _POOL_LEVELS if island.is_pool else _NETWORK_LEVELS * detail
+        share = (most - least) / self.operators[0].layout.load if self.operators else 1
+        cells = int(np.clip(3 * _CLEARED_CELLS[1] * np.sqrt(share), *_CLEARED_CELLS))
+        cleared = np.linspace(least, most, cells * detail + 1)
+        demand = residual_demand(markets[0], rivals, plant, cleared)
+        prices, levels = _lattice(island, demand, current, plant, rivals, count)
+        if island.has_one_price:
+            cleared = levels
+        elif detail > 1:
+            corners = _thinned(np.unique([least, *demand.corners()]), count)
+            cleared, levels = (_distinct([each, corners], least, most) for each in (cleared, levels))
+        if cleared is not demand.levels:
+            demand = residual_demand(markets[0], rivals, plant, cleared)
+        if detail > 1 and not island.has_one_price:
+            below = _thinned(np.unique(demand.refined(corners).price), count) - _BELOW_CORNER * (
+                island.cap - island.floor
+            )
+            prices = _distinct([prices, below], island.floor, island.cap)
+
+        faced = [demand, *(residual_demand(before, rivals, plant, cleared) for before in markets[1:])]
+        crossings, *before = (Crossings(each.refined(levels), prices) for each in faced)
+        edges = crossings.profit(plant.cost)
+        for sign, each in zip((-1, 1), (crossings, *before) if island.surplus_share else (), strict=False):
+            edges.up[:] += sign * island.surplus_share * each.surplus(*each.demand.availability.sides(levels))
+        if plant.restriction:
+            forbidden = _forbidden(plant.restriction, levels, prices)
+            edges.up[forbidden] -= np.abs(edges.up).sum() + np.abs(edges.right).sum()
+        level, knot = best_path(edges)
+        yield from _variants((prices[knot], levels[level]), current, prices)
 
 
 def joint_deviations(island: Island, offers: Sequence[Offer], plants: Sequence[Plant]) -> Iterator[list[Offer]]:
@@ -88,11 +113,9 @@ def _forbidden(rule: Restriction, levels: Array, prices: Array) -> Array:
     )
 
 
-def _search_scenarios(island: Island, curves: Curves) -> Scenarios:
-    if not island.is_pool:
-        return sample(island, island.samples // 2, Stream.SEARCH)
+def _pool_scenarios(curves: Curves) -> Scenarios:
     # Half the scenarios are equally likely; the rest cover the offers evenly, however rare that demand is.
-    shock, even = total_shock(island), np.linspace(0, 1, _POOL_SCENARIOS // 2)
+    shock, even = total_shock(curves.island), np.linspace(0, 1, _POOL_SCENARIOS // 2)
     if shock.atoms:
         return shock.scenarios(*shock.atoms)
     covering = shock.cdf(curves.net[0] + even * (curves.net[-1] - curves.net[0]))
@@ -100,24 +123,8 @@ def _search_scenarios(island: Island, curves: Curves) -> Scenarios:
     return shock.scenarios(shock.quantile((edges[1:] + edges[:-1]) / 2), np.diff(edges))
 
 
-def _residual_demand(
-    island: Island, rivals: Curves, plant: Plant, scenarios: Scenarios, levels: Array
-) -> ResidualDemand:
-    others = [i for i, unit in enumerate(island.units) if unit.firm == plant.firm and i not in plant.units]
-    bus = np.array([plant.bus])
-    price, elsewhere = np.zeros((2, len(levels), len(scenarios)))
-    for index, clearing in enumerate(sweep(island, rivals, plant, scenarios, levels)):
-        # Shed load ranks just above the cap, behind every block that is offered there.
-        short = clearing.position_at(bus)[:, 0] >= len(rivals.prices) - 1
-        price[index] = clearing.price_at(bus)[:, 0] + short * _SHORTAGE * (island.cap - island.floor)
-        elsewhere[index] = contract_income(clearing, plant.firm)
-        if others:
-            elsewhere[index] += operating_profit(clearing, None, others).sum(axis=1)
-    return ResidualDemand(scenarios.weight, levels, price.T.copy(), elsewhere.T.copy())
-
-
 def _lattice(
-    island: Island, demand: ResidualDemand, current: Offer, plant: Plant, rivals: Curves, count: int
+    island: Island, demand: ResidualDemand, current: Offer, plant: Plant, rivals: Sequence[Offer], count: int
 ) -> tuple[Array, Array]:
     """Prices and levels that are dense where the market clears, and that include the offer's own knots."""
     floor, cap = island.floor, island.cap
@@ -127,14 +134,21 @@ def _lattice(
         np.quantile(inside[:: max(1, len(inside) // 20000) | 1], np.linspace(0, 1, count)) if inside.size else inside
     )
     own_price, own_quantity = (_thinned(row, count) for row in points(current))
-    blocks = rivals.prices[1:][(np.diff(rivals.prices) == 0) & (np.diff(rivals.net) > 0)]
-    undercut = _UNDERCUT * (cap - floor) * (1e-3 if island.is_pool else 1)
-    prices = [np.linspace(floor, cap, count // 2), likely, own_price, blocks - undercut]
+    blocks = _largest_blocks([*rivals, *island.responses], 4 * count)
+    prices = [np.linspace(floor, cap, count // 2), likely, own_price, blocks - _UNDERCUT * (cap - floor)]
     if plant.restriction:
         prices += [_thinned(points(bound)[0], 32) for bound in (plant.restriction.least, plant.restriction.most)]
     levels = [np.linspace(least, most, count), own_quantity, _thinned(points(plant.cost.curve)[1], 32)]
     levels.append(current.quantity_at(likely[::2]))
     return _distinct(prices, floor, cap), _distinct(levels, least, most)
+
+
+def _largest_blocks(curves: Sequence[Offer], count: int) -> Array:
+    """The prices at which the most is offered in blocks."""
+    lines = Polylines.of([points(curve) for curve in curves])
+    is_block = (np.diff(lines.price) == 0) & (np.diff(lines.quantity) > 0) & (np.diff(lines.line) == 0)
+    prices, place = np.unique(lines.price[1:][is_block], return_inverse=True)
+    return np.asarray(prices[np.argsort(np.bincount(place, np.diff(lines.quantity)[is_block]))[-count:]])
 
 
 def _thinned(values: Array, count: int) -> Array:

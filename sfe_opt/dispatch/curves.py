@@ -1,13 +1,14 @@
 """All offers and demand responses of an island, tabulated on one price axis."""
 
 from collections.abc import Sequence
+from functools import cached_property
 from itertools import compress
 
 import numpy as np
 
 from sfe_opt.common import Array
 from sfe_opt.market.island import Island
-from sfe_opt.market.offer import Offer, shared_knots, tabulate
+from sfe_opt.market.offer import Offer, quantities_at, shared_knots
 
 
 class Curves:
@@ -19,21 +20,41 @@ class Curves:
     """
 
     def __init__(self, island: Island, offers: Sequence[Offer]) -> None:
+        self.island, self.offers = island, offers
         floor, cap = island.floor, island.cap
-        # Most loads are linear over the whole price range, and are tabulated together.
-        self.straight = straight = np.array(
-            [response.price == (floor, cap) for response in island.responses], dtype=bool
-        )
-        bent = list(compress(island.responses, ~straight))
+        bent = list(compress(island.responses, ~island.is_linear))
         knots = shared_knots([*offers, *bent])
         self.prices = np.concatenate([[floor, floor], knots[(knots > floor) & (knots < cap)], [cap, cap]])
-        self.output = tabulate(offers, self.prices)
-        self.output[:, 0] = [offer.quantity[0] for offer in offers]
-        self.response = np.empty((len(straight), len(self.prices)))
-        self.response[~straight] = tabulate(bent, self.prices)
-        ends = np.reshape([response.quantity for response in compress(island.responses, straight)], (-1, 2))
-        self.response[straight] = ends[:, :1] + np.diff(ends) * ((self.prices - floor) / (cap - floor))
-        self.net = self.output.sum(axis=0) + self.response.sum(axis=0)
+        self._opens_block = np.append(np.diff(self.prices) == 0, False)
+        level, slope = island.linear_demand
+        self.net = np.zeros(len(self.prices))
+        for curve in (*offers, *bent):
+            self.net += self.column(curve)
+        self.net += level.sum() + slope.sum() * self.prices
+
+    def column(self, curve: Offer) -> Array:
+        """The quantity of one of the curves at every knot."""
+        first, last = self.prices.searchsorted(curve.price[0]), self.prices.searchsorted(curve.price[-1], "right")
+        quantity = np.full(len(self.prices), curve.quantity[-1])
+        quantity[first:last] = quantities_at(curve, self.prices[first:last], self._opens_block[first:last])
+        quantity[: max(first, 1)] = curve.quantity[0]
+        return quantity
+
+    @cached_property
+    def output(self) -> Array:
+        return np.array([self.column(offer) for offer in self.offers]).reshape(-1, len(self.prices))
+
+    @cached_property
+    def response(self) -> Array:
+        return np.array([self.column(curve) for curve in self.island.responses]).reshape(-1, len(self.prices))
+
+    def read(self, curves: Sequence[Offer], position: Array) -> Array:
+        """Some of the curves' quantities (first axis) at each position."""
+        cell = np.minimum(position.astype(int), len(self.prices) - 2)
+        share, quantities = position - cell, np.empty((len(curves), *position.shape))
+        for quantity, column in zip(quantities, map(self.column, curves), strict=True):
+            quantity[:] = column[cell] + share * np.diff(column)[cell]
+        return quantities
 
     def position_of(self, shock: Array) -> Array:
         """Where one price clears each total shock. Of several prices that would, this is the lowest."""

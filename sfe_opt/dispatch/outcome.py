@@ -1,6 +1,6 @@
 """Expected prices, outputs, profits and welfare under given offers."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import dataclass
 from types import MappingProxyType
 
@@ -9,7 +9,7 @@ import pandas as pd
 
 from sfe_opt.common import Array
 from sfe_opt.dispatch import settlement
-from sfe_opt.dispatch.clearing import Clearing, Operator, clear
+from sfe_opt.dispatch.clearing import Clearing, clear
 from sfe_opt.dispatch.curves import Curves
 from sfe_opt.dispatch.pool import total_shock
 from sfe_opt.dispatch.scenarios import Scenarios, Stream, sample
@@ -20,8 +20,15 @@ from sfe_opt.market.offer import Offer, Offers
 
 _CHUNK_VALUES = 2**20
 _PERCENTS = np.arange(101)
-_FULL = 1e-6  # Of the island's size: how near its limit a line counts as binding.
-TABLE_INDEX = {"buses": "bus", "units": "unit", "firms": "firm", "lines": "line", "price_percentiles": "bus"}
+_FULL = 1e-6  # Of the load: how near its limit a line counts as binding.
+TABLE_INDEX = {
+    "buses": "bus",
+    "units": "unit",
+    "firms": "firm",
+    "lines": "line",
+    "links": "link",
+    "price_percentiles": "bus",
+}
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -48,6 +55,10 @@ class Outcome:
         return self._tables["lines"].copy()
 
     @property
+    def links(self) -> pd.DataFrame:
+        return self._tables["links"].copy()
+
+    @property
     def price_percentiles(self) -> pd.DataFrame:
         """Each bus's price (rows) at the percentiles 0 to 100 (columns)."""
         return self._tables["price_percentiles"].copy()
@@ -72,14 +83,14 @@ class Outcome:
 
     def _repr_html_(self) -> str:
         totals = pd.DataFrame({"expected": dict(self.totals)})
-        tables = [table for table in (totals, self.firms, self.buses, self.lines) if not table.empty]
+        tables = [table for table in (totals, self.firms, self.buses, self.lines, self.links) if not table.empty]
         html = "".join(table.to_html(max_rows=12, float_format="{:,.6g}".format, border=0) for table in tables)
         # These classes keep a notebook from reading mathematics between the `$` signs in names.
         return f'<div class="tex2jax_ignore mathjax_ignore" style="overflow-x:auto">{html}</div>'
 
 
 def expected_outcome(islands: Sequence[Island], offers: Offers) -> Outcome:
-    parts = [_island_means(island, [offers[unit.name] for unit in island.units]) for island in islands]
+    parts = [_island_means(island, island.offered(offers)) for island in islands]
     market = islands[0].market
 
     def joined(key: str) -> Array:
@@ -87,7 +98,7 @@ def expected_outcome(islands: Sequence[Island], offers: Offers) -> Outcome:
 
     def table(name: str, labels: list[str], text: Mapping[str, Sequence[str | None]], *keys: str) -> pd.DataFrame:
         columns = {key: pd.array(values, dtype="string") for key, values in text.items()}
-        numbers = {key.removeprefix("line_"): joined(key) for key in keys}
+        numbers = {key.removeprefix("line_").removeprefix("link_"): joined(key) for key in keys}
         return pd.DataFrame(columns | numbers, pd.Index(labels, dtype="string", name=TABLE_INDEX[name]))
 
     bus_names = [bus for island in islands for bus in island.buses]
@@ -113,6 +124,10 @@ def expected_outcome(islands: Sequence[Island], offers: Offers) -> Outcome:
     ends = {"from": [line.from_bus for line in every_line], "to": [line.to_bus for line in every_line]}
     line_names = [name for island in islands for name in island.line_names]
     lines = table("lines", line_names, ends, "line_flow", "line_binding", "line_rent")
+    every_link = [link for island in islands for link in island.links]
+    ends = {"from": [link.from_bus for link in every_link], "to": [link.to_bus for link in every_link]}
+    link_names = [name for island in islands for name in island.link_names]
+    links = table("links", link_names, ends, "link_flow", "link_binding", "link_rent", "link_lost", "link_cost")
 
     sellers = units.iloc[: len(market.units)]
     buses["served"] -= units.iloc[len(market.units) :].groupby("bus")["output"].sum().reindex(buses.index, fill_value=0)
@@ -120,7 +135,7 @@ def expected_outcome(islands: Sequence[Island], offers: Offers) -> Outcome:
         "mean_price": np.average(buses["price"], weights=buses["served"].abs() + 1e-12 * islands[0].size),
         "served": buses["served"].sum(),
         "shed": buses["shed"].sum(),
-        "cost": sellers["cost"].sum(),
+        "cost": sellers["cost"].sum() + links["cost"].sum(),
         "consumer_surplus": joined("surplus").sum() + saving + units["profit"].sum() - sellers["profit"].sum(),
         "producer_surplus": sellers["profit"].sum(),
         "congestion_rent": joined("rent").sum(),
@@ -128,7 +143,8 @@ def expected_outcome(islands: Sequence[Island], offers: Offers) -> Outcome:
         "congestion_probability": 1 - np.prod(1 - joined("congested")),
     }
     totals["welfare"] = sum(totals[key] for key in ("consumer_surplus", "producer_surplus", "congestion_rent", "tax"))
-    tables = {"buses": buses, "units": units, "firms": firms, "lines": lines, "price_percentiles": percentiles}
+    tables = {"buses": buses, "units": units, "firms": firms, "lines": lines, "links": links}
+    tables["price_percentiles"] = percentiles
     return Outcome(MappingProxyType({key: float(value) for key, value in totals.items()}), tables)
 
 
@@ -153,44 +169,55 @@ def _island_means(island: Island, offers: Sequence[Offer]) -> dict[str, Array]:
 
 def _means(island: Island, offers: Sequence[Offer], scenarios: Scenarios) -> dict[str, Array]:
     means: dict[str, Array] = {}
-    prices = []
+    prices, done = np.empty((len(island.buses), len(scenarios))), 0
     for chunk in scenarios.chunks(max(256, _CHUNK_VALUES // (len(island.buses) + len(island.units)))):
-        operator = Operator(island, chunk)
-        clearing = operator.clear(Curves(island, offers), exact=True)
+        clearing = clear(island, offers, chunk)
         before = clear(island.before_expansion, offers, chunk) if island.before_expansion else None
-        prices.append(clearing.price)
-        for key, values in _figures(clearing, before, operator.shadow_prices()).items():
+        prices[:, done : done + len(chunk)], done = clearing.price.T, done + len(chunk)
+        for key, values in _figures(clearing, before):
             means[key] = means.get(key, 0) + chunk.weight @ values
-    weights = scenarios.weight
-    percentiles = np.percentile(np.concatenate(prices), _PERCENTS, 0, weights=weights, method="inverted_cdf")
-    return means | {"percentiles": percentiles.T}
+    return means | {"percentiles": _percentiles(prices, scenarios.weight)}
 
 
-def _figures(clearing: Clearing, before: Clearing | None, shadow_price: Array) -> dict[str, Array]:
+def _percentiles(prices: Array, weight: Array) -> Array:
+    """Of each row, which is sorted in place if all scenarios weigh the same."""
+    if np.ptp(weight):
+        return np.percentile(prices, _PERCENTS, 1, weights=weight, method="inverted_cdf").T
+    prices.sort(axis=1)
+    return prices[:, np.maximum(-(-_PERCENTS * len(weight) // 100) - 1, 0)]
+
+
+def _figures(clearing: Clearing, before: Clearing | None) -> Iterator[tuple[str, Array]]:
     """Each figure in each scenario."""
-    island, price, output, flow = clearing.island, clearing.price, clearing.output, clearing.flow
-    units = range(len(island.units))
+    island, scenarios, price, output = clearing.island, clearing.scenarios, clearing.price, clearing.output
+    yield "price", price
+    yield "served", clearing.served
+    yield "shed", np.maximum(clearing.unserved, 0)
+    yield "spill", np.maximum(-clearing.unserved, 0)
+    yield "at_cap", price >= island.cap
+    yield "surplus", settlement.consumer_surplus(clearing)
+    yield "rent", settlement.congestion_rent(clearing)[:, None]
+
     marginal = np.zeros_like(output)
-    for column, quantity, cost in zip(marginal.T, output.T, island.costs, strict=True):
+    for column, quantity, cost in zip(marginal.T, output.T, island.output_costs, strict=True):
         column[:] = cost.marginal(quantity)
-    binding = (np.abs(flow) >= clearing.scenarios.limit - _FULL * island.size) & ~clearing.scenarios.failed
+    yield "output", output
+    yield "revenue", price[:, island.unit_bus] * output
+    yield "cost", settlement.production_cost(clearing)
+    yield "tax", settlement.withheld(clearing, before)
+    yield "margin", (price[:, island.unit_bus] - marginal) * output
     contracts = [settlement.contract_income(clearing, firm) for firm in island.firms]
-    return {
-        "price": price,
-        "served": clearing.served,
-        "shed": np.maximum(clearing.unserved, 0),
-        "spill": np.maximum(-clearing.unserved, 0),
-        "at_cap": price >= island.cap,
-        "output": output,
-        "revenue": price[:, island.unit_bus] * output,
-        "cost": settlement.production_cost(clearing, units),
-        "tax": settlement.withheld(clearing, before, units),
-        "margin": (price[:, island.unit_bus] - marginal) * output,
-        "contracts": np.reshape(contracts, (-1, len(price))).T,
-        "surplus": settlement.consumer_surplus(clearing),
-        "line_flow": flow,
-        "line_binding": binding,
-        "line_rent": flow * shadow_price,
-        "rent": settlement.congestion_rent(clearing)[:, None],
-        "congested": binding.any(axis=1, keepdims=True),
-    }
+    yield "contracts", np.reshape(contracts, (-1, len(price))).T
+
+    flow, sent, near = clearing.flow, clearing.sent, _FULL * np.abs(clearing.served).sum(axis=1, keepdims=True)
+    binding = (np.abs(flow) >= scenarios.limit(island) - near) & ~scenarios.failed(island)
+    yield "line_flow", flow
+    yield "line_binding", binding
+    yield "line_rent", flow * clearing.shadow_price
+    full = ((sent >= island.link_capacity - near[..., None]) & (island.link_capacity > 0)).any(axis=2)
+    yield "link_flow", sent[..., 0] - sent[..., 1]
+    yield "link_binding", full
+    yield "link_rent", settlement.link_rent(clearing)
+    yield "link_lost", sent.sum(axis=2) * [link.loss for link in island.links]
+    yield "link_cost", settlement.link_cost(clearing)
+    yield "congested", binding.any(axis=1, keepdims=True) | full.any(axis=1, keepdims=True)

@@ -9,6 +9,7 @@ import numpy as np
 from sfe_opt.common import Array
 from sfe_opt.market.distribution import Distribution
 from sfe_opt.market.island import Island
+from sfe_opt.memory import require_memory
 
 _REPLICATES = 8
 _WHOLE_TABLE = 8  # A table is used whole while it has at most this many times the scenarios asked for.
@@ -26,12 +27,19 @@ class Stream(IntEnum):
 
 @dataclass(frozen=True)
 class Scenarios:
-    """One row a scenario: its probability, each load's shock, and each line's limit and whether it has failed."""
+    """One row a scenario, with a column for each thing of the island that is random.
+
+    `available` is the most that each of the `varying` units and then each of the `fallible_links` can give, or NaN
+    where it is out of service. `rating` is for the `rated_lines`, and `outage` for the `fallible_lines`.
+    `unlimited` scenarios ignore the limits and outages of lines.
+    """
 
     weight: Array
     shock: Array
-    limit: Array
-    failed: Array
+    available: Array
+    rating: Array
+    outage: Array
+    unlimited: Array
 
     def __len__(self) -> int:
         return len(self.weight)
@@ -42,15 +50,18 @@ class Scenarios:
     def chunks(self, size: int) -> Iterator["Scenarios"]:
         return (self[start : start + size] for start in range(0, len(self), size))
 
-    def by_topology(self) -> list[tuple[tuple[int, ...], Array | slice]]:
-        """Each set of failed lines that occurs, with its rows."""
-        if not self.failed.any():
-            return [((), slice(None))]
-        _, firsts, kind = np.unique(np.packbits(self.failed, axis=1), axis=0, return_index=True, return_inverse=True)
-        return [
-            (tuple(np.flatnonzero(self.failed[first]).tolist()), np.flatnonzero(kind.ravel() == number))
-            for number, first in enumerate(firsts)
-        ]
+    def limit(self, island: Island) -> Array:
+        """Every line's rating."""
+        fixed = [None if isinstance(line.capacity, Distribution) else line.capacity for line in island.lines]
+        limit = np.tile(_values(list(fixed), np.empty((1, 0))), (len(self), 1))
+        limit[:, island.rated_lines] = self.rating
+        return limit
+
+    def failed(self, island: Island) -> Array:
+        """Whether each line has failed."""
+        failed = np.zeros((len(self), len(island.lines)), dtype=bool)
+        failed[:, island.fallible_lines] = self.outage
+        return failed
 
 
 def joined(parts: list[Scenarios], shares: list[float]) -> Scenarios:
@@ -59,17 +70,32 @@ def joined(parts: list[Scenarios], shares: list[float]) -> Scenarios:
     return Scenarios(*(np.concatenate([getattr(part, field.name) for part in parts]) for field in fields(Scenarios)))
 
 
-def with_shocks(island: Island, shock: Array, weight: Array | None = None) -> Scenarios:
-    """Scenarios with the given shocks, no outage, and any random line rating at its median."""
-    limit = _values([line.capacity for line in island.lines], np.full((1, len(island.lines)), 0.5))
-    shape = (len(shock), len(island.lines))
-    weight = np.full(len(shock), 1 / len(shock)) if weight is None else weight
-    return Scenarios(weight, shock, np.broadcast_to(limit, shape), np.broadcast_to(False, shape))
+def with_shocks(island: Island, shock: Array, weight: Array | None = None, shares: Array | None = None) -> Scenarios:
+    """Scenarios with the given shocks, no outage, and any random line rating at its median.
+
+    `shares` gives each profile's availability by scenario, and defaults to its mean.
+    """
+    count, table, varying = len(shock), island.table, island.varying
+    rating = _values([island.lines[line].capacity for line in island.rated_lines], np.full((1, len(island.lines)), 0.5))
+    available = np.full((count, len(varying) + len(island.fallible_links)), np.inf)
+    profiled = np.flatnonzero(island.unit_profile[varying] >= 0)
+    if table is not None and profiled.size:
+        shares = (table.weight @ table.availability)[None] if shares is None else shares
+        available[:, profiled] = (
+            shares[:, island.unit_profile[varying[profiled]]] * _nameplate(island)[varying[profiled]]
+        )
+    weight = np.full(count, 1 / count) if weight is None else weight
+    outage = np.zeros((count, len(island.fallible_lines)), dtype=bool)
+    return Scenarios(weight, shock, available, rating.repeat(count, axis=0), outage, np.zeros(count, dtype=bool))
+
+
+def _nameplate(island: Island) -> Array:
+    return np.array([unit.capacity for unit in island.units]) / np.where(island.unit_share > 0, island.unit_share, 1)
 
 
 def median_scenario(island: Island) -> Scenarios:
     shock = _values([load.shock for load in island.loads], np.full((1, len(island.loads)), 0.5))
-    if island.table is not None:
+    if island.table is not None and island.loads:
         shock += np.quantile(island.table.shock, 0.5, axis=0, weights=island.table.weight, method="inverted_cdf")
     return with_shocks(island, shock)
 
@@ -81,30 +107,43 @@ def is_exhaustive(island: Island, count: int) -> bool:
 
 def sample(island: Island, count: int, *stream: int) -> Scenarios:
     """Scrambled Sobol scenarios from the market's own distributions; `count` is rounded up to a power of two."""
-    table = island.table
+    table, sources = island.table, [load.shock for load in island.loads]
     if is_exhaustive(island, count):
-        fixed = _values([load.shock for load in island.loads], np.empty((1, 0)))
-        return with_shocks(island, fixed + table.shock, table.weight) if table else with_shocks(island, fixed)
-    from scipy.stats import qmc
+        fixed = _values(sources, np.empty((1, 0)))
+        if table is None:
+            return with_shocks(island, fixed)
+        return with_shocks(island, fixed + table.shock, table.weight, table.availability)
 
     sizes = [int(table is not None), *_dimensions(island)]
-    generator = np.random.default_rng([island.market.solve.seed, *stream])
-    cube = qmc.Sobol(sum(sizes), rng=generator).random_base2(int(np.ceil(np.log2(count))))
-    rows, loads, ratings, outages = np.split(cube, np.cumsum(sizes)[:-1], axis=1)
+    what, fix = f"a sample of {count:,} scenarios", "Lower samples under [solve], or merge loads and units."
+    require_memory(8 * count * (sum(sizes) + 3 * len(sources) + 2 * len(island.varying)), what, fix)
+    cube = _sobol(sum(sizes), count, np.random.default_rng([island.market.solve.seed, *stream]))
+    rows, loads, ratings, lines, plant = np.split(cube, np.cumsum(sizes)[:-1], axis=1)
 
-    shock = _values([load.shock for load in island.loads], _correlated(loads, island.correlation))
+    shock, shares = _values(sources, _correlated(loads, island.correlation)), None
     if table is not None:
-        order = np.argsort(table.shock.sum(axis=1))
-        shock += table.shock[order[np.searchsorted(table.weight[order].cumsum()[:-1], rows[:, 0], "right")]]
-    scenarios = with_shocks(island, shock)
-    if ratings.size:
-        scenarios = replace(scenarios, limit=_values([line.capacity for line in island.lines], ratings))
-    if outages.size:
-        chance = np.array([line.outage_probability for line in island.lines])
-        failed = np.zeros(scenarios.limit.shape, dtype=bool)
-        failed[:, chance > 0] = outages < chance[chance > 0]
-        scenarios = replace(scenarios, failed=failed)
-    return scenarios
+        profiled = island.unit_profile >= 0
+        supply = table.availability[:, island.unit_profile[profiled]] @ _nameplate(island)[profiled]
+        order = np.argsort(table.shock.sum(axis=1) - supply)
+        chosen = order[np.searchsorted(table.weight[order].cumsum()[:-1], rows[:, 0], "right")]
+        shock += table.shock[chosen]
+        shares = table.availability[chosen]
+    scenarios, chances = with_shocks(island, shock, shares=shares), _outage_chances(island)
+    risky = np.flatnonzero(chances)
+    scenarios.available[:, risky] = np.where(plant < chances[risky], np.nan, scenarios.available[:, risky])
+    return replace(
+        scenarios,
+        rating=_values([island.lines[line].capacity for line in island.rated_lines], ratings),
+        outage=lines < np.array([island.lines[line].outage_probability for line in island.fallible_lines]),
+    )
+
+
+def _sobol(dimensions: int, count: int, generator: np.random.Generator) -> Array:
+    from scipy.stats import qmc
+
+    even = qmc.Sobol(min(dimensions, qmc.Sobol.MAXDIM), rng=generator).random_base2(int(np.ceil(np.log2(count))))
+    rest = dimensions - even.shape[1]
+    return np.hstack([even, generator.random((len(even), rest))]) if rest else even
 
 
 def replicated(island: Island, count: int, stream: int) -> tuple[Scenarios, int]:
@@ -115,13 +154,16 @@ def replicated(island: Island, count: int, stream: int) -> tuple[Scenarios, int]
     return joined(parts, [1 / _REPLICATES] * _REPLICATES), _REPLICATES
 
 
-def _dimensions(island: Island) -> tuple[int, int, int]:
-    """The numbers of random shocks, random ratings and lines that can fail."""
-    return (
-        sum(isinstance(load.shock, Distribution) for load in island.loads),
-        sum(isinstance(line.capacity, Distribution) for line in island.lines),
-        sum(line.outage_probability > 0 for line in island.lines),
-    )
+def _outage_chances(island: Island) -> Array:
+    """By column of `Scenarios.available`."""
+    units, links = (island.units[i] for i in island.varying), (island.links[i] for i in island.fallible_links)
+    return np.array([each.outage_probability for part in (units, links) for each in part])
+
+
+def _dimensions(island: Island) -> tuple[int, int, int, int]:
+    """The numbers of random shocks, of random ratings, of lines that can fail, and of units and links that can."""
+    shocks = sum(isinstance(load.shock, Distribution) for load in island.loads)
+    return shocks, len(island.rated_lines), len(island.fallible_lines), int(np.count_nonzero(_outage_chances(island)))
 
 
 def _values(sources: list[float | Distribution | None], ranks: Array) -> Array:

@@ -5,75 +5,144 @@ from collections.abc import Sequence
 import numpy as np
 
 from sfe_opt.common import Array
+from sfe_opt.dispatch.book import BLOCK_WIDTH
 from sfe_opt.dispatch.clearing import Clearing
-from sfe_opt.dispatch.curves import first_position, integral, read
+from sfe_opt.dispatch.curves import Curves
+from sfe_opt.market.island import Island, Plant
+from sfe_opt.market.offer import Offer, along, area_under, points, within
 
 
-def observed_surplus(clearing: Clearing, units: Sequence[int]) -> Array:
-    """Each unit's area between the price and its own offer, from zero output to its dispatch."""
-    prices, table = clearing.curves.prices, clearing.curves.output[list(units)]
-    zero = np.array([[first_position(row, np.zeros(1))[0] for row in table]])
-    position = clearing.position_at(clearing.island.unit_bus[list(units)])
-    return integral(prices, table, position) - integral(prices, table, zero)
+def observed_surplus(island: Island, offer: Offer, price: Array, output: Array) -> Array:
+    """The area between the price and a unit's own offer, from zero output to its dispatch."""
+    prices, quantities = points(within(offer, island.floor, island.cap))
+    # Output that the unit must give counts as offered at the floor, and what it must take as bid at the cap.
+    padded = Offer(
+        np.concatenate([[island.floor] * 2, prices, [island.cap] * 2]),
+        np.concatenate([[min(quantities[0], 0), quantities[0]], quantities, [quantities[-1], max(quantities[-1], 0)]]),
+    )
+    return price * output - (area_under(padded, output) - area_under(padded, np.zeros(1)))
 
 
-def withheld(clearing: Clearing, before: Clearing | None, units: Sequence[int]) -> Array:
+class Stake:
+    """A firm's units and contracts, and the buses whose prices they settle at.
+
+    The units of the plant `apart` are left out, and its bus comes first. Tables have a row for each of `buses` or
+    of `units`, and any further axes.
+    """
+
+    def __init__(self, island: Island, firm: str, apart: Plant | None = None) -> None:
+        self.island, self.firm, self._contracted = island, firm, island.contracted[firm]
+        left_out = set(apart.units if apart else ())
+        self.units = [unit for unit in island.owned[firm] if unit not in left_out]
+        sites = island.unit_bus[self.units].tolist()
+        first = [apart.bus] if apart else []
+        self.buses = list(dict.fromkeys([*first, *sites, *np.flatnonzero(self._contracted).tolist()])) or [0]
+        self._sites = [self.buses.index(bus) for bus in sites]
+
+    def read(self, curves: Curves, position: Array) -> tuple[Array, Array]:
+        """Prices and outputs at positions on the curves of one price."""
+        price = curves.price_at(position[..., None])[..., 0]
+        output = curves.read([curves.offers[unit] for unit in self.units], position)
+        return np.broadcast_to(price, (len(self.buses), *price.shape)), output
+
+    def contract_income(self, price: Array) -> Array:
+        return self.island.strike_income[self.firm] - np.tensordot(self._contracted[self.buses], price, 1)
+
+    def surplus(self, offers: Sequence[Offer], price: Array, output: Array) -> Array:
+        total = np.zeros(price.shape[1:])
+        for unit, site, quantity in zip(self.units, self._sites, output, strict=True):
+            total += observed_surplus(self.island, offers[unit], price[site], quantity)
+        return total
+
+    def profit(self, offers: Sequence[Offer], price: Array, output: Array) -> Array:
+        return np.asarray(self.operating_profit(offers, price, output) + self.contract_income(price))
+
+    def operating_profit(self, offers: Sequence[Offer], price: Array, output: Array) -> Array:
+        """Revenue, less cost and the share of all observed surplus that is given up."""
+        island, total = self.island, np.zeros(price.shape[1:])
+        for unit, site, quantity in zip(self.units, self._sites, output, strict=True):
+            total += price[site] * quantity - island.output_costs[unit](quantity)
+        return total - island.surplus_share * self.surplus(offers, price, output) if island.surplus_share else total
+
+
+def withheld(clearing: Clearing, before: Clearing | None) -> Array:
     """What each unit gives up of its revenue at nodal prices, as tax or through pay-as-bid.
 
     `before` is the same scenarios on the network before its expansion, if only the gain over that is taxed.
     """
-    share = clearing.island.surplus_share
-    if not share:
-        return np.zeros((len(clearing.scenarios), len(units)))
-    return share * (observed_surplus(clearing, units) - (observed_surplus(before, units) if before else 0))
+    island, surplus = clearing.island, np.zeros_like(clearing.output)
+    for sign, part in ((1, clearing), (-1, before)):
+        for unit, bus in enumerate(island.unit_bus if part and island.surplus_share else ()):
+            assert part
+            surplus[:, unit] += sign * observed_surplus(
+                island, part.offers[unit], part.price[:, bus], part.output[:, unit]
+            )
+    return island.surplus_share * surplus
 
 
-def production_cost(clearing: Clearing, units: Sequence[int]) -> Array:
-    return _cost_of(clearing, units, clearing.output_of(units))
-
-
-def _cost_of(clearing: Clearing, units: Sequence[int], output: Array) -> Array:
-    cost = np.empty_like(output)
-    for column, quantity, unit in zip(cost.T, output.T, units, strict=True):
-        column[:] = clearing.island.costs[unit](quantity)
+def production_cost(clearing: Clearing) -> Array:
+    cost = np.empty_like(clearing.output)
+    for column, quantity, unit_cost in zip(cost.T, clearing.output.T, clearing.island.output_costs, strict=True):
+        column[:] = unit_cost(quantity)
     return cost
 
 
-def operating_profit(clearing: Clearing, before: Clearing | None, units: Sequence[int]) -> Array:
+def operating_profit(clearing: Clearing, before: Clearing | None) -> Array:
     """Each unit's revenue less cost and tax, with contracts left out."""
-    output = clearing.output_of(units)
-    revenue = clearing.price_at(clearing.island.unit_bus[list(units)]) * output
-    return revenue - _cost_of(clearing, units, output) - withheld(clearing, before, units)
+    revenue = clearing.price[:, clearing.island.unit_bus] * clearing.output
+    return revenue - production_cost(clearing) - withheld(clearing, before)
 
 
 def contract_income(clearing: Clearing, firm: str) -> Array:
-    island = clearing.island
-    fixed = sum(contract.quantity * contract.strike for contract in island.contracts if contract.firm == firm)
-    buses = np.flatnonzero(island.contracted[firm])
-    return fixed - clearing.price_at(buses) @ island.contracted[firm][buses]
+    held = clearing.island.contracted[firm]
+    buses = np.flatnonzero(held)
+    return clearing.island.strike_income[firm] - clearing.price[:, buses] @ held[buses]
 
 
 def firm_profit(clearing: Clearing, before: Clearing | None, firm: str) -> Array:
-    units = [index for index, unit in enumerate(clearing.island.units) if unit.firm == firm]
-    return operating_profit(clearing, before, units).sum(axis=1) + contract_income(clearing, firm)
+    units = clearing.island.owned[firm]
+    return operating_profit(clearing, before)[:, units].sum(axis=1) + contract_income(clearing, firm)
 
 
 def consumer_surplus(clearing: Clearing) -> Array:
     """Each load's area under its demand curve and above its price. No demand is valued above the cap."""
-    curves, island = clearing.curves, clearing.island
-    shock, position = clearing.scenarios.shock, clearing.position[:, island.load_bus]
-    choke = np.full(shock.shape, len(curves.prices) - 1.0)
-    for index, response in enumerate(curves.response):
-        if response[-1] > response[0]:
-            choke[:, index] = first_position(response, shock[:, index])
-    prices = np.broadcast_to(curves.prices, curves.response.shape)
-    response_area = integral(curves.prices, curves.response, choke)
-    response_area -= integral(curves.prices, curves.response, position)
-    surplus = shock * (read(prices, choke) - read(prices, position)) - response_area
-    stops = np.array([load.stop_at_zero for load in island.loads], dtype=bool)
-    return np.where(stops & (clearing.demand <= 0), 0, surplus)
+    island, shock, demand = clearing.island, clearing.scenarios.shock, clearing.demand
+    price, (level, slope) = clearing.price[:, island.load_bus], island.linear_demand
+    choke = np.divide(shock - level, slope, out=np.full(shock.shape, island.cap), where=slope > 0)
+    choke = choke.clip(island.floor, island.cap)
+    surplus = (choke - price) * (demand - slope * (choke - price) / 2)
+    for load in np.flatnonzero(~island.is_linear):
+        response, wanted = island.responses[load], demand[:, load]
+        prices, responses = points(response)
+        top, now = shock[:, load].clip(responses[0], responses[-1]), shock[:, load] - wanted
+        top_price = np.where(shock[:, load] > top, island.cap, along(responses, prices, top, "left"))
+        if responses[0] == responses[-1]:
+            top_price = np.full_like(top, island.cap)
+        valued = area_under(response, top) - area_under(response, now) + top_price * (shock[:, load] - top)
+        surplus[:, load] = np.where(
+            island.loads[load].stop_at_zero & (wanted <= 0), 0, valued - price[:, load] * wanted
+        )
+    return surplus
+
+
+def link_cost(clearing: Clearing) -> Array:
+    return np.asarray(clearing.sent.sum(axis=2) * [link.cost for link in clearing.island.links])
+
+
+def link_rent(clearing: Clearing) -> Array:
+    """What each link earns: the worth of what arrives, less that of what is sent and its own cost."""
+    island, index = clearing.island, clearing.island.bus_index
+    ends = np.array([(index[link.from_bus], index[link.to_bus]) for link in island.links], int).reshape(-1, 2)
+    arrives, price = np.array([1 - link.loss for link in island.links])[:, None], clearing.price[:, ends]
+    rent = ((arrives * price[..., ::-1] - price) * clearing.sent).sum(axis=2) - link_cost(clearing)
+    return _beyond_rounding(rent, (np.abs(price) * clearing.sent).sum(axis=2))
 
 
 def congestion_rent(clearing: Clearing) -> Array:
-    """What the operator keeps: the value of withdrawals less that of injections."""
-    return -((clearing.price - clearing.price[:, :1]) * clearing.injection).sum(axis=1)
+    """What the operator keeps: the value of withdrawals less that of injections, and less what links cost."""
+    rent = -(clearing.price * clearing.injection).sum(axis=1) - link_cost(clearing).sum(axis=1)
+    return _beyond_rounding(rent, np.abs(clearing.price * clearing.served).sum(axis=1)) * (not clearing.island.is_pool)
+
+
+def _beyond_rounding(balance: Array, turnover: Array) -> Array:
+    return np.where(np.abs(balance) > 10 * BLOCK_WIDTH * turnover, balance, 0.0)

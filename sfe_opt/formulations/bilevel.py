@@ -12,8 +12,7 @@ import pyomo.environ as pyo
 from numpy.polynomial import Polynomial
 
 from sfe_opt.common import Array, InputError
-from sfe_opt.dispatch.clearing import Operator
-from sfe_opt.dispatch.curves import Curves
+from sfe_opt.dispatch.clearing import clear
 from sfe_opt.dispatch.residual import output_range
 from sfe_opt.dispatch.scenarios import Scenarios, Stream, is_exhaustive, sample
 from sfe_opt.formulations.bilevel_offers import add_free_offer, add_segmented_offer, read_path
@@ -55,9 +54,8 @@ def build_bilevel(
     check_bilevel(island)
     _check_size(island, offers, firm, scenarios)
     plants = _plants(island, firm)
-    operator = Operator(island, scenarios)
-    clearing = operator.clear(Curves(island, offers), exact=True)
-    span, congestion = island.cap - island.floor, operator.shadow_prices()
+    clearing = clear(island, offers, scenarios)
+    span, congestion = island.cap - island.floor, clearing.shadow_price
 
     model = pyo.ConcreteModel(f"bilevel problem of {firm}")
     model.firm = pyo.Param(initialize=firm, within=pyo.Any)

@@ -10,7 +10,7 @@ from pyomo.mpec import Complementarity, complements
 
 from sfe_opt.common import Array
 from sfe_opt.dispatch.curves import Curves
-from sfe_opt.dispatch.ptdf import ptdf
+from sfe_opt.dispatch.network import ptdf
 from sfe_opt.dispatch.scenarios import Scenarios
 from sfe_opt.market.island import Island
 from sfe_opt.market.offer import Offer
@@ -138,8 +138,8 @@ def add_operator(
 
 def _add_network(block: Any, island: Island, scenario: Scenarios, most_rent: float) -> Any:
     """Line limits in both directions, with their prices. Returns the congestion rent."""
-    network = ptdf(island, tuple(np.flatnonzero(scenario.failed[0]).tolist()))
-    limit = np.where(network.blocked, 0, scenario.limit[0])
+    network = ptdf(island, tuple(np.flatnonzero(scenario.failed(island)[0]).tolist()))
+    limit = np.where(network.blocked, 0, scenario.limit(island)[0])
     factors, room = {}, {}
     for line in np.flatnonzero(np.isfinite(limit) & network.factors.any(axis=1)):
         for sign in (1, -1):

@@ -8,7 +8,7 @@ import pyomo.environ as pyo
 
 from sfe_opt.common import Array
 from sfe_opt.dispatch.curves import Curves, first_position
-from sfe_opt.dispatch.ptdf import ptdf
+from sfe_opt.dispatch.network import ptdf
 from sfe_opt.dispatch.scenarios import Scenarios
 from sfe_opt.market.island import Island
 from sfe_opt.market.offer import Offer
@@ -69,7 +69,7 @@ def _add_network(model: Any, parts: Sequence[tuple[Island, Sequence[Offer], Scen
     flows, limits = {}, {}
     for island, _, scenario in parts:
         network = ptdf(island)
-        rows = (island.line_names, network.factors, network.loop_flow.tolist(), scenario.limit[0].tolist())
+        rows = (island.line_names, network.factors, network.loop_flow.tolist(), scenario.limit(island)[0].tolist())
         for name, factors, loop_flow, limit in zip(*rows, strict=True):
             pairs = zip(factors.tolist(), island.buses, strict=True)
             flows[name] = loop_flow + sum(factor * model.injection[bus] for factor, bus in pairs if factor)

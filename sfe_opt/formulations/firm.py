@@ -13,7 +13,7 @@ import pyomo.environ as pyo
 
 from sfe_opt.common import Array
 from sfe_opt.dispatch.pool import total_shock
-from sfe_opt.dispatch.residual import output_range, rivals_of, sweep
+from sfe_opt.dispatch.residual import output_range, sweep, without
 from sfe_opt.dispatch.scenarios import Stream, sample
 from sfe_opt.formulations.additions import add_constraints
 from sfe_opt.formulations.game import Game
@@ -67,10 +67,10 @@ def survival(island: Island, offers: Sequence[Offer], plant: Plant, prices: Arra
     levels = np.linspace(*output_range(island, plant), _LEVELS)
     points = np.minimum(_at_points(prices), np.nextafter(island.cap, -np.inf))
     chances = []
-    for clearing in sweep(island, rivals_of(island, offers, plant), plant, scenarios, levels):
-        order = np.argsort(clearing.price[:, plant.bus])
+    for price in sweep((island, scenarios), without(island, offers, plant), plant, levels).price.T:
+        order = np.argsort(price)
         below = np.append(0, scenarios.weight[order].cumsum())
-        chances.append(1 - below[np.searchsorted(clearing.price[order, plant.bus], points, "right")])
+        chances.append(1 - below[np.searchsorted(price[order], points, "right")])
     chance = np.stack(chances, axis=2)
     step = (levels[1] - levels[0]) / island.size
     # One more corner at each end continues the slope, so that rounding does not bias the ends.

@@ -24,6 +24,7 @@ _TOTALS = (
     *("congestion_rent", "tax", "congestion_probability", "welfare"),
 )
 _TEXT_COLUMNS = ("firm", "bus", "from", "to")
+_NO_LINKS = {"index": [], "columns": ["from", "to", "flow", "binding", "rent", "lost", "cost"], "data": []}
 
 
 def versions() -> dict[str, str]:
@@ -85,7 +86,7 @@ def outcome_from(entry: Mapping[str, Any]) -> Outcome:
     totals = {key: _number(entry[key]) for key in (*_TOTALS, *entry) if not isinstance(entry[key], Mapping)}
     tables = {}
     for name, index in TABLE_INDEX.items():
-        saved = entry["tables"][name]
+        saved = ({"links": _NO_LINKS} | entry["tables"])[name]
         table = pd.DataFrame(saved["data"], pd.Index(saved["index"], dtype="string", name=index), saved["columns"])
         tables[name] = table.astype({key: "string" if key in _TEXT_COLUMNS else float for key in table.columns})
     return Outcome(MappingProxyType(totals), tables)

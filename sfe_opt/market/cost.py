@@ -8,7 +8,7 @@ import numpy as np
 from numpy.polynomial import polynomial
 
 from sfe_opt.common import Array
-from sfe_opt.market.offer import Offer, along, points, shared_knots, simplified, tabulate, total
+from sfe_opt.market.offer import Offer, along, points, simplified, tabulate, total
 
 _CURVED_POINTS = 257
 _STAGGER = 1e-11  # Of the price range.
@@ -39,10 +39,29 @@ class Cost:
     tranches: tuple[Tranche, ...]
     at_minimum: float
 
+    @cached_property
+    def _pieces(self) -> tuple[Array, Array]:
+        """Where each tranche but the last ends, and its total cost as a polynomial (powers by tranches)."""
+        terms = np.zeros((1 + max(len(t.coefficients) for t in self.tranches), len(self.tranches)))
+        for column, tranche in zip(terms.T, self.tranches, strict=True):
+            column[1 : 1 + len(tranche.coefficients)] = tranche.coefficients
+        terms[1:] /= np.arange(1, len(terms))[:, None]
+        ends = np.array([(t.low, t.high) for t in self.tranches]).T
+        low, high = polynomial.polyval(ends, terms, tensor=False)
+        terms[0] = self.at_minimum + np.append(0, np.cumsum(high - low)[:-1]) - low
+        # The tranche at zero output costs nothing there. Said exactly, this spares a huge range its rounding.
+        holds_zero = np.flatnonzero((ends[0] <= 0) & (ends[1] >= 0))
+        terms[0] -= terms[0, holds_zero[0]] if holds_zero.size else 0
+        return ends[1, :-1], terms
+
     def __call__(self, quantity: Array) -> Array:
-        return self.at_minimum + np.sum(
-            [t.integral(np.clip(quantity, t.low, t.high)) - t.integral(t.low) for t in self.tranches], axis=0
-        )
+        ends, terms = self._pieces
+        quantity = np.clip(quantity, self.tranches[0].low, self.tranches[-1].high)
+        piece = ends.searchsorted(quantity) if ends.size else 0
+        cost = terms[-1][piece]
+        for row in terms[-2::-1]:
+            cost = cost * quantity + row[piece]
+        return np.asarray(cost)
 
     def marginal(self, quantity: Array) -> Array:
         """The cost of the last unit produced."""
@@ -53,7 +72,8 @@ class Cost:
     def curve(self) -> Offer:
         """Marginal cost as a polyline, which is exact unless the polynomial is curved."""
         quantities = [
-            np.linspace(t.low, t.high, _CURVED_POINTS if any(t.coefficients[2:]) else 2) for t in self.tranches
+            np.linspace(t.low, t.high, _CURVED_POINTS) if any(t.coefficients[2:]) else np.array([t.low, t.high], float)
+            for t in self.tranches
         ]
         prices = [t.marginal(q) for t, q in zip(self.tranches, quantities, strict=True)]
         return Offer(np.maximum.accumulate(np.concatenate(prices)), np.concatenate(quantities))
@@ -85,10 +105,26 @@ class MeritOrder:
 
     def __init__(self, costs: Sequence[Cost]) -> None:
         self.costs = costs
-        curves = [cost.curve for cost in costs]
-        self.curve = total(curves)
-        self._outputs = tabulate(curves, shared_knots(curves))
-        self._totals = self._outputs.sum(axis=0)
+        self.curve = total([cost.curve for cost in costs])
+        self._totals = points(self.curve)[1]
+
+    @cached_property
+    def _outputs(self) -> Array:
+        return tabulate([cost.curve for cost in self.costs], points(self.curve)[0])
+
+    @cached_property
+    def joint(self) -> Cost:
+        """The cost of the units' total output, with a tranche for each piece of `curve`."""
+        if len(self.costs) == 1:
+            return self.costs[0]
+        price, quantity = points(self.curve)
+        tranches = [
+            Tranche(float(quantity[k]), float(quantity[k + 1]), (float(price[k] - slope * quantity[k]), float(slope)))
+            for k in np.flatnonzero(np.diff(quantity) > 1e-12 * np.ptp(quantity))
+            for slope in [(price[k + 1] - price[k]) / (quantity[k + 1] - quantity[k])]
+        ]
+        level = [Tranche(float(quantity[0]), float(quantity[0]), (float(price[0]),))]
+        return Cost(tuple(tranches or level), sum(cost.at_minimum for cost in self.costs))
 
     def shares(self, quantity: Array) -> list[Array]:
         """Each unit's part of a total output."""
@@ -97,6 +133,8 @@ class MeritOrder:
         return [np.interp(quantity, self._totals, outputs) for outputs in self._outputs]
 
     def __call__(self, quantity: Array) -> Array:
+        if not any(any(tranche.coefficients[2:]) for cost in self.costs for tranche in cost.tranches):
+            return self.joint(quantity)
         return np.sum([cost(q) for cost, q in zip(self.costs, self.shares(quantity), strict=True)], axis=0)
 
     def split(self, price: Array, quantity: Array, cap: float) -> list[Offer]:
@@ -112,6 +150,22 @@ class MeritOrder:
             quantity = np.insert(quantity, places, bends)
             price = _staggered(price, quantity, _STAGGER * max(abs(cap), cap - price[0]))
         return [cost.completed(price, q, cap) for cost, q in zip(self.costs, self.shares(quantity), strict=True)]
+
+
+def output_where(marginal_cost: Offer, steepness: Array, level: Array) -> Array:
+    """Where `marginal cost + steepness * output` reaches each level, by bisection on the curve's knots."""
+    cost, output = points(marginal_cost)
+    cells = len(cost) - 1
+    if not cells:
+        return np.full(level.shape, output[0])
+    cell = np.zeros(level.shape, dtype=int)
+    for power in reversed(range((cells - 1).bit_length())):
+        further = np.minimum(cell + 2**power, cells - 1)
+        cell = np.where(cost[further] + steepness * output[further] <= level, further, cell)
+    width = np.diff(output)[cell]
+    rise = np.diff(cost)[cell] + steepness * width
+    share = (level - cost[cell] - steepness * output[cell]) / np.where(rise > 0, rise, 1)
+    return output[cell] + width * np.clip(share, 0, 1)
 
 
 def _staggered(price: Array, quantity: Array, step: float) -> Array:

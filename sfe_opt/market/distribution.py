@@ -62,6 +62,10 @@ class Distribution:
         return np.interp(value, self._quantiles, self._kinks)
 
     @cached_property
+    def _quartiles(self) -> Array:
+        return self.quantile(np.array([0.25, 0.75]))
+
+    @cached_property
     def _kinks(self) -> Array:
         if self._quantiles is None:
             return np.concatenate([[0], _TAIL_STEPS, 1 - _TAIL_STEPS[::-1], [1]])
@@ -75,6 +79,11 @@ def kinks(distribution: Distribution) -> Array:
 
 def lowest(value: float | Distribution) -> float:
     return float(value.quantile(np.zeros(1))[0]) if isinstance(value, Distribution) else value
+
+
+def quartiles(value: float | Distribution) -> Array:
+    """The first and the third."""
+    return value._quartiles if isinstance(value, Distribution) else np.full(2, value)
 
 
 def is_bounded(value: float | Distribution) -> bool:

@@ -8,14 +8,15 @@ import numpy as np
 
 from sfe_opt.common import Array
 from sfe_opt.market.cost import Cost, MeritOrder
+from sfe_opt.market.distribution import Distribution, quartiles
 from sfe_opt.market.joint import correlation_among, with_table
 from sfe_opt.market.link import Link
 from sfe_opt.market.load import Load, response_of
 from sfe_opt.market.market import Market, buses_of, floor_of, players_of, profile_of, row_weights
 from sfe_opt.market.network import Line, components, line_names
-from sfe_opt.market.offer import Offer
+from sfe_opt.market.offer import Offer, Offers, up_to
 from sfe_opt.market.restriction import Restriction
-from sfe_opt.market.unit import Contract, Unit, cost_of
+from sfe_opt.market.unit import Contract, Unit, cost_of, derated
 
 
 @dataclass(frozen=True, eq=False)
@@ -27,6 +28,12 @@ class Plant:
     units: tuple[int, ...]
     cost: MeritOrder
     restriction: Restriction | None = None
+
+    def offers_along(self, price: Array, quantity: Array, floor: float, cap: float) -> list[Offer]:
+        """The offers by which its units follow the given points between them, as far as allowed."""
+        if self.restriction:
+            price, quantity = self.restriction.held(price, quantity, floor, cap)
+        return self.cost.split(price, quantity, cap)
 
 
 @dataclass(frozen=True, eq=False)
@@ -52,7 +59,7 @@ class Island:
     line_names: tuple[str, ...]
     links: tuple[Link, ...]
     link_names: tuple[str, ...]
-    unit_share: Array  # Each unit's highest availability.
+    unit_share: Array  # Each unit's highest availability, to which `units` are cut down.
     unit_profile: Array  # Each unit's column of `table.availability`, or -1 if its share does not vary.
     contracts: tuple[Contract, ...]
     table: ShockTable | None
@@ -60,6 +67,7 @@ class Island:
     load_columns: tuple[int, ...]  # Where its loads stand among the market's.
     is_before_expansion: bool = False
     restrictions: Mapping[str, Restriction] = field(default_factory=dict)  # By a plant's first unit.
+    given_costs: tuple[Cost, ...] = ()  # In place of the units' own, where each stands for several.
 
     @cached_property
     def bus_index(self) -> dict[str | None, int]:
@@ -91,7 +99,61 @@ class Island:
 
     @cached_property
     def costs(self) -> list[Cost]:
-        return [cost_of(unit) for unit in self.units]
+        return list(self.given_costs) or [cost_of(unit) for unit in self.units]
+
+    @cached_property
+    def varying(self) -> Array:
+        """The units whose availability differs between scenarios."""
+        return np.flatnonzero((self.unit_profile >= 0) | np.array([u.outage_probability > 0 for u in self.units], bool))
+
+    @cached_property
+    def rated_lines(self) -> Array:
+        return np.flatnonzero([isinstance(line.capacity, Distribution) for line in self.lines])
+
+    @cached_property
+    def fallible_lines(self) -> Array:
+        return np.flatnonzero([line.outage_probability for line in self.lines])
+
+    @cached_property
+    def fallible_links(self) -> Array:
+        return np.flatnonzero([link.outage_probability for link in self.links])
+
+    @cached_property
+    def output_costs(self) -> list[Cost]:
+        """Each unit's cost of any output that can occur. Low availability takes it below its minimum."""
+        costs = list(self.costs)
+        for index in self.varying:
+            if self.units[index].min_output > 0:
+                costs[index] = cost_of(self.units[index].model_copy(update={"min_output": 0.0}))
+        return costs
+
+    @cached_property
+    def typical_price(self) -> float:
+        """The size of ordinary prices, which a distant cap does not change."""
+        sizes = [abs(dearest) for cost in self.costs if (dearest := cost.curve.price[-1])]
+        span = self.cap - self.floor
+        return float(np.clip(np.median(sizes), 1e-6 * span, span)) if sizes else span / 10
+
+    @cached_property
+    def load_sizes(self) -> Array:
+        """The usual size of each load's shock, whatever its sign."""
+        shocks = [load.shock or 0.0 for load in self.loads]
+        middles = np.reshape([quartiles(shock) for shock in shocks], (-1, 2))
+        tabled = self.table.weight @ np.abs(self.table.shock) if self.table else 0
+        return np.asarray(np.abs(middles).mean(axis=1) + tabled)
+
+    @cached_property
+    def is_linear(self) -> Array:
+        """Whether each load's response is one straight line from the floor to the cap."""
+        ends = zip(self.loads, self.responses, strict=True)
+        return np.array([curve.price == (self.floor, self.cap) and not load.stop_at_zero for load, curve in ends], bool)
+
+    @cached_property
+    def linear_demand(self) -> tuple[Array, Array]:
+        """The level at a price of zero and the slope of each such response, and zeros for the other loads."""
+        low, high = np.reshape([(r.quantity[0], r.quantity[-1]) for r in self.responses], (-1, 2)).T * self.is_linear
+        slope = (high - low) / (self.cap - self.floor)
+        return low - slope * self.floor, slope
 
     @cached_property
     def responses(self) -> list[Offer]:
@@ -100,6 +162,22 @@ class Island:
     @cached_property
     def firms(self) -> list[str]:
         return list(dict.fromkeys([unit.firm for unit in self.units] + [contract.firm for contract in self.contracts]))
+
+    @cached_property
+    def owned(self) -> dict[str, list[int]]:
+        """Each firm's units."""
+        owned: dict[str, list[int]] = {firm: [] for firm in self.firms}
+        for index, unit in enumerate(self.units):
+            owned[unit.firm].append(index)
+        return owned
+
+    @cached_property
+    def strike_income(self) -> dict[str, float]:
+        """What each firm's contracts pay it before the price is taken off."""
+        income = dict.fromkeys(self.firms, 0.0)
+        for contract in self.contracts:
+            income[contract.firm] += contract.quantity * contract.strike
+        return income
 
     @cached_property
     def contracted(self) -> dict[str, Array]:
@@ -119,8 +197,7 @@ class Island:
     @cached_property
     def is_pool(self) -> bool:
         """Whether the outcome depends on the total shock alone, so that quadrature can replace sampling."""
-        is_supply_fixed = (self.unit_profile < 0).all() and not any(unit.outage_probability for unit in self.units)
-        return self.has_one_price and bool(is_supply_fixed) and not any(load.stop_at_zero for load in self.loads)
+        return self.has_one_price and not self.varying.size and not any(load.stop_at_zero for load in self.loads)
 
     @cached_property
     def plants(self) -> list[Plant]:
@@ -172,6 +249,11 @@ class Island:
             return None
         return replace(self, is_before_expansion=True)
 
+    @property
+    def networks(self) -> list["Island"]:
+        """The versions of the network on which profits depend."""
+        return [self, self.before_expansion] if self.before_expansion else [self]
+
     @cached_property
     def limit_ceiling(self) -> Array:
         """What each line's limit is cut down to in this version of the network."""
@@ -181,11 +263,13 @@ class Island:
     def at_cost(self) -> list[Offer]:
         return [cost.curve for cost in self.costs]
 
+    def offered(self, offers: Offers) -> list[Offer]:
+        """The offers of the island's units, without the capacity that is never available."""
+        return [up_to(offers[unit.name], unit.capacity) for unit in self.units]
+
     def with_plant(self, offers: Sequence[Offer], plant: Plant, price: Array, quantity: Array) -> list[Offer]:
         """The offers, with the plant's units following the given points between them, as far as allowed."""
-        if plant.restriction:
-            price, quantity = plant.restriction.held(price, quantity, self.floor, self.cap)
-        changed = dict(zip(plant.units, plant.cost.split(price, quantity, self.cap), strict=True))
+        changed = dict(zip(plant.units, plant.offers_along(price, quantity, self.floor, self.cap), strict=True))
         return [changed.get(index, offer) for index, offer in enumerate(offers)]
 
 
@@ -222,7 +306,7 @@ def islands_of(market: Market) -> list[Island]:
                 floor=floor,
                 cap=market.price_cap,
                 buses=tuple(buses[index] for index in members),
-                units=units,
+                units=tuple(map(derated, units, share.tolist())),
                 loads=tuple(loads[index] for index in columns),
                 lines=tuple(market.lines[index] for index in lines),
                 line_names=tuple(names[index] for index in lines),

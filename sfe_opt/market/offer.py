@@ -73,15 +73,49 @@ def along(xs: Array, ys: Array, x: float | Array, side: Literal["left", "right"]
     return np.where(share < 1, ys[lower] + share * (ys[upper] - ys[lower]), ys[upper])
 
 
+def quantities_at(offer: Offer, prices: Array, opens_block: Array) -> Array:
+    """The offer's quantity at sorted prices, without the block at each price that is marked."""
+    row = offer.quantity_at(prices)
+    if opens_block.any():
+        row[opens_block] = offer.quantity_at(prices[opens_block], "left")
+    return np.maximum.accumulate(row)
+
+
 def tabulate(offers: Iterable[Offer], prices: Array) -> Array:
     """Each offer's quantity (rows) at sorted prices (columns); a repeated price spans its blocks."""
     opens_block = np.append(prices[1:] == prices[:-1], False)
-    rows = []
-    for offer in offers:
-        row = offer.quantity_at(prices)
-        row[opens_block] = offer.quantity_at(prices[opens_block], "left")
-        rows.append(np.maximum.accumulate(row))
-    return np.array(rows).reshape(-1, len(prices))
+    return np.array([quantities_at(offer, prices, opens_block) for offer in offers]).reshape(-1, len(prices))
+
+
+def area_under(offer: Offer, quantity: Array) -> Array:
+    """The integral of price over quantity, from the offer's start to each quantity within its range."""
+    prices, quantities = points(offer)
+    sizes = np.diff(quantities)
+    areas = np.append(0, np.cumsum(sizes * (prices[1:] + prices[:-1]) / 2))
+    halved_slopes = np.append(np.diff(prices) / np.where(sizes > 0, 2 * sizes, np.inf), 0)
+    piece = quantities[1:].searchsorted(quantity, "right")
+    beyond = quantity - quantities[piece]
+    return np.asarray(areas[piece] + beyond * (prices[piece] + beyond * halved_slopes[piece]))
+
+
+def within(offer: Offer, floor: float, cap: float) -> Offer:
+    """What the operator sees: anything below the floor joins the block at the floor, and the rest ends at the cap."""
+    if floor <= offer.price[0] and offer.price[-1] <= cap:
+        return offer
+    price, quantity = points(offer)
+    inside = (price > floor) & (price < cap)
+    top = [offer.quantity_at(cap, "left"), offer.quantity_at(cap)]
+    quantity = np.hstack([quantity[0], offer.quantity_at(floor), quantity[inside], *top])
+    return simplified(np.concatenate([[floor] * 2, price[inside], [cap] * 2]), quantity)
+
+
+def up_to(offer: Offer, most: float) -> Offer:
+    """The offer without what lies beyond a quantity."""
+    if offer.quantity[-1] <= most:
+        return offer
+    price, quantity = points(offer)
+    kept = quantity < most
+    return Offer(np.append(price[kept], along(quantity, price, most, "left")), np.append(quantity[kept], most))
 
 
 def shared_knots(offers: Iterable[Offer]) -> Array:

@@ -164,6 +164,20 @@ class Contract(Record):
         def __init__(self, *, firm: NameLike, quantity: float, strike: float, bus: NameLike | None = ...) -> None: ...
 
 
+def derated(unit: Unit, share: float) -> Unit:
+    """The unit with only a share of its capacity, which also bounds its minimum output."""
+    if share == 1:
+        return unit
+    capacity = left = share * unit.capacity
+    steps: list[tuple[float, float]] = []
+    for size, cost in unit.cost_steps or ():
+        if left > 0 or not steps:
+            steps.append((min(size, left), cost))
+        left -= size
+    changes = {"capacity": capacity, "min_output": min(unit.min_output, capacity), "cost_steps": tuple(steps) or None}
+    return unit.model_copy(update=changes)
+
+
 def with_fuel_cost(unit: Unit, prices: Mapping[str, float]) -> Unit:
     """The unit with the price of what it uses added to its marginal cost."""
     if not unit.uses:

@@ -9,7 +9,9 @@ from collections.abc import Sequence
 import numpy as np
 
 from sfe_opt.certificate.certificate import Audit
-from sfe_opt.certificate.valuation import Valued, Valuer
+from sfe_opt.certificate.valuation import Valuer
+from sfe_opt.dispatch.clearing import Clearing, clear
+from sfe_opt.dispatch.scenarios import Stream, sample
 from sfe_opt.market.island import Island, Plant
 from sfe_opt.market.offer import Offer, knots_between, tabulate, total
 
@@ -28,14 +30,18 @@ class _Trials:
         self._island, self._found = island, found
         # A valuer starts from its last prices, so each stays with one side of the comparison.
         self._staying, self._leaving = Valuer(island), Valuer(island)
-        self.base = self._staying(offers)
+        self._before = dict(zip(island.firms, self._profits(offers, island.firms), strict=True))
+        self.base = clear(island, offers, sample(island, island.samples // 4, Stream.SOLVE))
+
+    def _profits(self, offers: Sequence[Offer], firms: Sequence[str]) -> list[float]:
+        return list(self._staying.profits(offers, firms).sum(axis=1).mean(axis=1))
 
     def regrets(self, offers: Sequence[Offer], mover: str) -> tuple[float, float]:
         """Those of the worst firm and of the firm that moved."""
-        found, worst, valued = self._found, self._found.worst_firm, self._staying(offers)
-        deviated = self._leaving(found.deviated(self._island, offers))
-        gain = (deviated.profit(worst) - valued.profit(worst)).mean()
-        forgone = found.findings[mover].gain + (self.base.profit(mover) - valued.profit(mover)).mean()
+        found, worst = self._found, self._found.worst_firm
+        staying, moved = self._profits(offers, [worst, mover])
+        gain = self._leaving.profit(found.deviated(self._island, offers), worst).mean() - staying
+        forgone = found.findings[mover].gain + self._before[mover] - moved
         return float(gain) / found.yardstick(worst), float(forgone) / found.yardstick(mover)
 
 
@@ -57,11 +63,11 @@ def conceded(island: Island, offers: Sequence[Offer], found: Audit) -> list[Offe
     return changed if level < found.worst else None
 
 
-def _moved(offers: Sequence[Offer], base: Valued, plant: Plant, power: int, share: float) -> list[Offer]:
-    island, own = base.clearing.island, total([offers[unit] for unit in plant.units])
+def _moved(offers: Sequence[Offer], base: Clearing, plant: Plant, power: int, share: float) -> list[Offer]:
+    island, own = base.island, total([offers[unit] for unit in plant.units])
     knots = knots_between([own], island.floor, island.cap)
     offered, at_cost = tabulate([own, plant.cost.curve], knots)
-    reached = base.clearing.price[:, plant.bus]
+    reached = base.price[:, plant.bus]
     order = np.argsort(reached)
-    lower = np.interp(knots, reached[order], base.clearing.scenarios.weight[order].cumsum(), left=0)
+    lower = np.interp(knots, reached[order], base.scenarios.weight[order].cumsum(), left=0)
     return island.with_plant(offers, plant, knots, offered + share * lower**power * np.maximum(at_cost - offered, 0))

@@ -92,7 +92,6 @@ def _sweep(
 def _challenged(island: Island, offers: list[Offer], found: Audit, scenarios: Scenarios, run: Run, pace: Pace) -> Audit:
     """The audit with each firm's bilevel reply among its deviations, since that can beat the certificate's search."""
     valuer, findings = Valuer(island), dict(found.findings)
-    base = valuer(offers)
     # Offers that would pass get the full challenge whatever the time, so that a limit cannot weaken the certificate.
     solver = run.solver.unhurried() if found.worst <= island.market.solve.tolerance else run.solver
     for firm, finding in found.findings.items():
@@ -100,7 +99,7 @@ def _challenged(island: Island, offers: list[Offer], found: Audit, scenarios: Sc
             break
         with pace.step(f"Certifying {firm} by its bilevel model", 1):
             reply = bilevel_reply(island, offers, firm, scenarios, solver)
-        gains = valuer(reply.offers).profit(firm) - base.profit(firm)
+        gains = valuer.profit(reply.offers, firm) - valuer.profit(offers, firm)
         if (gain := float(gains.mean())) > finding.gain:
             own = zip(island.units, reply.offers, strict=True)
             better = {unit.name: offer for unit, offer in own if unit.firm == firm and unit.strategic}

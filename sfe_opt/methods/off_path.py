@@ -27,7 +27,7 @@ def competitive_off_path(island: Island, offers: Sequence[Offer]) -> list[Offer]
     clearing, changed = clear(island, offers, scenarios), list(offers)
     for plant in island.plants:
         reached = clearing.price[:, plant.bus]
-        sold = clearing.output_of(plant.units).sum(axis=1)
+        sold = clearing.output[:, list(plant.units)].sum(axis=1)
         low, high, least = reached.min(), reached.max(), sold.min()
         offer = total([offers[unit] for unit in plant.units])
         (price, quantity), (cost_price, cost_quantity) = points(offer), points(plant.cost.curve)

@@ -27,5 +27,5 @@ def stressed_sample(island: Island, count: int, draw: int) -> Scenarios:
     shock = rare.shock + np.outer(change, pattern / pattern.sum())
     stress = replace(rare, weight=np.full(len(rare), 1 / len(rare)), shock=shock)
     if island.market.solve.stress == "no-congestion":
-        stress = replace(stress, limit=stress.limit + np.inf, failed=np.zeros_like(stress.failed))
+        stress = replace(stress, unlimited=np.ones(len(stress), dtype=bool))
     return joined([ordinary, stress], [1 - STRESS_PROBABILITY, STRESS_PROBABILITY])

@@ -6,11 +6,11 @@ from dataclasses import dataclass, fields
 import numpy as np
 
 from sfe_opt.common import Array
-from sfe_opt.dispatch.clearing import Clearing, Operator
-from sfe_opt.dispatch.curves import Curves, read
+from sfe_opt.dispatch.clearing import Clearing, by_bus, clear
+from sfe_opt.dispatch.curves import Curves
 from sfe_opt.dispatch.scenarios import Scenarios
-from sfe_opt.dispatch.supply import BLOCK_WIDTH, LEAST_SLOPE
 from sfe_opt.formulations.game import GAUSS, Game
+from sfe_opt.market.offer import points
 
 _CHUNK_VALUES = 2**22  # Scenarios are taken in chunks that keep each array near this many numbers.
 _SAME_PRICE = 1e-9
@@ -60,9 +60,9 @@ def _chunks(game: Game, scenarios: Scenarios) -> Iterator[Scenarios]:
     return scenarios.chunks(max(256, _CHUNK_VALUES // (len(game.island.buses) * len(game.nodes))))
 
 
-def _locate(clearing: Clearing, nodes: Array, prices: Array) -> tuple[Array, Array]:
+def _locate(clearing: Clearing, knots: Array, nodes: Array, prices: Array) -> tuple[Array, Array]:
     """The cell of each node's price, and whether that price is on a slope and not at a block or an end."""
-    price, knots = clearing.price[:, nodes], clearing.curves.prices
+    price = clearing.price[:, nodes]
     floor, cap = clearing.island.floor, clearing.island.cap
     margin = _AT_END * (cap - floor)
     inside = (price > max(prices[0], floor + margin)) & (price < min(prices[-1], cap - margin))
@@ -76,22 +76,24 @@ def tally(game: Game, prices: Array, supply: Array, scenarios: Scenarios, before
     curves = Curves(island, game.offers_of(supply, prices))
     total = None
     for chunk in _chunks(game, scenarios):
-        operator = Operator(island, chunk)
-        part = _tally_chunk(game, prices, operator, operator.clear(curves), before)
+        part = _tally_chunk(game, prices, curves.prices, clear(island, curves.offers, chunk, game.nodes), before)
         total = total.add(part) if total else part
     assert total is not None
     total.level[:] = game.node_supply(prices, supply) * scenarios.weight.sum()
     return total
 
 
-def _tally_chunk(game: Game, prices: Array, operator: Operator, clearing: Clearing, before: bool) -> Tally:
+def _tally_chunk(game: Game, prices: Array, knots: Array, clearing: Clearing, before: bool) -> Tally:
     nodes, count, cells = game.nodes, len(game.nodes), len(prices) - 1
-    falls, slope = operator.sensitivities(nodes)
+    island, found, scale = game.island, clearing.sensitivity, game.span / game.island.size
+    assert found
+    slope = by_bus(island, island.unit_bus, found.unit_slope) + by_bus(island, island.load_bus, found.load_slope)
+    falls, remote = found.falls / scale, (slope + found.shedding_slope) * scale
     each = np.arange(count)
     own = falls[:, nodes, each]
     moves = falls / own[:, None, :]
     price, probability = clearing.price[:, nodes], clearing.scenarios.weight[:, None]
-    cell, on_slope = _locate(clearing, nodes, prices)
+    cell, on_slope = _locate(clearing, knots, nodes, prices)
     mass = probability * own * on_slope
     if before:
         mass *= ~_repeated(price)
@@ -106,7 +108,6 @@ def _tally_chunk(game: Game, prices: Array, operator: Operator, clearing: Cleari
     same = np.abs(price[:, :, None] - price[:, None, :]) < _SAME_PRICE * game.span
     differs = ~same & on_slope[:, :, None]
     pair_index = (row[:, None, :] * count + each[:, None]) * cells + cell[:, :, None]
-    remote = np.maximum(slope - LEAST_SLOPE / slope.shape[1], 0)
     remote[:, nodes] *= ~on_slope
     stopped = _stopped_slope(game, clearing) * on_slope
     other_slope = np.einsum("sln,sl->sn", moves**2, remote) - np.einsum("sln,sl->sn", node_moves**2, stopped)
@@ -158,23 +159,15 @@ def _repeated(price: Array) -> Array:
     return repeated
 
 
-def _slopes(game: Game, clearing: Clearing, table: Array, buses: Array) -> Array:
-    """The scaled slope of each row of a table of the curves, at the price of its bus."""
-    curves = clearing.curves
-    slopes = np.diff(table) / game.island.size / np.maximum(np.diff(curves.prices) / game.span, BLOCK_WIDTH)
-    position = clearing.position[:, buses]
-    inside = (position > 0) & (position < len(curves.prices) - 1)
-    return slopes[np.arange(len(table)), np.minimum(position.astype(int), slopes.shape[1] - 1)] * inside
-
-
 def _stopped_slope(game: Game, clearing: Clearing) -> Array:
     """At each node, the slope of the demand curves that have stopped at zero."""
     island = game.island
     stopped = np.zeros((len(game.nodes) + 1, len(clearing.scenarios)))
-    stops = np.flatnonzero([load.stop_at_zero for load in island.loads])
-    if stops.size:
-        slopes = _slopes(game, clearing, clearing.curves.response[stops], island.load_bus[stops])
-        np.add.at(stopped, game.node_of[island.load_bus[stops]], (slopes * (clearing.demand[:, stops] <= 0)).T)
+    for load in np.flatnonzero([load.stop_at_zero for load in island.loads]):
+        bus, (price, response) = island.load_bus[load], points(island.responses[load])
+        slopes = np.append(np.diff(response) / np.maximum(np.diff(price), _SAME_PRICE * game.span), 0)
+        slope = slopes[price[1:].searchsorted(clearing.price[:, bus], "right")] * game.span / island.size
+        stopped[game.node_of[bus]] += slope * (clearing.demand[:, load] <= 0)
     return stopped[:-1].T
 
 
@@ -182,10 +175,10 @@ def _block_stake(game: Game, clearing: Clearing, firm: str) -> Array:
     """At each node, the firm's gain from a rise in the price: on its position, and on further sales."""
     island = game.island
     stake = np.zeros((len(game.nodes), len(clearing.scenarios))) - game.contracted[firm][:, None]
-    units = [index for index, unit in enumerate(island.units) if unit.firm == firm]
-    buses, table = island.unit_bus[units], clearing.curves.output[units]
-    outputs, slopes = read(table, clearing.position[:, buses]), _slopes(game, clearing, table, buses)
-    for unit, bus, output, slope in zip(units, buses, outputs.T, slopes.T, strict=True):
+    assert clearing.sensitivity
+    for unit in island.owned[firm]:
+        bus, output = island.unit_bus[unit], clearing.output[:, unit]
+        slope = clearing.sensitivity.unit_slope[:, unit] * game.span / island.size
         margin = (clearing.price[:, bus] - island.costs[unit].marginal(output)) / game.span
         stake[game.node_of[bus]] += (1 - island.surplus_share) * output / island.size + margin * slope
     return stake.T

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from sfe_opt.common import InputError
-from sfe_opt.dispatch.ptdf import ptdf
+from sfe_opt.dispatch.network import network_of
 from sfe_opt.io.grids.grid import Grid
 from sfe_opt.io.grids.ownership import Owners, ownership
 from sfe_opt.market.distribution import Distribution
@@ -161,5 +161,5 @@ def market_of(grid: Grid, units: list[Unit], loads: list[Load], **rules: Any) ->
     )
     if any((line.reactance or 0) < 0 for line in market.lines):
         for island in islands_of(market):
-            ptdf(island)
+            network_of(island)
     return market

@@ -1,0 +1,83 @@
+"""The Newton matrix `B = sum of slope * a a'`, where `a` is a column's vector over the rows, as `U' D U`."""
+
+from sfe_opt.common import Array
+from sfe_opt.dispatch.arrays import Book, Grid, Work
+from sfe_opt.dispatch.kernel.columns import seen_by
+from sfe_opt.dispatch.kernel.compiled import inlined
+from sfe_opt.dispatch.kernel.flows import add_multiple, fill, stiffness_between
+
+# Of the load over the price range. Where nothing responds to a price, it makes the step long rather than undefined.
+_RIDGE = 1e-12
+
+
+@inlined
+def factorise(grid: Grid, book: Book, work: Work) -> None:
+    """Linear demand is eliminated as a matrix. Columns are then rotated in, since blocks are steeper by far."""
+    size, upper, diagonal = work.counts[0].rows, work.upper, work.diagonal
+    for i in range(size):
+        for k in range(i, size):
+            upper[i, k] = stiffness_between(grid, work, work.rows[i].slot, work.rows[k].slot)
+        diagonal[i] = 1e-13 * upper[i, i] + _RIDGE * book.load / book.span
+    for i in range(size):
+        diagonal[i] += max(upper[i, i], 0.0)
+        for k in range(i + 1, size):
+            factor = upper[i, k] / diagonal[i]
+            for later in range(k, size if factor else k):
+                upper[k, later] -= factor * upper[i, later]
+            upper[i, k] = factor
+
+    for place in range(work.counts[0].live):
+        j = work.live[place]
+        if book.columns[j].source < 0:
+            work.slope[book.columns[j].bus] += work.standing[j].slope
+    for place in range(work.counts[0].live):
+        j = work.live[place]
+        slope = work.standing[j].slope
+        if book.columns[j].source < 0:
+            slope, work.slope[book.columns[j].bus] = work.slope[book.columns[j].bus], 0.0
+        if slope > 0:
+            set_vector(book, work, j, work.vector)
+            _rotate_in(upper, diagonal, size, slope, work.vector)
+
+
+@inlined
+def set_vector(book: Book, work: Work, j: int, vector: Array) -> None:
+    for i in range(work.counts[0].rows):
+        vector[i] = seen_by(book, j, work.factors[work.rows[i].slot])
+
+
+@inlined
+def _rotate_in(upper: Array, diagonal: Array, size: int, weight: float, vector: Array) -> None:
+    """Add `weight * vector vector'` by Givens rotations without square roots."""
+    for i in range(size):
+        head = vector[i]
+        if head:
+            grown = diagonal[i] + weight * head * head
+            inverse = 1 / grown
+            cosine, sine = diagonal[i] * inverse, weight * head * inverse
+            weight, diagonal[i] = weight * cosine, grown
+            row, rest = upper[i, i + 1 : size], vector[i + 1 : size]
+            for k in range(len(row)):
+                rest[k], row[k] = rest[k] - head * row[k], cosine * row[k] + sine * rest[k]
+
+
+@inlined
+def solve(work: Work, right: Array) -> None:
+    """Overwrite a vector over the rows with `inverse(B)` times it."""
+    size, upper = work.counts[0].rows, work.upper
+    for i in range(size):
+        for k in range(i + 1, size):
+            right[k] -= upper[i, k] * right[i]
+    for i in range(size - 1, -1, -1):
+        value = right[i] / work.diagonal[i]
+        for k in range(i + 1, size):
+            value -= upper[i, k] * right[k]
+        right[i] = value
+
+
+@inlined
+def spread(work: Work, by_row: Array, by_bus: Array) -> None:
+    """The prices that multipliers of the rows give."""
+    fill(by_bus, 0.0)
+    for i in range(work.counts[0].rows):
+        add_multiple(by_bus, by_row[i], work.factors[work.rows[i].slot])

@@ -1,0 +1,141 @@
+"""A DC network as the sparse factors of its susceptance matrix, and its dense PTDF matrix for the Pyomo models."""
+
+from dataclasses import dataclass
+from typing import Any
+from weakref import WeakKeyDictionary
+
+import networkx as nx
+import numpy as np
+from scipy import sparse
+from scipy.sparse.linalg import splu
+
+from sfe_opt.common import Array, InputError
+from sfe_opt.dispatch.arrays import ELIMINATION, INDEX, LINE, Grid
+from sfe_opt.market.distribution import Distribution
+from sfe_opt.market.island import Island
+from sfe_opt.memory import require_memory
+
+_LARGEST_FACTOR = 1e9
+
+
+@dataclass(frozen=True)
+class Ptdf:
+    """Flows are `factors @ injection + loop_flow`, for injections that add up to zero in each AC area.
+
+    A failed line has a row of zeros, unless it is the last link between two parts. Such a line stays in,
+    marked `blocked`, with a limit of zero, which gives each part its own balance.
+    """
+
+    factors: Array
+    loop_flow: Array
+    blocked: Array
+
+
+class Network:
+    """The lines of an island, some of which may have failed. The first bus of each AC area is its slack."""
+
+    def __init__(self, island: Island, failed: tuple[int, ...] = ()) -> None:
+        index, buses = island.bus_index, len(island.buses)
+        physical = [line for line in island.lines if line.ptdf is None]
+        self.ends = np.array([(index[line.from_bus], index[line.to_bus]) for line in physical], int).reshape(-1, 2)
+        self.susceptance = np.array([1 / (line.reactance or np.inf) for line in physical])
+        self.blocked = np.zeros(len(island.lines), dtype=bool)
+        self.blocked[_last_links(self.ends, failed)] = True
+        self.susceptance[[line for line in failed if not self.blocked[line]]] = 0
+        self.given = np.zeros((len(island.lines) - len(physical), buses))
+        for row, line in zip(self.given, island.lines, strict=False):
+            for bus, factor in line.ptdf or ():
+                row[index[bus]] = factor
+        self.given -= self.given[:, :1].copy()
+
+        entries = np.tile([1.0, -1.0], len(physical)), (np.arange(2 * len(physical)) // 2, self.ends.ravel())
+        incidence = sparse.csr_array(entries, shape=(len(physical), buses))
+        self._flow_by_angle = sparse.diags_array(self.susceptance) @ incidence
+        # Tying a bus to the ground makes it the slack, and leaves the matrix square.
+        ground = np.ones(buses) if not physical else np.zeros(buses)
+        ground[np.unique(island.area, return_index=True)[1]] = np.median(np.abs(self.susceptance)) if physical else 1
+        matrix = (incidence.T @ self._flow_by_angle + sparse.diags_array(ground)).tocsc()
+        try:
+            self.solver = splu(matrix, "MMD_AT_PLUS_A", diag_pivot_thresh=0.01, options={"SymmetricMode": True})
+            largest = np.abs(self.flows(np.random.default_rng(0).uniform(0.5, 1, buses) / buses)).max(initial=0)
+        except RuntimeError:
+            largest = np.inf
+        if not largest < _LARGEST_FACTOR:
+            problem = "negative reactances cancel the others, so flows are undefined. Change one of them."
+            raise InputError(problem, "lines", "reactance")
+        shifted = self.susceptance * [line.phase_shift for line in physical]
+        self.loop_flow = self.flows(incidence.T @ shifted) - (shifted if physical else 0)
+
+    def flows(self, injection: Array) -> Array:
+        """Each line's flow, less its loop flow, for injections by bus (rows)."""
+        if len(self.given):
+            return np.asarray(self.given @ injection)
+        return np.asarray(self._flow_by_angle @ self.solver.solve(injection))
+
+
+_networks: WeakKeyDictionary[Island, Network] = WeakKeyDictionary()
+
+
+def network_of(island: Island) -> Network:
+    if island not in _networks:
+        _networks[island] = Network(island)
+    return _networks[island]
+
+
+def ptdf(island: Island, failed: tuple[int, ...] = ()) -> Ptdf:
+    network, buses = Network(island, failed) if failed else network_of(island), len(island.buses)
+    fix = "Use clear or clear_scenarios, which need no such matrix."
+    require_memory(24 * buses * (buses + len(island.lines)), f"the PTDF matrix of {buses:,} buses", fix)
+    factors = network.flows(np.eye(buses))
+    factors[np.abs(factors) < 1e-13] = 0
+    return Ptdf(factors, network.loop_flow, network.blocked)
+
+
+def grid_of(island: Island) -> Grid:
+    """The network in the form that the kernel takes. A random rating is left to each scenario."""
+    network = network_of(island)
+    solver, lines = network.solver, np.zeros(len(network.ends), LINE)
+    lines["start"], lines["end"], lines["susceptance"] = *network.ends.T, network.susceptance
+    pivots = 1 / solver.U.diagonal()
+    fixed = [
+        np.inf if line.capacity is None or isinstance(line.capacity, Distribution) else line.capacity
+        for line in island.lines
+    ]
+    return Grid(
+        areas=int(island.area.max()) + 1,
+        area=island.area,
+        demand_slope=np.bincount(island.load_bus, island.linear_demand[1], len(island.buses)).astype(float),
+        row_order=solver.perm_r.astype(INDEX),
+        column_order=solver.perm_c.astype(INDEX),
+        forward=_eliminations(sparse.tril(solver.L, -1), 1),
+        pivots=pivots,
+        backward=_eliminations(sparse.triu(sparse.diags_array(pivots) @ solver.U, 1), -1),
+        lines=lines,
+        factors=network.given,
+        loop_flow=network.loop_flow,
+        limit=np.minimum(fixed, island.limit_ceiling),
+    )
+
+
+def _eliminations(triangle: Any, direction: int) -> Array:
+    """The steps of a triangular solve. Those that do not wait for each other come together, so that they overlap."""
+    triangle = sparse.coo_array(triangle)
+    order = np.argsort(direction * triangle.col, kind="stable")
+    depth = [0] * triangle.shape[0]
+    for target, source in zip(triangle.row[order].tolist(), triangle.col[order].tolist(), strict=True):
+        depth[target] = max(depth[target], depth[source] + 1)
+    order = order[np.argsort(np.array(depth)[triangle.col[order]], kind="stable")]
+    steps = np.zeros(len(order), ELIMINATION)
+    steps["target"], steps["source"], steps["factor"] = triangle.row[order], triangle.col[order], triangle.data[order]
+    return steps
+
+
+def _last_links(ends: Array, failed: tuple[int, ...]) -> list[int]:
+    """The fewest failed lines that would keep the network connected."""
+    parts, links = nx.utils.UnionFind(), []
+    for line in [*(line for line in range(len(ends)) if line not in failed), *failed] if failed else ():
+        start, end = ends[line].tolist()
+        if parts[start] != parts[end]:
+            parts.union(start, end)
+            links.append(line)
+    return [line for line in links if line in failed]
