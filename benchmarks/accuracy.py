@@ -30,7 +30,7 @@ def by_grid() -> None:
 def tight() -> None:
     print("\n| Market | Status | Regret | Upper bound | Cells | CPU seconds |\n|---|---|---:|---:|---:|---:|")
     for name in sfe_opt.examples():
-        if not (market := sfe_opt.load(name)).lines:
+        if not ((market := sfe_opt.load(name)).lines or market.links):
             start = time.process_time()
             result = sfe_opt.solve(market, tolerance=1e-6)
             regret, bound = result.certificate.worst_regret, max(result.certificate.upper_bound.values())

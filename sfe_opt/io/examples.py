@@ -1,5 +1,6 @@
 """The market and study files that ship with the package."""
 
+import tomllib
 from pathlib import Path
 
 from sfe_opt.common import InputError, suggest
@@ -58,8 +59,14 @@ def chosen(names: tuple[str, ...]) -> dict[str, Path]:
     return {name: known[name] for name in names or bundled()}
 
 
+def _with_tables(path: Path) -> list[Path]:
+    """The file and the tables that it names, which lie beside it."""
+    parts = tomllib.loads(path.read_text(encoding="utf-8")).values()
+    return [path, *(path.with_name(part["file"]) for part in parts if isinstance(part, dict) and "file" in part)]
+
+
 def copy(paths: list[Path], folder: Path) -> None:
-    contents = {path.name: path.read_bytes() for path in paths}
+    contents = {file.name: file.read_bytes() for path in paths for file in _with_tables(path)}
     for name, content in contents.items():
         target = folder / name
         if target.is_file() and target.read_bytes() != content:
