@@ -111,3 +111,33 @@ def unequal_contracts(seed: int) -> Market:
     market, rng = _smaller(seed, 5)
     contracts = [{"firm": u.name, "quantity": u.capacity * rng.uniform(0, 0.6), "strike": 40} for u in market.units]
     return market.replace(contracts=contracts)
+
+
+def many_units(seed: int) -> Market:
+    """2,000 units of 10 unequal firms at one bus. Half have flat costs."""
+    rng = np.random.default_rng([6, seed])
+    owners = rng.choice(10, 2000, p=rng.dirichlet(np.full(10, 8.0)))
+    return _crowded(rng, owners, capacity=rng.uniform(10, 90, 2000), is_rising=rng.random(2000) < 0.5)
+
+
+def many_firms(seed: int) -> Market:
+    """1,000 firms at one bus, each with one unit of rising cost. The largest are 100 times the smallest."""
+    rng = np.random.default_rng([7, seed])
+    return _crowded(rng, np.arange(1000), capacity=10 ** rng.uniform(1, 3, 1000), is_rising=np.full(1000, True))
+
+
+def _crowded(rng: np.random.Generator, owners: np.ndarray, capacity: np.ndarray, is_rising: np.ndarray) -> Market:
+    """Demand runs from 30% to 95% of capacity at a price of 50, where its elasticity is about 0.1."""
+    entry, rise = rng.uniform(10, 90, len(owners)), is_rising * rng.uniform(2, 20, len(owners))
+    units = [
+        {
+            "name": f"G{i + 1}",
+            "firm": f"F{owner + 1}",
+            "capacity": capacity[i],
+            "marginal_cost": [entry[i], rise[i] / capacity[i]],
+        }
+        for i, owner in enumerate(owners)
+    ]
+    total = capacity.sum()
+    load = {"shock": uniform(0.36 * total, 1.01 * total), "slope": 0.06 * total / 50}
+    return Market(price_cap=1000, units=units, loads=[load])
