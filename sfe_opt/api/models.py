@@ -6,9 +6,8 @@ from typing import Any
 import numpy as np
 
 from sfe_opt.api.additions import Addition, amended
-from sfe_opt.api.scenarios import checked_shocks, given_scenarios
+from sfe_opt.api.given import given_scenarios
 from sfe_opt.common import Array, InputError, suggest
-from sfe_opt.dispatch.scenarios import median_scenario
 from sfe_opt.formulations.bilevel import read_offers
 from sfe_opt.formulations.dispatch import build_dispatch
 from sfe_opt.formulations.equilibrium import EquilibriumModel
@@ -26,25 +25,19 @@ from sfe_opt.methods.pool_surroundings import clearing_probability, flat_surroun
 _LEAST_WEIGHT = 0.03
 
 
-def dispatch_model(market: MarketLike, offers: OffersLike | None = None, *, shocks: Any = None) -> Any:
+def dispatch_model(
+    market: MarketLike, offers: OffersLike | None = None, *, shocks: Any = None, availability: Any = None
+) -> Any:
     """The operator's problem in one scenario. After a solve, `model.dual[model.balance[bus]]` is a price.
 
-    Offers default to costs. `shocks` has one value for each load, and defaults to their medians.
+    Offers default to costs. `shocks` has one value for each load, and defaults to their medians. `availability`
+    maps units or profiles to a share of capacity; at zero a unit is out. Other profiles take their means.
     """
     market = as_market(market)
-    checked, islands = as_offers(market, offers), islands_of(market)
-    table = None if shocks is None else checked_shocks(islands, shocks)
-    if table is not None and len(table) > 1:
+    checked, parts = as_offers(market, offers), given_scenarios(market, shocks, availability)
+    if len(parts[0][1]) > 1:
         raise InputError("the model holds one scenario. Give one row, or use clear_scenarios.", "shocks")
-    parts = [
-        (
-            island,
-            on_island(island, checked),
-            median_scenario(island) if table is None else given_scenarios(island, table),
-        )
-        for island in islands
-    ]
-    return build_dispatch(parts)
+    return build_dispatch([(island, on_island(island, checked), scenario) for island, scenario in parts])
 
 
 def firm_model(
