@@ -135,15 +135,12 @@ class Game:
         )
 
     def _entry(self, plant: Plant, cost: float) -> float:
-        """Selling below cost pays only a net buyer, or a firm that moves its own price elsewhere.
-
-        On a large network the latter is ruled out, which makes the model much smaller.
-        """
+        """Selling below cost pays only a net buyer, or a firm that moves its own price elsewhere."""
         island = self.island
         others = [unit for unit in island.units if unit.firm == plant.firm and not unit.strategic]
         sold = plant.cost.curve.quantity_at(cost, "left") + sum(unit.min_output for unit in others)
         is_seller = sold >= max(island.contracted[plant.firm].sum(), 0)
-        is_seller &= len(self.sites[plant.firm]) == 1 or island.is_large
+        is_seller &= len(self.sites[plant.firm]) == 1
         entry, rule = cost if is_seller else self.bottom, plant.restriction
         if rule:
             forced = (

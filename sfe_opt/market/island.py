@@ -223,15 +223,6 @@ class Island:
         return sum(max(unit.capacity, 0) - min(unit.min_output, 0) for unit in self.units) or 1.0
 
     @property
-    def is_large(self) -> bool:
-        """Whether it is a network with so many plants that the methods economise."""
-        return not self.is_pool and len(self.plants) > 12
-
-    @property
-    def is_very_large(self) -> bool:
-        return self.is_large and len(self.plants) > 30
-
-    @property
     def samples(self) -> int:
         """The number of scenarios in a sample. By default a larger network, which is slower, takes fewer."""
         effort = len(self.buses) * len(self.plants)

@@ -1,4 +1,4 @@
-"""The default method: solve the stacked first-order conditions on ever better grids, until certified."""
+"""The complementarity method: solve the stacked first-order conditions on ever better grids, until certified."""
 
 from collections.abc import Iterator
 from copy import copy
@@ -50,19 +50,6 @@ _NETWORK_STAGES = (
     Stage(64, 10, 0.02, damping=0.35, concede=True),
     Stage(56, 8, 0.03, damping=0.7, restart=True),
     Stage(72, 10, 0.01, damping=0.3),
-)
-_LARGE_NETWORK_STAGES = (
-    Stage(40, 2, 0.1, certify=False),
-    Stage(60, 3, 0.03, damping=0.8, certify=False),
-    Stage(70, 5, 0.03, damping=0.7, certify=False),
-    Stage(70, 10, 0.03, damping=0.6),
-    Stage(70, 10, 0.03, damping=0.6, concede=True),
-    Stage(76, 10, 0.02, damping=0.4),
-)
-_VERY_LARGE_NETWORK_STAGES = (
-    Stage(36, 2, 0.1, certify=False),
-    Stage(44, 3, 0.03, damping=0.8, certify=False),
-    Stage(50, 10, 0.03, damping=0.6),
 )
 
 
@@ -120,10 +107,8 @@ def _candidates(game: Game, stages: list[Stage], run: Run) -> Iterator[Solution]
 
 
 def _stages(game: Game) -> tuple[Stage, ...]:
-    if game.island.is_very_large:
-        return _VERY_LARGE_NETWORK_STAGES
     if not game.island.is_pool:
-        return _LARGE_NETWORK_STAGES if game.island.is_large else _NETWORK_STAGES
+        return _NETWORK_STAGES
     is_tight = game.island.market.solve.tolerance < TIGHT
     if len(game.blocks) >= MANY_BLOCKS and not game.peak:
         return _CROWDED_POOL_STAGES[:2] + _CROWDED_REFINING_STAGES * is_tight + _CROWDED_POOL_STAGES[2:]

@@ -10,7 +10,6 @@ from sfe_opt.market.offer import Offer, shared_knots
 
 MANY_BLOCKS = 40
 _GROWTH = 0.3  # How fast cell widths may grow with distance.
-_GROWTH_WHERE_RARE = 0.7  # The same on a large network, at prices that rarely occur.
 _FINEST = 1e-7  # Of the price range.
 _FINEST_ON_NETWORKS = 2e-5  # Well above the width that the clearing gives to a block.
 _FINEST_BY_DISTANCE = 3e-4  # Of the distance to the nearest anchor, so that a jump cannot swallow the grid.
@@ -56,7 +55,7 @@ def first_grid(game: Game, cells: int) -> Array:
     scale = np.clip(spread / 4, 1e-3 * reach, reach) if spread else reach * 0.1 ** min(len(curves) * 0.6, 5)
     edges = fixed[0] + np.geomspace(scale, scale + reach, cells + 1) - scale
     edges[[0, -1]] = fixed[[0, -1]]
-    return _place(game, edges, np.ones(cells), np.full(cells, _GROWTH), cells)
+    return _place(game, edges, np.ones(cells), cells)
 
 
 def grid_through(game: Game, offers: Sequence[Offer]) -> Array:
@@ -89,32 +88,27 @@ def adapted_grid(game: Game, prices: Array, supply: Array, probability: Array, c
     length = np.linalg.norm(rises, axis=0)
     # A bend matters most where the market clears, or near there.
     often = np.convolve(np.pad(likely / np.maximum(rises.sum(axis=0), 1e-9), 2), np.ones(5))[4:-4] > 0
-    passed = np.cumsum(probability)[wide] / max(probability.sum(), 1e-12)
     if not game.island.is_pool:
+        passed = np.cumsum(probability)[wide] / max(probability.sum(), 1e-12)
         # Cells are dear on a network, and those below every likely price matter least.
         detail = np.where(passed < _UNLIKELY, 0.1, 1)
         length, bend = length * detail, bend * detail
     parts = [(0.15, np.sqrt(width)), (0.15, length), (0.25, bend), (0.2, likely), (0.25, bend * often)]
-    growth = np.full(len(wide), _GROWTH)
-    if game.island.is_large:
-        rare = (passed < _UNLIKELY) | (np.append(0, passed[:-1]) > 1 - _UNLIKELY)
-        growth[rare] = _GROWTH_WHERE_RARE
-        parts = [(0.03, np.sqrt(width)), (0.15, length), (0.15, bend), (0.67, np.sqrt(likely * width) * ~rare)]
     if len(game.blocks) >= MANY_BLOCKS:
         # Among n equal costs, offers start as the nth root of the mark-up, which needs geometric cells.
         parts.append((0.7, np.diff(np.log(edges - edges[0] + 10 * _finest(game) * game.span))))
     need = sum(share * part / part.sum() for share, part in parts if part.sum() > 1e-6)
-    return _place(game, edges, np.asarray(need), growth, cells)
+    return _place(game, edges, np.asarray(need), cells)
 
 
-def _place(game: Game, edges: Array, need: Array, growth: Array, cells: int) -> Array:
+def _place(game: Game, edges: Array, need: Array, cells: int) -> Array:
     """Spread knots in proportion to each old cell's `need`, with smooth widths, keeping the anchors."""
     fixed = anchors(game)
     pieces = np.concatenate([[0], 2.0 ** np.arange(-12, -3), np.arange(1, 8) / 8, 1 - 2.0 ** np.arange(-12, -3)])
     fine = np.unique(np.concatenate([(edges[:-1, None] + np.diff(edges)[:, None] * pieces).ravel(), fixed]))
     middle = (fine[1:] + fine[:-1]) / 2
     wanted = (np.diff(edges) / need)[np.clip(np.searchsorted(edges, middle) - 1, 0, len(need) - 1)]
-    room = np.interp(middle, edges, np.append(0, np.cumsum(growth * np.diff(edges))))
+    room = _GROWTH * (middle.clip(edges[0], edges[-1]) - edges[0])
     finest = _finest(game) * game.span + _FINEST_BY_DISTANCE * np.abs(middle[:, None] - fixed).min(axis=1)
     scale = need.sum() / cells
     for _ in range(4 if game.island.is_pool else 2):

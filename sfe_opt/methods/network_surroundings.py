@@ -11,7 +11,7 @@ from sfe_opt.methods.stress import stressed_sample
 from sfe_opt.methods.tally import Tally, spread_firms, tally
 from sfe_opt.methods.weights import with_tails
 
-_SAMPLES = 16384  # On all but very large networks, since solving the model takes longer than clearing them.
+_SAMPLES = 16384  # So many, since solving the model takes longer than clearing them.
 _ENOUGH = 60.0  # Effective scenarios in a cell for a spread of one cell.
 _SPREAD = (0.5, 4.0)  # The least and the most, in cells.
 _NEWEST = 0.7  # The share of a new sample in the mean. A longer memory lags, and the rounds then cycle.
@@ -29,9 +29,7 @@ class NetworkEstimate:
     def update(self, supply: Array, draw: int) -> None:
         """Add a new sample, cleared at these offers."""
         game, island = self.game, self.game.island
-        scenarios = stressed_sample(
-            island, island.market.solve.samples or _SAMPLES // (4 if island.is_very_large else 1), draw
-        )
+        scenarios = stressed_sample(island, island.market.solve.samples or _SAMPLES, draw)
         supply = self._blurred(supply)
         fresh = tally(game, self.prices, supply, scenarios)
         self._now = self._now.mixed(1 - _NEWEST, fresh, _NEWEST) if self._now else fresh

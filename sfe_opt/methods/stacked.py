@@ -18,7 +18,7 @@ from sfe_opt.solvers.solver import Solver
 # The reformulation, how far inward to start, and the starting product. Later ones are fallbacks.
 _ATTEMPTS = (("penalty", 0.3, 1e-4), ("central-path", 0.5, 1e-4), ("penalty", 0.9, 1e-2))
 TIGHT = 1e-4  # A tolerance on regret below this needs finer grids and a lower barrier.
-_OPTIONS = {"tol": 1e-9, "nlp_scaling_method": "none"}
+_OPTIONS = {"tol": 1e-9, "nlp_scaling_method": "none", "max_iter": 100}
 
 
 @dataclass(frozen=True)
@@ -43,32 +43,30 @@ def _is_crowded(game: Game) -> bool:
 
 def _full_by(game: Game, start: Array) -> Array | None:
     """Among many firms most are full long before the cap. Their unknowns end a little after that knot."""
-    if not (_is_crowded(game) or game.island.is_large):
+    if not _is_crowded(game):
         return None
     return (start < start[:, -1:] * (1 - 1e-3)).sum(axis=1) + start.shape[1] // 12 + 2
 
 
-def _attempts(game: Game, solver: Solver) -> list[tuple[str, float, float]]:
+def _attempts(solver: Solver) -> list[tuple[str, float, float]]:
     """A chosen reformulation is the only one used. A solver that branches gains nothing from another start."""
     if solver.is_global:
         return [(solver.reformulation or "disjunctive", *_ATTEMPTS[0][1:])]
-    attempts = _ATTEMPTS[: 2 if game.island.is_large else None]
-    return [(solver.reformulation or name, room, gap) for name, room, gap in attempts]
+    return [(solver.reformulation or name, room, gap) for name, room, gap in _ATTEMPTS]
 
 
 def _solve(game: Game, prices: Array, surroundings: Surroundings, start: Array, solver: Solver) -> Step:
     stacked = EquilibriumModel(game, prices, surroundings, _full_by(game, start))
     problem = read_problem(stacked.model)
-    limit = 60 if game.island.is_large else 100
     # AMD, in its form for dense rows if there are many blocks. The automatic choice costs more than it saves.
     ordering = {"mumps_pivot_order": 6 if len(game.blocks) >= MANY_BLOCKS else 0}
     # Among many firms, offers are almost full at mark-ups so small that the usual barrier would outweigh them.
     accuracy = {"tol": 1e-12} if _is_crowded(game) or game.island.market.solve.tolerance < TIGHT else {}
     steps, iterations, failure = [], 0, None
-    for reformulation, room, gap in _attempts(game, solver):
+    for reformulation, room, gap in _attempts(solver):
         stacked.start_from(start, room, gap)
         try:
-            tuning = {**_OPTIONS, "mu_init": gap, "max_iter": limit, **ordering, **accuracy}
+            tuning = {**_OPTIONS, "mu_init": gap, **ordering, **accuracy}
             report = run_solver(problem, replace(solver, reformulation=reformulation), tuning)
         except SolverError as error:
             failure = error

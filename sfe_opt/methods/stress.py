@@ -19,7 +19,7 @@ def stressed_sample(island: Island, count: int, draw: int) -> Scenarios:
     """
     ordinary = sample(island, count, Stream.SOLVE, draw)
     rng = np.random.default_rng([island.market.solve.seed, Stream.SOLVE, draw])
-    rare = ordinary[rng.choice(len(ordinary), count // (16 if island.is_large else 4), p=ordinary.weight)]
+    rare = ordinary[rng.choice(len(ordinary), count // 4, p=ordinary.weight)]
     net = Curves(island, island.at_cost()).net
     reach = (np.arange(len(rare)) + rng.random()) / len(rare) * (1 + _BEYOND)
     pattern = ordinary.weight @ np.abs(ordinary.shock) + 1e-12 * island.size

@@ -1,4 +1,4 @@
-"""Keep a network's model sparse, by freezing the weakest links between nodes at the current offers."""
+"""Keep a network's model sparse, by freezing the weakest couplings between nodes at the current offers."""
 
 from dataclasses import replace
 
@@ -8,25 +8,24 @@ from sfe_opt.common import Array
 from sfe_opt.formulations.game import Game
 from sfe_opt.formulations.surroundings import Surroundings
 
-_LINKS = 12  # For each node and cell.
+_COUPLINGS = 12  # For each node and cell.
 _NEAR = 2  # Cells.
 
 
 def thinned(game: Game, prices: Array, supply: Array, around: Surroundings) -> Surroundings:
     """Surroundings with the same conditions at these offers, so a fixed point of the rounds is unchanged.
 
-    Freezing a link to a nearby price would amplify ripples, so such a link acts on the same cell instead,
+    Freezing a coupling to a nearby price would amplify ripples, so such a coupling acts on the same cell instead,
     and only the difference is frozen.
     """
-    if around.apart is None or around.together is None or around.apart[0, 0].size <= _LINKS:
+    if around.apart is None or around.together is None or around.apart[0, 0].size <= _COUPLINGS:
         return around
     widths = np.diff(game.scaled(prices))
     per_width = np.divide(1, widths, out=np.zeros_like(widths), where=widths > 0)
     place = np.cumsum(widths > 0)
     near = ((np.abs(place[:, None] - place) <= _NEAR) & (widths > 0)[:, None])[:, None, :]
     rows = around.apart.reshape(*around.apart.shape[:2], -1)
-    links = 0 if game.island.is_very_large else _LINKS  # With none, each cell is tied only to its neighbours.
-    weak = around.apart <= np.partition(rows, -links - 1)[:, :, -links - 1, None, None]
+    weak = around.apart <= np.partition(rows, -_COUPLINGS - 1)[:, :, -_COUPLINGS - 1, None, None]
 
     def moved(means: Array) -> Array:
         return (means * (weak & near)).sum(axis=3).transpose(0, 2, 1)
