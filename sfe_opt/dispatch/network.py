@@ -39,6 +39,7 @@ class Network:
         physical = [line for line in island.lines if line.ptdf is None]
         self.ends = np.array([(index[line.from_bus], index[line.to_bus]) for line in physical], int).reshape(-1, 2)
         self.susceptance = np.array([1 / (line.reactance or np.inf) for line in physical])
+        typical = np.median(np.abs(self.susceptance)) if physical else 1
         self.blocked = np.zeros(len(island.lines), dtype=bool)
         self.blocked[_last_links(self.ends, failed)] = True
         self.susceptance[[line for line in failed if not self.blocked[line]]] = 0
@@ -53,7 +54,7 @@ class Network:
         self._flow_by_angle = sparse.diags_array(self.susceptance) @ incidence
         # Tying a bus to the ground makes it the slack, and leaves the matrix square.
         ground = np.ones(buses) if not physical else np.zeros(buses)
-        ground[np.unique(island.area, return_index=True)[1]] = np.median(np.abs(self.susceptance)) if physical else 1
+        ground[np.unique(island.area, return_index=True)[1]] = typical
         matrix = (incidence.T @ self._flow_by_angle + sparse.diags_array(ground)).tocsc()
         try:
             self.solver = splu(matrix, "MMD_AT_PLUS_A", diag_pivot_thresh=0.01, options={"SymmetricMode": True})
