@@ -10,7 +10,7 @@ import cyipopt
 
 import sfe_opt
 from rivals.measure import Row, timed
-from sfe_opt.methods import iterate, repair
+from sfe_opt.methods import iterate, pace
 
 MARKETS = ("three-rising-costs", "three-capacities", "england-wales-five", "england-wales-1998", "two-bus", "triangle")
 
@@ -33,8 +33,7 @@ def _seconds(name: str) -> Counter:
     with (
         mock.patch.object(cyipopt, "Problem", Problem),
         mock.patch.object(iterate, "solve_stacked", counted("models", iterate.solve_stacked)),
-        mock.patch.object(iterate, "audit", counted("certificate", iterate.audit)),
-        mock.patch.object(repair, "audit", counted("certificate", repair.audit)),
+        mock.patch.object(pace.Pace, "audit", counted("certificate", pace.Pace.audit)),
     ):
         spent["all"] = timed(lambda: sfe_opt.solve(name, solver="cyipopt"), warm_up=False).seconds
     return spent

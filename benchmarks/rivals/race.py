@@ -14,8 +14,7 @@ from threadpoolctl import threadpool_limits
 import sfe_opt
 from rivals.measure import Row, timed
 from sfe_opt import Market, Offer, SolverError
-from sfe_opt.certificate.audit import audit, examine
-from sfe_opt.certificate.valuation import Valuer
+from sfe_opt.certificate.audit import Examiner, audit
 from sfe_opt.inputs import on_island
 from sfe_opt.market.island import islands_of
 
@@ -42,8 +41,8 @@ def reaches(market: Market, offers: Offers, regret: float) -> bool:
     bounds = audit(island, profile)
     if not regret < bounds.worst <= _LOOSEST_BOUND * regret:
         return bounds.worst <= regret
-    valuer, firm = Valuer(island), bounds.worst_firm
-    if examine(valuer, valuer(profile), profile, firm, 0.0).gain > regret * bounds.yardstick(firm):
+    firm = bounds.worst_firm
+    if Examiner(island, profile).findings([firm], [0.0])[0].gain > regret * bounds.yardstick(firm):
         return False
     return sfe_opt.verify(market, offers, tolerance=regret).status == "equilibrium"
 
