@@ -20,10 +20,11 @@ from sfe_opt.dispatch.kernel.flows import (
     slot_of,
     stiffness_between,
 )
-from sfe_opt.dispatch.kernel.system import factorise, solve, spread
+from sfe_opt.dispatch.kernel.system import factorise, find_step, spread
 from sfe_opt.dispatch.kernel.walk import move_columns, search
 
 _TOLERANCE = 1e-12  # Of the load and the injections.
+_NEGLIGIBLE = 1e-3  # Tolerances: the size of rounding.
 _OVERLOAD = 100  # Tolerances. Below this, a line that repeats a binding one does not join.
 _MOST_STEPS = 500  # And as many again for every ten rows.
 
@@ -126,9 +127,7 @@ def _length(vector: Array) -> float:
 def _step(grid: Grid, book: Book, work: Work) -> None:
     counts, step = work.counts[0], work.step
     factorise(grid, book, work)
-    for i in range(counts.rows):
-        step[i] = -work.residual[i]
-    solve(work, step)
+    find_step(work, _NEGLIGIBLE * counts.tolerance)
     spread(work, step, work.move)
     descent, curvature, leaving = 0.0, 0.0, -1
     longest = 2 * book.span * len(work.move) / max(_length(work.move), 1e-12 * _length(step[: counts.rows]))

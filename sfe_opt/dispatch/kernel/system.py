@@ -68,6 +68,29 @@ def solve(work: Work, right: Array) -> None:
     for i in range(size):
         for k in range(i + 1, size):
             right[k] -= upper[i, k] * right[i]
+    _substitute_back(work, right)
+
+
+@inlined
+def find_step(work: Work, negligible: float) -> None:
+    """Set `work.step` to remove `work.residual`, after taking out of that what is negligible in any direction.
+
+    Where nothing responds to a price, the ridge would turn such a trace into a move that misleads the line search.
+    """
+    size, upper, step = work.counts[0].rows, work.upper, work.step
+    for i in range(size):
+        step[i] = -work.residual[i]
+    for i in range(size):
+        if abs(step[i]) < negligible:
+            work.residual[i], step[i] = work.residual[i] + step[i], 0.0
+        for k in range(i + 1, size):
+            step[k] -= upper[i, k] * step[i]
+    _substitute_back(work, step)
+
+
+@inlined
+def _substitute_back(work: Work, right: Array) -> None:
+    size, upper = work.counts[0].rows, work.upper
     for i in range(size - 1, -1, -1):
         value = right[i] / work.diagonal[i]
         for k in range(i + 1, size):

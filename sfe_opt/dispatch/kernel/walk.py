@@ -41,9 +41,9 @@ def search(book: Book, work: Work, descent: float, curvature: float, longest: fl
         at.rate, at.trial, at.entered = seen_by(book, j, work.move), at.piece, -1.0
         if at.slope > 0:
             curvature, lost = _added(curvature, lost, at.slope * at.rate**2)
-        room, speed = at.up if at.rate > 0 else at.down, abs(at.rate)
+        room, speed = max(at.up if at.rate > 0 else at.down, 0.0), abs(at.rate)
         if room < longest * speed:
-            events[count].time, events[count].column = max(room, 0.0) / speed, j
+            events[count].time, events[count].column = room / speed, j
             soonest = min(soonest, events[count].time)
             count += 1
     passed = 0.0
@@ -74,6 +74,8 @@ def move_columns(book: Book, work: Work, passed: float, beyond: float) -> None:
             width, at.slope, low, high = piece_of(book.knots, at.trial, at.most)
             at.piece, change = at.trial, at.rate * ((passed - at.entered) + beyond)
             at.quantity, at.up, at.down = (low, width, 0.0) if at.rate > 0 else (high, 0.0, width)
+        # In a long step, rounding of the length is wider than a block.
+        change = min(max(change, -at.down), at.up)
         at.quantity += at.slope * change
         at.up -= change
         at.down += change
