@@ -19,6 +19,7 @@ from sfe_opt.io.tables import csv_of
 from sfe_opt.market.market import Market, players_of
 from sfe_opt.market.offer import Offers
 from sfe_opt.methods.solution import Round
+from sfe_opt.report.conditions import conditions_of
 from sfe_opt.report.market_page import market_page
 from sfe_opt.report.notebook import framed
 from sfe_opt.report.plots import plot_history, plot_offers, png_of
@@ -80,6 +81,10 @@ class Result:
     def lines(self) -> pd.DataFrame:
         return self._table("lines")
 
+    @property
+    def links(self) -> pd.DataFrame:
+        return self._table("links")
+
     def _table(self, name: str) -> pd.DataFrame:
         if self.expected is None:
             return pd.DataFrame(index=pd.Index([], name=TABLE_INDEX[name]))
@@ -90,7 +95,8 @@ class Result:
         head = "\n".join([f"Status: {self.status}. {self.message}", *self.notes])
         if self.expected is None:
             return head
-        return f"{head}\n\n{outcome_summary(self.expected, self.at_cost, self.certificate)}"
+        basis = "\n".join([f"Method: {self.method}."] * bool(self.method) + conditions_of(self.market))
+        return "\n\n".join(filter(None, [head, basis, outcome_summary(self.expected, self.at_cost, self.certificate)]))
 
     def plot(self, ax: "Axes | None" = None) -> "Figure":
         """Offers against marginal costs, with any better offer that the certificate found."""

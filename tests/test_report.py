@@ -17,6 +17,8 @@ from sfe_opt import Market, Offer, Result
 from sfe_opt.api.family import Family
 from sfe_opt.market.profile import offers_at_cost
 from sfe_opt.report.layout import positions
+from sfe_opt.report.offer_charts import OfferCharts
+from sfe_opt.report.plots import plot_offers
 from sfe_opt.report.prices import pooled_percentiles
 from sfe_opt.report.study_page import study_page
 
@@ -82,9 +84,28 @@ def every_rule():
     return verified(market)
 
 
+def zonal():
+    """Wind sends 8 or 10, of which 90% arrives. Gas, at 1 + 2 * 15 = 31, meets the rest of a load of 20."""
+    hours = ["2030-01-01 00:00", "2030-01-01 01:00"]
+    units = [
+        unit("Wind", 32, 0, bus="a", technology=AWKWARD[0], strategic=False),
+        unit("Gas", 50, 1, bus="b", technology="=gas", uses={AWKWARD[1]: 2}, strategic=False),
+        unit("Spare", 5, 90, bus="b", availability=0.5, outage_probability=0.1, strategic=False),
+    ]
+    market = Market(
+        price_cap=100,
+        units=units,
+        links=[{"name": AWKWARD[0], "from": "a", "to": "b", "capacity": 10, "loss": 0.1}],
+        scenarios={"time": hours, "b": [20, 20]},
+        availability={"time": hours, "Wind": [0.25, 0.5]},
+        fuel_prices={"time": hours, AWKWARD[1]: [10, 20]},
+    )
+    return verified(market)
+
+
 RESULTS = {
     build.__name__: cache(build)
-    for build in (certified, approximate, failed, awkward, ptdf, many_firms, many_buses, every_rule)
+    for build in (certified, approximate, failed, awkward, ptdf, many_firms, many_buses, every_rule, zonal)
 }
 
 
@@ -197,6 +218,61 @@ def test_the_map_colours_buses_by_price_and_lines_by_congestion():
     assert {(width == "1.5", share == "0%") for width, share in lines} == {(True, True), (False, False)}
     assert page("many_buses").count("<circle") == 2 * 118
     assert "2 islands" in text(page("awkward"), "network")
+
+
+def test_links_and_technologies_are_in_the_files(tmp_path):
+    result = RESULTS["zonal"]()
+    result.save(tmp_path)
+    assert sfe_opt.load_result(tmp_path) == result
+    expected = {"flow": 9, "binding": 0.5, "lost": 0.9, "rent": 0.5 * 10 * 0.9 * 31}
+    for links in (result.links, pd.read_csv(tmp_path / "links.csv", index_col="link")):
+        assert links.loc[AWKWARD[0], list(expected)].to_dict() == pytest.approx(expected)
+    assert list(pd.read_csv(tmp_path / "units.csv")["technology"].fillna("")) == [AWKWARD[0], "'=gas", ""]
+    assert "technology" not in [*result.firms, *RESULTS["certified"]().units]
+    assert failed().links.empty
+
+
+def test_links_technologies_and_conditions_are_shown():
+    markup, summary = page("zonal"), " ".join(RESULTS["zonal"]().summary().split())
+    assert "island" not in text(markup)
+    assert f"Link {AWKWARD[0]}: at its limit 50% of the time, mean flow 9" in text(markup, "network")
+    assert f"{AWKWARD[0]} 50% 50% a b 9 139.5 0.9" in text(markup, "network")
+    assert f"{AWKWARD[0]} 9 0.9 139.5 0.5 0.5" in summary
+    for shown in (text(markup, "technologies"), summary):
+        assert "=gas 11.9 11.9" in shown
+    for shown in (text(markup, "assumptions"), summary):
+        assert "from 2030-01-01 00:00 to 2030-01-01 01:00" in shown
+        assert f"mean prices: {AWKWARD[1]} 15." in shown
+        assert "varies by scenario for 1 unit, and is fixed below capacity for 1 unit" in shown
+        assert "1 unit (10% of the time)" in shown
+
+
+def test_the_method_used_is_named():
+    result = dataclasses.replace(RESULTS["certified"](), market=duopoly(solve={"method": "auto"}), method="gradient")
+    assert "Method: gradient." in result.summary()
+    assert "The gradient method was used, chosen automatically" in text(unframed(result), "assumptions")
+    assert "<dt>method</dt><dd>gradient</dd>" in unframed(result)
+
+
+def test_costs_are_drawn_with_fuel_and_without_capacity_that_is_never_available():
+    result = RESULTS["zonal"]()
+    assert [line.get_xydata()[-1].tolist() for line in result.plot().axes[0].lines[::2]] == [
+        [16, 0],
+        [50, 31],
+        [2.5, 90],
+    ]
+    chart = OfferCharts(result.market, result.offers, result.expected).whole_market()
+    paths = {mark.tip: mark.path for mark in chart.marks}
+    assert paths["marginal cost"] == paths["offer"]
+
+
+def test_many_units_are_drawn_by_firm():
+    units = [unit(f"G{n}", 1, n, firm=f"F{n % 2}") for n in range(12)] + [unit("Sun", 9, 0, strategic=False)]
+    market = duopoly(units=units, price_cap=50)
+    better = {"G1": Offer([30, 30], [0, 1])}
+    axes = plot_offers(market, offers_at_cost(market), better, None, "", None).axes[0]
+    assert [label.get_text() for label in axes.get_legend().get_texts()][:3] == ["F0", "F1", "offer"]
+    assert [line.get_xydata()[-1].tolist() for line in axes.lines] == [[6, 10], [6, 10], [6, 11], [6, 11], [6, 30]]
 
 
 @pytest.mark.parametrize("size", [3, 12, 450])

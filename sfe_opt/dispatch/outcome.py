@@ -106,14 +106,16 @@ def expected_outcome(islands: Sequence[Island], offers: Offers) -> Outcome:
     percentiles = pd.DataFrame(joined("percentiles"), buses.index, _PERCENTS)
 
     owned = [(u, island.buses[b]) for island in islands for u, b in zip(island.units, island.unit_bus, strict=True)]
-    owners = {"firm": [unit.firm for unit, _ in owned], "bus": [bus for _, bus in owned]}
+    owners: dict[str, list[str | None]] = {"firm": [unit.firm for unit, _ in owned], "bus": [bus for _, bus in owned]}
+    if any(unit.technology for unit in market.units):
+        owners["technology"] = [unit.technology for unit, _ in owned]
     keys = ("output", "revenue", "cost", "tax", "margin")
     units = table("units", [unit.name for unit, _ in owned], owners, *keys).loc[[u.name for u in players_of(market)]]
     saving = units["tax"].sum() if market.settlement == "pay-as-bid" else 0.0
     if market.settlement == "pay-as-bid":
         units["revenue"], units["tax"] = units["revenue"] - units["tax"], 0.0
     units["profit"] = units["revenue"] - units["cost"] - units["tax"]
-    firms = units.drop(columns="bus").groupby("firm", sort=False).sum()
+    firms = units.groupby("firm", sort=False).sum(numeric_only=True)
     incomes = pd.Series(joined("contracts"), [firm for island in islands for firm in island.firms], dtype=float)
     firms.insert(len(keys), "contracts", incomes.groupby(level=0).sum().loc[firms.index].to_numpy())
     firms["profit"] += firms["contracts"]

@@ -23,7 +23,7 @@ _TOTALS = (
     *("mean_price", "served", "shed", "cost", "consumer_surplus", "producer_surplus"),
     *("congestion_rent", "tax", "congestion_probability", "welfare"),
 )
-_TEXT_COLUMNS = ("firm", "bus", "from", "to")
+_TEXT_COLUMNS = ("firm", "bus", "technology", "from", "to")
 _NO_LINKS = {"index": [], "columns": ["from", "to", "flow", "binding", "rent", "lost", "cost"], "data": []}
 
 

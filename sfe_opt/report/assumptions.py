@@ -8,13 +8,13 @@ from sfe_opt.market.record import Record
 from sfe_opt.report.tables import LISTED_ROWS, Table
 
 _LISTED_VALUES = 6
-_TABLES = ("units", "buyers", "loads", "lines", "contracts")
+_TABLES = ("units", "buyers", "loads", "lines", "links", "contracts")
 _CERTIFICATE_SETTINGS = ("tolerance", "seed", "samples")
 
 
 def settings_of(market: Market, method: str | None, solver: str | None) -> dict[str, str]:
     """The `[solve]` settings. Offers that no method computed depend only on those of the certificate."""
-    given = market.solve.model_dump(mode="json") | {"solver": solver}
+    given = market.solve.model_dump(mode="json") | {"method": method, "solver": solver}
     used = {key: value for key, value in given.items() if method or key in _CERTIFICATE_SETTINGS}
     return {key: _in_words(value) for key, value in used.items() if value is not None}
 

@@ -11,13 +11,23 @@ from sfe_opt.market.market import Market, buses_of, floor_of, players_of
 from sfe_opt.market.network import components
 from sfe_opt.market.offer import Offers
 from sfe_opt.report.assumptions import input_tables, settings_of
-from sfe_opt.report.money import changes, profit_chart, welfare_chart
+from sfe_opt.report.conditions import conditions_of
+from sfe_opt.report.money import changes, profit_chart, technology_chart, welfare_chart
 from sfe_opt.report.network_map import network_maps
 from sfe_opt.report.offer_charts import OfferCharts
 from sfe_opt.report.prices import duration_charts, family_chart
 from sfe_opt.report.render import render
 from sfe_opt.report.summary import family_range
-from sfe_opt.report.tables import Table, firm_table, network_tables, regret_table, totals_table
+from sfe_opt.report.tables import (
+    LISTED_ROWS,
+    Table,
+    firm_table,
+    link_table,
+    network_tables,
+    regret_table,
+    technology_table,
+    totals_table,
+)
 
 _DRAWN_DEVIATIONS = 6
 
@@ -49,13 +59,14 @@ def market_page(
         firms=len(charts.firms),
         strategic=len({unit.firm for unit in players_of(market) if unit.strategic}),
         buses=len(buses),
-        islands=len(components(buses, market.lines)),
+        islands=len(components(buses, [*market.lines, *market.links])),
         offer_charts=charts,
         certificate=certificate,
         regret=certificate and _regret(certificate, charts),
         figures=_figures(market, expected, at_cost) if expected and at_cost else None,
         method=method,
         settings=settings_of(market, method, solver),
+        conditions=conditions_of(market),
         inputs=input_tables(market),
         versions=versions,
     )
@@ -67,7 +78,9 @@ def _regret(certificate: Certificate, charts: OfferCharts) -> dict[str, Any]:
     margins = [(certificate.regret[f] - certificate.tolerance, 2 * certificate.sampling_error[f]) for f in ranked]
     return {
         "table": regret_table(
-            certificate, ranked, {firm: charts.change_in_words(firm, better[firm]) for firm in better}
+            certificate,
+            ranked,
+            {firm: charts.change_in_words(firm, better[firm]) for firm in list(better)[:LISTED_ROWS]},
         ),
         "charts": [charts.deviation(firm, better[firm]) for firm in list(better)[:_DRAWN_DEVIATIONS]],
         "gainers": sum(excess > 0 for excess, _ in margins),
@@ -89,6 +102,9 @@ def _figures(market: Market, expected: Outcome, at_cost: Outcome) -> dict[str, A
         "durations_by_bus": by_bus,
         "network": network_maps(market, expected, at_cost),
         "network_tables": network_tables(expected, at_cost),
+        "link_table": link_table(expected, at_cost),
+        "technology_chart": technology_chart(expected, at_cost),
+        "technology_table": technology_table(expected, at_cost),
         "welfare_chart": welfare_chart(expected, at_cost),
         "profit_chart": profit_chart(expected, at_cost),
         "totals_table": totals_table(expected, at_cost),

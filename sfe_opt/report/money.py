@@ -1,12 +1,14 @@
-"""Profits and welfare, beside those of the same market at cost."""
+"""Profits, outputs and welfare, beside those of the same market at cost."""
 
 import numpy as np
+import pandas as pd
 
 from sfe_opt.dispatch.outcome import Outcome
 from sfe_opt.report.chart import BLUE, GREY, INK, Axis, Chart, Key, axis_over
 from sfe_opt.report.render import number
+from sfe_opt.report.summary import by_technology
 
-_FIRMS = 10
+_ROWS = 10
 _SHARES = {
     "consumer_surplus": "Consumers",
     "producer_surplus": "Producers",
@@ -34,14 +36,23 @@ def welfare_chart(expected: Outcome, at_cost: Outcome) -> Chart:
 
 
 def profit_chart(expected: Outcome, at_cost: Outcome) -> Chart:
-    offered = expected.firms["profit"].nlargest(_FIRMS)
-    competitive = at_cost.firms["profit"][offered.index]
-    x = axis_over("Expected profit", [0, *offered, *competitive])
-    chart = Chart("Profit by firm", x, Axis.of_names("", list(offered.index)), named_rows=True)
+    return _largest("Profit by firm", "Expected profit", expected.firms["profit"], at_cost.firms["profit"])
+
+
+def technology_chart(expected: Outcome, at_cost: Outcome) -> Chart:
+    offered, competitive = (by_technology(outcome)["output"] for outcome in (expected, at_cost))
+    return _largest("Output by technology", "Expected output", offered, competitive)
+
+
+def _largest(description: str, label: str, offered: pd.Series, competitive: pd.Series) -> Chart:
+    offered = offered.nlargest(_ROWS)
+    competitive = competitive.reindex(offered.index, fill_value=0.0)
+    x = axis_over(label, [0, *offered, *competitive])
+    chart = Chart(description, x, Axis.of_names("", list(offered.index)), named_rows=True)
     keys = [Key("with offers at cost", "square", GREY), Key("with these offers", "dot", BLUE)]
-    for row, profits in enumerate(zip(competitive, offered, strict=True)):
-        chart.line(np.array(profits), np.full(2, row), "solid", GREY)
-        for key, profit in zip(keys, profits, strict=True):
-            chart.line(np.array([profit]), np.array([row]), key.style, key.colour, f"{number(profit)} {key.label}")
+    for row, values in enumerate(zip(competitive, offered, strict=True)):
+        chart.line(np.array(values), np.full(2, row), "solid", GREY)
+        for key, value in zip(keys, values, strict=True):
+            chart.line(np.array([value]), np.array([row]), key.style, key.colour, f"{number(value)} {key.label}")
     chart.keys += keys
     return chart

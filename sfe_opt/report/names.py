@@ -1,4 +1,4 @@
-"""Users' names where there is little room."""
+"""Users' names where there is little room, and counted nouns."""
 
 from unicodedata import east_asian_width
 
@@ -15,3 +15,7 @@ def shortened(name: str, columns: int) -> str:
         return name
     kept = (columns - 1) * len(name) // width
     return f"{name[: kept - kept // 3]}…{name[len(name) - kept // 3 :]}"
+
+
+def count(amount: int, noun: str, plural: str = "") -> str:
+    return f"{amount:,} {noun if amount == 1 else plural or noun + 's'}"

@@ -1,7 +1,7 @@
-"""The network, with buses coloured by price and lines by congestion."""
+"""The network, with buses coloured by price and lines and links by congestion."""
 
-from collections.abc import Sequence
-from typing import Any
+from collections.abc import Mapping, Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -24,12 +24,24 @@ _CONGESTION = (
 )
 
 
+class _Connection(NamedTuple):
+    buses: tuple[str, ...]
+    colour: str
+    width: float
+    is_link: bool
+    tip: str
+
+
 def network_maps(market: Market, expected: Outcome, at_cost: Outcome) -> dict[str, Any] | None:
     """What the template needs for a map with the offers and one at cost, or None for a single bus."""
     buses = buses_of(market)
     if len(buses) == 1:
         return None
-    ends = {name: _ends(line, buses) for name, line in zip(line_names(market.lines), market.lines, strict=True)}
+    ends = {
+        ("Line", name): _ends(line, buses) for name, line in zip(line_names(market.lines), market.lines, strict=True)
+    }
+    for name, link in zip(line_names(market.links), market.links, strict=True):
+        ends["Link", name] = link.from_bus, link.to_bus
     places, aspect = _in_frame(positions(buses, ends.values()))
     place = dict(zip(buses, places.tolist(), strict=True))
     is_small = len(buses) <= _LABELLED_BUSES
@@ -43,7 +55,7 @@ def network_maps(market: Market, expected: Outcome, at_cost: Outcome) -> dict[st
         middle = np.mean([place[bus][1] for bus in named])
         return {
             "scale": (low, high),
-            "lines": [(*place[start], *place[end], *look) for (start, end), *look in _links(ends, outcome)],
+            "lines": [(*place[start], *place[end], *look) for (start, end), *look in _connections(ends, outcome)],
             "buses": [
                 (*place[bus], colour, f"Bus {bus}: mean price {number(value)}")
                 for (bus, value), colour in zip(price.items(), colours, strict=True)
@@ -58,7 +70,7 @@ def network_maps(market: Market, expected: Outcome, at_cost: Outcome) -> dict[st
         "radius": round(float(np.clip(65 / np.sqrt(len(buses)), 2, 11)), 1),
         "is_ptdf": any(line.ptdf is not None for line in market.lines),
         "ramp": _colours(np.linspace(0, 1, 9)),
-        "classes": [look for _, *look in _CONGESTION] if market.lines else [],
+        "classes": [look for _, *look in _CONGESTION] if ends else [],
     }
 
 
@@ -78,16 +90,21 @@ def _in_frame(places: Array) -> tuple[Array, float]:
     return (50 + 100 * shares).round(2), round(float(np.clip(size[0] / max(size[1], 1e-9), 1.3, 8)), 2)
 
 
-def _links(ends: dict[str, tuple[str, str]], outcome: Outcome) -> list[tuple[tuple[str, ...], str, float, str]]:
-    """Ends, colour, width and tip, with the most congested last. Parallel lines are drawn as their worst."""
-    table = outcome.lines.sort_values("binding", kind="stable")
-    links: dict[tuple[str, ...], tuple[tuple[str, ...], str, float, str]] = {}
-    for name, binding, flow in zip(table.index, table["binding"], table["flow"], strict=True):
-        pair = tuple(sorted(ends[name]))
-        tip = f"Line {name}: at its limit {percent(binding)} of the time, mean flow {number(flow)}"
-        _, _, colour, width = next(kind for kind in reversed(_CONGESTION) if binding >= kind[0])
-        links[pair] = (pair, colour, width, f"{tip}\n{links.pop(pair)[-1]}" if pair in links else tip)
-    return list(links.values())
+def _connections(ends: Mapping[tuple[str, str], tuple[str, str]], outcome: Outcome) -> list[_Connection]:
+    """The most congested come last. Parallel lines and links are drawn as their worst."""
+    rows = [
+        (binding, kind, name, flow)
+        for kind, table in (("Line", outcome.lines), ("Link", outcome.links))
+        for name, binding, flow in zip(table.index, table["binding"], table["flow"], strict=True)
+    ]
+    drawn: dict[tuple[str, ...], _Connection] = {}
+    for binding, kind, name, flow in sorted(rows, key=lambda row: row[0]):
+        pair = tuple(sorted(ends[kind, name]))
+        tip = f"{kind} {name}: at its limit {percent(binding)} of the time, mean flow {number(flow)}"
+        tip += f"\n{drawn.pop(pair).tip}" if pair in drawn else ""
+        _, _, colour, width = next(look for look in reversed(_CONGESTION) if binding >= look[0])
+        drawn[pair] = _Connection(pair, colour, width, kind == "Link", tip)
+    return list(drawn.values())
 
 
 def _colours(shares: Array) -> list[str]:

@@ -1,45 +1,23 @@
 """Offers against costs, and the better offers that firms could make."""
 
-from collections.abc import Iterable, Sequence
+from collections.abc import Sequence
 
 import numpy as np
 
 from sfe_opt.common import Array
 from sfe_opt.dispatch.outcome import Outcome
-from sfe_opt.market.market import Market, players_of
-from sfe_opt.market.offer import Offer, Offers, points, total
+from sfe_opt.market.market import Market
+from sfe_opt.market.offer import Offer, Offers, points
 from sfe_opt.market.unit import Unit, cost_of
 from sfe_opt.report.chart import BLUE, GREY, INK, ORANGE, Chart, Key, axis_over
+from sfe_opt.report.firm_curves import available_offers, available_units, summed, units_by_firm
+from sfe_opt.report.names import count
 from sfe_opt.report.prices import pooled_percentiles, price_range
-from sfe_opt.report.render import count, number
+from sfe_opt.report.render import number
 
 _PANELS = 12
-_SUMMED_POINTS = 2000  # Beyond this many points, offers are summed on a grid of prices.
 _OFFER, _COST = Key("offer", "solid", BLUE), Key("marginal cost", "dashed", INK)
 _BETTER, _USUAL = Key("better offer", "dotted", ORANGE), Key("5% to 95% of prices", "band", GREY)
-
-
-def _units_by_firm(units: Iterable[Unit]) -> dict[str, list[Unit]]:
-    """Each firm's units. Strategic firms come first, and then the larger before the smaller."""
-    firms: dict[str, list[Unit]] = {}
-    for unit in units:
-        firms.setdefault(unit.firm, []).append(unit)
-
-    def rank(firm: str) -> tuple[bool, float]:
-        return not any(u.strategic for u in firms[firm]), sum(u.min_output - u.capacity for u in firms[firm])
-
-    return {firm: firms[firm] for firm in sorted(firms, key=rank)}
-
-
-def _summed(offers: Sequence[Offer], low: float, high: float) -> Offer:
-    """The horizontal sum of offers, accurate enough to draw between two prices."""
-    if len(offers) == 1 or sum(len(offer.price) for offer in offers) <= _SUMMED_POINTS:
-        return total(offers)
-    first, last = min(offer.price[0] for offer in offers), max(offer.price[-1] for offer in offers)
-    prices = np.unique(np.clip([first, *np.linspace(low, high, _SUMMED_POINTS), last], first, last))
-    quantities = np.sum([offer.quantity_at(prices) for offer in offers], axis=0)
-    least = sum(offer.quantity[0] for offer in offers)
-    return Offer(np.append(first, prices), np.maximum.accumulate(np.append(least, quantities)))
 
 
 class OfferCharts:
@@ -49,13 +27,15 @@ class OfferCharts:
     """
 
     def __init__(self, market: Market, offers: Offers, outcome: Outcome | None, others: Sequence[Offer] = ()) -> None:
-        self.market, self.offers, self.outcome = market, offers, outcome
-        self.firms = _units_by_firm(players_of(market))
+        units = available_units(market)
+        self.sellers, self.firms = units[: len(market.units)], units_by_firm(units)
+        self.offers = available_offers(offers, units)
+        self._percentiles = None if outcome is None else outcome.price_percentiles
         self.prices = price_range(market, [*offers.values(), *others], outcome)
         self.usual = None if outcome is None else pooled_percentiles(outcome)[[5, 95]]
 
     def whole_market(self) -> Chart:
-        chart = self._chart("all units", self.market.units)
+        chart = self._chart("all units", self.sellers)
         chart.keys += [_OFFER] * bool(self.offers) + [_COST] + [_USUAL] * (self.usual is not None)
         return chart
 
@@ -88,9 +68,10 @@ class OfferCharts:
     def _largest_change(self, firm: str, better: Offers) -> tuple[list[Unit], float, float]:
         """The units at one bus, the price and the change in quantity, among the prices that occur."""
         sites: dict[str | None, list[Unit]] = {}
+        better, is_spread = available_offers(better, self.firms[firm]), self._is_spread(firm)
         for unit in self.firms[firm]:
             if unit.name in better:
-                sites.setdefault(unit.bus if self._is_spread(firm) else None, []).append(unit)
+                sites.setdefault(unit.bus if is_spread else None, []).append(unit)
         found = []
         for units in sites.values():
             prices = self._prices_seen_by(units[0])
@@ -102,9 +83,8 @@ class OfferCharts:
         return max(found, key=lambda entry: abs(entry[2]))
 
     def _prices_seen_by(self, unit: Unit) -> Array:
-        if self.outcome is None:
+        if (table := self._percentiles) is None:
             return np.linspace(*self.prices, 101)
-        table = self.outcome.price_percentiles
         return (table.iloc[0] if unit.bus is None else table.loc[unit.bus]).to_numpy()[1:-1]
 
     def _chart(self, name: str, units: Sequence[Unit], better: Offers | None = None) -> Chart:
@@ -112,7 +92,7 @@ class OfferCharts:
         if self.offers:
             curves[_OFFER] = [self.offers[unit.name] for unit in units]
         if better:
-            curves[_BETTER] = [better[unit.name] for unit in units]
+            curves[_BETTER] = list(available_offers(better, units).values())
         ends = [sum(unit.min_output for unit in units), sum(unit.capacity for unit in units)]
         # Units too dear to appear on the common scale get a taller one.
         cheapest = max(min(curve.price[0] for curve in group) for group in curves.values())
@@ -122,7 +102,7 @@ class OfferCharts:
         if self.usual is not None:
             chart.band(np.array([x.low, x.high]), self.usual[[0, 0]], self.usual[[1, 1]], GREY)
         for key in (key for key in (_OFFER, _COST, _BETTER) if key in curves):
-            chart.line(*_cut(_summed(curves[key], y.low, y.high), y.low, y.high), key.style, key.colour, key.label)
+            chart.line(*_cut(summed(curves[key], y.low, y.high), y.low, y.high), key.style, key.colour, key.label)
         return chart
 
 

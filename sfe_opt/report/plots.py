@@ -7,12 +7,14 @@ from typing import TYPE_CHECKING, Any, cast
 
 import numpy as np
 
+from sfe_opt.common import Array
 from sfe_opt.dispatch.outcome import Outcome
-from sfe_opt.market.market import Market, players_of
-from sfe_opt.market.offer import Offers
-from sfe_opt.market.unit import cost_of
+from sfe_opt.market.market import Market
+from sfe_opt.market.offer import Offers, points
+from sfe_opt.market.unit import Unit, cost_of
 from sfe_opt.methods.solution import Round
-from sfe_opt.report.names import shortened
+from sfe_opt.report.firm_curves import available_offers, available_units, summed, units_by_firm
+from sfe_opt.report.names import count, shortened
 from sfe_opt.report.prices import pooled_percentiles, price_range
 
 if TYPE_CHECKING:
@@ -36,33 +38,44 @@ def as_label(name: str) -> str:
 def plot_offers(
     market: Market, offers: Offers, better: Offers, outcome: Outcome | None, title: str, axes: "Axes | None"
 ) -> "Figure":
+    """A curve for each unit or, with more units than colours, for each firm's strategic units together."""
+    from matplotlib.collections import LineCollection
     from matplotlib.font_manager import get_font_names
     from matplotlib.lines import Line2D
 
-    axes = _plain(axes)
-    units = players_of(market)
-    ranked = sorted(units, key=lambda unit: (unit.name not in better, unit.min_output - unit.capacity))
-    named = {unit.name for unit in ranked[: len(_COLOURS)]}
-    colours = dict(zip((unit.name for unit in units if unit.name in named), _COLOURS, strict=False))
-    for unit in units:
-        style: dict[str, Any] = {"color": colours.get(unit.name, "0.75"), "zorder": 2 + (unit.name in named)}
-        curves = [(cost_of(unit).curve, "--", 1), (offers.get(unit.name), "-", 1.8), (better.get(unit.name), ":", 1.8)]
-        for curve, dashes, width in curves:
-            if curve:
+    axes, units = _plain(axes), available_units(market)
+    floor, top = price_range(market, [*offers.values(), *better.values()], outcome)
+    offers, better = available_offers(offers, units), available_offers(better, units)
+    heading, groups = _groups(units, better)
+    named = sorted(groups, key=lambda name: not any(unit.name in better for unit in groups[name]))[: len(_COLOURS)]
+    colours = dict(zip((name for name in groups if name in named), _COLOURS, strict=False))
+    others: dict[str, list[Array]] = {"--": [], "-": []}
+    for name, members in groups.items():
+        curves = {"--": [cost_of(unit).curve for unit in members]}
+        if all(unit.name in offers for unit in members):
+            curves["-"] = [offers[unit.name] for unit in members]
+        if name in colours and any(unit.name in better for unit in members):
+            curves[":"] = [better.get(unit.name) or offers[unit.name] for unit in members]
+        for dashes, parts in curves.items():
+            price, quantity = points(summed(parts, floor, top))
+            if name in colours:
                 # Offers often coincide, and then only the dots at their ends tell them apart.
-                end = "o" * (dashes == "-" and unit.name in named)
-                width = width if unit.name in named else 0.6
-                axes.plot(curve.quantity, curve.price, dashes + end, linewidth=width, ms=4, markevery=[-1], **style)
+                style, width = dashes + "o" * (dashes == "-"), 1 if dashes == "--" else 1.8
+                axes.plot(quantity, price, style, color=colours[name], linewidth=width, ms=4, markevery=[-1], zorder=3)
+            else:
+                others[dashes].append(np.column_stack([quantity, price]))
 
     keys: list[tuple[str, Any]] = [
         (as_label(name), Line2D([], [], color=colour, linewidth=4)) for name, colour in colours.items()
     ]
-    if len(units) > len(colours):
-        keys.append((f"{len(units) - len(colours)} other units", Line2D([], [], color="0.75", linewidth=4)))
+    if len(groups) > len(colours):
+        for dashes, paths in others.items():
+            axes.add_collection(LineCollection(paths, colors="0.75", linewidths=0.6, linestyles=dashes))
+        axes.autoscale_view()
+        keys.append((count(len(groups) - len(colours), "other firm"), Line2D([], [], color="0.75", linewidth=4)))
     kinds: dict[str, Any] = {"offer": "-", "marginal cost": "--", **({"better offer": ":"} if better else {})}
     keys += [(name, Line2D([], [], color="0.2", linestyle=dashes)) for name, dashes in kinds.items()]
 
-    floor, top = price_range(market, [*offers.values(), *better.values()], outcome)
     if outcome is not None:
         low, high = pooled_percentiles(outcome)[[5, 95]]
         keys.append(("5% to 95% of prices", axes.axhspan(low, high, color="0.95", zorder=0)))
@@ -70,12 +83,28 @@ def plot_offers(
     axes.set(xlabel="Quantity", ylabel="Price", title=title, ylim=np.array([floor - margin, top + margin]))
     axes.title.set(x=0, horizontalalignment="left")
     labels, handles = zip(*keys, strict=True)
-    legend = axes.legend(handles, [" "] * len(labels), loc="upper left", bbox_to_anchor=(1, 1), frameon=False)
+    legend = axes.legend(
+        handles,
+        [" "] * len(labels),
+        loc="upper left",
+        bbox_to_anchor=(1, 1),
+        frameon=False,
+        title=heading,
+        alignment="left",
+    )
     for text, label in zip(legend.get_texts(), labels, strict=True):
         text.set_text(label)
         if not label.isascii():
             text.set_fontfamily([*text.get_fontfamily(), *sorted(set(_WIDER_FONTS) & set(get_font_names()))])
     return cast("Figure", axes.figure)
+
+
+def _groups(units: Sequence[Unit], better: Offers) -> tuple[str | None, dict[str, list[Unit]]]:
+    """A heading, and the units behind each curve. Among many, price takers would crowd out the firms that matter."""
+    if len(units) <= len(_COLOURS):
+        return None, {unit.name: [unit] for unit in units}
+    chosen = [unit for unit in units if unit.strategic or unit.name in better]
+    return "Strategic units, by firm" if chosen else "All units, by firm", units_by_firm(chosen or units)
 
 
 def plot_family(members: Sequence[tuple[str, bool, Outcome]], at_cost: Outcome | None, axes: "Axes | None") -> "Figure":

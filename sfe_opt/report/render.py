@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from sfe_opt.report.names import count
 from sfe_opt.report.summary import figure
 
 if TYPE_CHECKING:
@@ -44,7 +45,3 @@ def percent(share: Any) -> str:
     if 0 < share < 1e-6:
         return "<0.0001%"
     return f"{number(float(f'{100 * share:.3g}'))}%"
-
-
-def count(amount: int, noun: str, plural: str = "") -> str:
-    return f"{amount:,} {noun if amount == 1 else plural or noun + 's'}"

@@ -47,23 +47,37 @@ def verdict(certificate: Certificate) -> str:
     return text
 
 
+def by_technology(outcome: Outcome) -> pd.DataFrame:
+    """Output and profit of each technology, or no rows if no unit has one."""
+    units = outcome.units
+    if "technology" not in units:
+        return pd.DataFrame({"output": [], "profit": []})
+    units = units[units["technology"].notna() | (units["output"] > 0)]  # This leaves buyers out.
+    return units.groupby(units["technology"].fillna("(no label)"), sort=False)[["output", "profit"]].sum()
+
+
 def outcome_summary(outcome: Outcome, at_cost: Outcome | None = None, certificate: Certificate | None = None) -> str:
     """The main expected figures, beside those of the same market at cost if that is given."""
     firms, buses, lines = (outcome.firms[["output", "markup", "profit"]], outcome.buses[["price"]], outcome.lines)
     firms = firms.rename(columns={"markup": "mark-up"})
-    lines = lines[["flow", "binding", "rent"]]
+    lines, links = lines[["flow", "binding", "rent"]], outcome.links[["flow", "lost", "rent", "binding"]]
+    technologies = by_technology(outcome)[["output"]].sort_values("output", ascending=False, kind="stable")
     totals = pd.DataFrame({"expected": dict(outcome.totals)}).rename_axis("market")
     if at_cost is not None:
         firms["profit at cost"], buses["price at cost"] = at_cost.firms["profit"], at_cost.prices
         lines["binding at cost"], totals["at cost"] = at_cost.lines["binding"], dict(at_cost.totals)
+        links["binding at cost"] = at_cost.links["binding"]
+        technologies["output at cost"] = by_technology(at_cost)["output"].reindex(technologies.index, fill_value=0.0)
     if certificate is not None:
         firms["regret"] = pd.Series({firm: f"{regret:.1e}" for firm, regret in certificate.regret.items()})
     shown = [key for key in TOTALS if totals.loc[key].any() or key in ("mean_price", "welfare")]
     tables = [
         _text(totals.loc[shown].rename(index=TOTALS)),
         _text(firms, "profit"),
+        _text(technologies, "output"),
         _text(buses, "price") if len(buses) > 1 else "",
         _text(lines[lines.filter(like="binding").any(axis=1)], "binding"),
+        _text(links, "binding"),
     ]
     return "\n\n".join(table for table in tables if table)
 

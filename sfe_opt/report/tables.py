@@ -9,7 +9,7 @@ from sfe_opt.certificate.certificate import Certificate
 from sfe_opt.dispatch.outcome import Outcome
 from sfe_opt.report.money import changes
 from sfe_opt.report.render import number, percent
-from sfe_opt.report.summary import TOTALS
+from sfe_opt.report.summary import TOTALS, by_technology
 
 LISTED_ROWS = 500
 
@@ -50,6 +50,25 @@ def firm_table(expected: Outcome, at_cost: Outcome) -> Table:
         **{name: firms[key] for key, name in {"tax": "Tax", "contracts": "Contracts"}.items() if firms[key].any()},
     }
     return Table.of(_ranked("Firm", columns))
+
+
+def technology_table(expected: Outcome, at_cost: Outcome) -> Table:
+    offered, competitive = by_technology(expected).align(by_technology(at_cost), fill_value=0.0)
+    columns = {
+        "Output": offered["output"],
+        "Output at cost": competitive["output"],
+        "Profit": offered["profit"],
+        "Profit at cost": competitive["profit"],
+    }
+    return Table.of(_ranked("Technology", columns))
+
+
+def link_table(expected: Outcome, at_cost: Outcome) -> Table:
+    links = expected.links
+    binding = {"Time at its limit": links["binding"], "At cost": at_cost.links["binding"]}
+    columns = {"From": links["from"], "To": links["to"], "Mean flow": links["flow"], "Rent": links["rent"]}
+    columns |= {name: links[key] for key, name in {"lost": "Losses", "cost": "Cost"}.items() if links[key].any()}
+    return Table.of(_ranked("Link", binding | columns), binding)
 
 
 def network_tables(expected: Outcome, at_cost: Outcome) -> tuple[Table, Table]:
