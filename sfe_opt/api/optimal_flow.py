@@ -17,10 +17,8 @@ from sfe_opt.market.market import Market
 from sfe_opt.market.profile import offers_at_cost
 from sfe_opt.market.unit import cost_of
 
-# How far the cap and floor stand beyond all marginal costs, as multiples of the dearest. Rounding in the clearing
-# grows with the price range, so the first that leaves no load unserved is used.
-_MARGINS = (0.5, 4, 32, 256, 2048)
-_BALANCED = 1e-8  # Of the total load and capacity: the most that rounding leaves unserved.
+_MARGIN = 2048  # How far the cap and floor stand beyond all marginal costs, as a multiple of the dearest.
+_BALANCED = 1e-8  # Of the total load: the most that rounding leaves unserved.
 
 
 def optimal_flow(case: Path, offers: object = None) -> tuple[Market, Outcome, list[str]]:
@@ -38,18 +36,15 @@ def optimal_flow(case: Path, offers: object = None) -> tuple[Market, Outcome, li
 def _cleared(grid: Grid) -> tuple[Market, Outcome]:
     units = [unit.replace(strategic=False) for generator in grid.generators for unit in generator.units]
     costs = [price for unit in units if unit.capacity > unit.min_output for price in cost_of(unit).curve.price] or [0]
-    scale = max(map(abs, costs)) or 1.0
-    market = market_of(grid, units, loads_of(grid, spread=0), price_floor=0, price_cap=1)
-    for margin in _MARGINS:
-        market = market.replace(price_floor=min(costs) - margin * scale, price_cap=max(costs) + margin * scale)
-        islands = islands_of(market)
-        with one_thread():
-            outcome = expected_outcome(islands, offers_at_cost(market))
-        buses = outcome.buses
-        rounding = _BALANCED * (sum(island.size for island in islands) + buses["served"].abs().sum())
-        if buses["shed"].sum() + buses["spill"].sum() <= rounding:
-            return market, outcome
-    raise _infeasible(buses)
+    margin = _MARGIN * (max(map(abs, costs)) or 1.0)
+    limits = {"price_floor": min(costs) - margin, "price_cap": max(costs) + margin}
+    market = market_of(grid, units, loads_of(grid, spread=0), **limits)
+    with one_thread():
+        outcome = expected_outcome(islands_of(market), offers_at_cost(market))
+    buses = outcome.buses
+    if buses["shed"].sum() + buses["spill"].sum() > _BALANCED * buses["served"].abs().sum():
+        raise _infeasible(buses)
+    return market, outcome
 
 
 def _infeasible(buses: pd.DataFrame) -> InputError:
