@@ -6,6 +6,7 @@
 import numpy as np
 
 from sfe_opt.common import InputError
+from sfe_opt.market.features import USE_GRADIENT, require_fixed_capacity, require_no_links
 from sfe_opt.market.island import Island, islands_of
 from sfe_opt.market.market import Market
 from sfe_opt.market.network import line_names
@@ -16,21 +17,25 @@ GENERAL_SOLVER = "or use sfe_opt.solve with its default method."
 _SAME = 1e-9
 
 
-def connected_island(market: Market, method: str) -> Island:
+def connected_island(market: Market, method: str, instead: str = USE_GRADIENT) -> Island:
+    """The market's only island, which lines alone join and whose capacities are certain."""
     islands = islands_of(market)
+    for island in islands:
+        require_no_links(island, method, instead)
+        require_fixed_capacity(island, method, instead)
     if len(islands) > 1:
         problem = f"{method} needs one connected market, and this has {len(islands)} islands."
         raise InputError(f"{problem} Join them with lines, or give each as a market of its own.", "lines")
     return islands[0]
 
 
-def one_price_island(market: Market, method: str) -> Island:
+def one_price_island(market: Market, method: str, instead: str = USE_GRADIENT) -> Island:
     """The market's only island, in which no line can be congested."""
     for index, (line, name) in enumerate(zip(market.lines, line_names(market.lines), strict=True)):
         if line.capacity is not None or line.capacity_before is not None or line.outage_probability:
             problem = f"{method} needs one price, and this line can be congested. Remove the line's limits."
             raise InputError(problem, entry_label("lines", index, name))
-    return connected_island(market, method)
+    return connected_island(market, method, instead)
 
 
 def require_settlement(market: Market, settlement: str, method: str) -> None:

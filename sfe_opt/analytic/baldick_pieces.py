@@ -14,6 +14,7 @@ from scipy.optimize import brentq
 from sfe_opt.analytic import assumptions
 from sfe_opt.analytic.assumptions import GENERAL_SOLVER
 from sfe_opt.common import Array, InputError
+from sfe_opt.market.features import require_fixed_capacity, require_no_links
 from sfe_opt.market.island import Island, Plant
 from sfe_opt.market.offer import Offer, points
 from sfe_opt.market.record import entry_label
@@ -124,6 +125,8 @@ def contraction_bound(cost_slope: Array, demand_slope: float) -> float:
 
 def _check_rules(island: Island) -> None:
     market = island.market
+    require_no_links(island, METHOD)
+    require_fixed_capacity(island, METHOD)
     if not island.has_one_price:
         raise InputError(f"{METHOD} needs one price. Remove the lines' limits and outages, {GENERAL_SOLVER}", "lines")
     assumptions.require_settlement(market, "uniform", METHOD)

@@ -10,7 +10,7 @@ from sfe_opt.common import InputError
 from sfe_opt.market.cost import MeritOrder
 from sfe_opt.market.island import Island, Plant, islands_of
 from sfe_opt.market.market import Market
-from sfe_opt.market.offer import Offer, Offers, knots_between, tabulate, total
+from sfe_opt.market.offer import Offer, Offers, knots_between, tabulate, total, up_to
 from sfe_opt.market.restriction import JUST_ABOVE, Restriction, envelope
 from sfe_opt.market.unit import Unit
 
@@ -37,7 +37,9 @@ class Amended:
         """Refuse offers that break a bound."""
         for island, plant in ((each, plant) for each in self.islands for plant in each.plants):
             if rule := plant.restriction:
-                offer = total([offers[island.units[index].name] for index in plant.units])
+                offer = total(
+                    [up_to(offers[unit.name], unit.capacity) for unit in (island.units[i] for i in plant.units)]
+                )
                 if (price := _first_breach(island, plant, [rule.least, offer, rule.most])) is not None:
                     problem = f"it breaks an addition's bound at the price {price:g}. Correct it, or drop the addition."
                     raise InputError(problem, f'offer of "{plant.firm}"')

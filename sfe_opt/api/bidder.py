@@ -21,6 +21,7 @@ class Bidder:
     """What an addition is given: one firm's strategic `units` that share a price, or one price taker.
 
     `marginal_cost` is their joint cost curve, and `output` holds a Pyomo variable for each unit.
+    Costs include fuel, and capacities are cut down to the highest availability.
     """
 
     def __init__(self, island: Island, plant: Plant) -> None:

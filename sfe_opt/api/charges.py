@@ -25,9 +25,11 @@ def charged_units(bidder: Bidder, charge: Any, market: Market) -> dict[str, Unit
         marginal = differentiate(charge, wrt=output, mode=differentiate.Modes.reverse_symbolic)
         if any(variable is not output for variable in identify_variables(marginal)):
             raise InputError("the charge ties several units together. Write it as a sum with one term a unit.")
-        if unit not in market.units:
+        # The bidder's units hold their fuel costs and are derated, and the market's must stay as they were given.
+        given = next((each for each in market.units if each.name == unit.name), None)
+        if given is None:
             raise InputError(f'"{unit.name}" is a buyer. Change its marginal_value instead.')
-        changed[unit.name] = _with_marginal(unit, _polynomial(marginal, output, unit))
+        changed[unit.name] = _with_marginal(given, _polynomial(marginal, output, given))
     return changed
 
 

@@ -34,7 +34,7 @@ def compare(result: Result) -> pd.DataFrame:
     if not isinstance(result, Result):
         problem = f"a {type(result).__name__} is not a result. Give what sfe_opt.solve or sfe_opt.verify returns."
         raise InputError(problem, "result")
-    island = one_price_island(result.market, "the comparison with Cournot")
+    island = one_price_island(result.market, "the comparison with Cournot", "compare `expected` with `at_cost`")
     if result.expected is None or result.at_cost is None or result.certificate is None:
         raise InputError("it failed, so it has no offers to compare. Solve the market first.", "result")
     offered = _offered(island, on_island(island, result.offers), result.expected)

@@ -15,6 +15,7 @@ from sfe_opt.formulations.firm import build_firm
 from sfe_opt.formulations.game import Game
 from sfe_opt.formulations.offer_variables import read_supply
 from sfe_opt.inputs import MarketLike, OffersLike, as_market, as_offers, on_island
+from sfe_opt.market.features import require_fixed_capacity
 from sfe_opt.market.island import islands_of
 from sfe_opt.market.offer import Offer
 from sfe_opt.market.options import checked_count
@@ -52,6 +53,7 @@ def firm_model(
     game, *others = (game for game in games if firm in game.sites)
     if others or len(game.sites[firm]) > 1:
         raise InputError(f'"{firm}" has a stake at several prices. This model takes a firm at one bus.', "firm")
+    require_fixed_capacity(game.island, "the firm's own model", "use best_response", firm)
     current = on_island(game.island, as_offers(market, offers, optional_firm=firm))
     plant = next(plant for plant in game.island.plants if plant.firm == firm)
     return build_firm(game, current, plant, _grid_for(game, current, cells))
@@ -63,7 +65,7 @@ def equilibrium_model(
     """All firms' optimality conditions as one `pyomo.mpec` model: a single round of `solve`.
 
     The grid, the density of prices, congestion and tax are frozen at `offers`. With no offers the model is
-    the first round, which weighs all prices alike and ignores line limits and tax.
+    the first round, which weighs all prices alike and ignores line limits, links and tax.
     """
     changed = amended(as_market(market), additions)
     market, games = changed.market, [game for island in changed.islands if (game := Game(island)).blocks]
@@ -71,6 +73,7 @@ def equilibrium_model(
         problem = f"{len(games)} islands have strategic output. This model takes a market with exactly one."
         raise InputError(problem, "market")
     game = games[0]
+    require_fixed_capacity(game.island, "the equilibrium model")
     if offers is None:
         prices = first_grid(game, _checked(cells))
         supply = np.array([np.linspace(0, block.size, len(prices)) for block in game.blocks])

@@ -8,10 +8,12 @@ import numpy as np
 from sfe_opt.api.verbs import solve, verify
 from sfe_opt.common import InputError, Progress, silent
 from sfe_opt.inputs import MarketLike, OffersLike, as_market, as_offers
-from sfe_opt.market.market import Market, players_of
+from sfe_opt.market.island import islands_of
+from sfe_opt.market.market import Market
 from sfe_opt.market.offer import Offer, points
 from sfe_opt.market.options import checked_count
 from sfe_opt.market.profile import offers_at_cost
+from sfe_opt.market.unit import cost_of
 from sfe_opt.results import Result
 
 _SAME = 0.02  # Of the mean price and of all capacity: certified offers are only about this exact.
@@ -47,10 +49,12 @@ def multistart(
 def _random_offers(market: Market, count: int) -> Iterator[dict[str, Offer]]:
     """Each mark-up grows as a random power of output, to a random share of the room under the cap."""
     rng, costs = np.random.default_rng([market.solve.seed, 1]), offers_at_cost(market)
+    units = {unit.name: unit for island in islands_of(market) for unit in island.units}
+    movable = [unit for name in costs if (unit := units[name]).strategic and unit.capacity > unit.min_output]
     for _ in range(count):
         offers = dict(costs)
-        for unit in (unit for unit in players_of(market) if unit.strategic and unit.capacity > unit.min_output):
-            share, (price, quantity) = np.linspace(0, 1, 17), points(costs[unit.name])
+        for unit in movable:
+            share, (price, quantity) = np.linspace(0, 1, 17), points(cost_of(unit).curve)
             outputs = quantity[0] + share * np.ptp(quantity)
             cost, markup = np.interp(outputs, quantity, price), 10 ** rng.uniform(-2, 0) * share ** rng.uniform(0.3, 3)
             marked_up = np.maximum.accumulate(cost + markup * np.maximum(market.price_cap - cost, 0))
@@ -61,7 +65,7 @@ def _random_offers(market: Market, count: int) -> Iterator[dict[str, Offer]]:
 def _is_same(first: Result, second: Result) -> bool:
     assert first.expected and second.expected
     prices = np.array([result.price_percentiles.to_numpy() for result in (first.expected, second.expected)])
-    size = sum(unit.capacity - unit.min_output for unit in players_of(first.market))
+    size = sum(unit.capacity - unit.min_output for island in islands_of(first.market) for unit in island.units)
     price_gap = np.abs(prices[0] - prices[1]).mean(axis=1).max()
     output_gap = (first.units["output"] - second.units["output"]).abs().max()
     return bool(price_gap <= _SAME * np.abs(prices).mean() and output_gap <= _SAME * size)

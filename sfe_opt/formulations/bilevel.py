@@ -24,6 +24,7 @@ from sfe_opt.formulations.bilevel_operator import (
     segments_of,
     start_segments,
 )
+from sfe_opt.market.features import USE_GRADIENT, require_fixed_capacity, require_no_links
 from sfe_opt.market.island import Island, Plant
 from sfe_opt.market.offer import Offer, points, total
 
@@ -41,6 +42,8 @@ def is_sampled(island: Island) -> bool:
 
 
 def check_bilevel(island: Island) -> None:
+    for require in (require_no_links, require_fixed_capacity):
+        require(island, "the bilevel model", f"use best_response, or {USE_GRADIENT}")
     if island.surplus_share:
         key = "settlement" if island.market.settlement == "pay-as-bid" else "tax_rate"
         problem = "the bilevel model pays nodal prices, with no tax or pay-as-bid."

@@ -6,6 +6,7 @@ from dataclasses import replace
 
 from sfe_opt.certificate.audit import audit
 from sfe_opt.formulations.game import Game
+from sfe_opt.market.features import require_fixed_capacity
 from sfe_opt.market.island import Island
 from sfe_opt.memory import available_memory
 from sfe_opt.methods import footprint
@@ -57,6 +58,7 @@ def solve_island(island: Island, run: Run) -> Solution:
     """The first offers that the certificate passes, or else those with the least regret."""
     game, tried = Game(island), []
     if game.blocks:
+        require_fixed_capacity(island, "the complementarity method")
         cells = next(stage.cells for stage in _stages(game) if stage.certify)
         footprint.require_room(game, footprint.stacked_bytes(game, cells), "complementarity")
     room, game = available_memory(), selected_game(game, run)

@@ -8,6 +8,7 @@ from sfe_opt.certificate.audit import audit
 from sfe_opt.common import Array, InputError
 from sfe_opt.formulations.game import Game
 from sfe_opt.formulations.surroundings import Surroundings
+from sfe_opt.market.features import require_fixed_capacity
 from sfe_opt.market.island import Island
 from sfe_opt.memory import available_memory
 from sfe_opt.methods import footprint
@@ -35,6 +36,7 @@ def solve_island(island: Island, run: Run) -> Solution:
         raise InputError('diagonalisation takes "shortage" only. Use the default method.', "[solve]", "selection")
     if not game.blocks:
         return Solution(island.at_cost(), audit(island, island.at_cost(), run.progress))
+    require_fixed_capacity(island, "diagonalisation")
     footprint.require_room(game, footprint.reply_bytes(game, _CERTIFIED[0][0]), "diagonalisation")
     finer = [grid for grid in _CERTIFIED[1:] if footprint.reply_bytes(game, grid[0]) <= available_memory()]
     grids, pace = [*(() if run.start else _COARSE), _CERTIFIED[0], *finer], Pace(run)

@@ -10,6 +10,7 @@ from sfe_opt.common import InputError, SolverError
 from sfe_opt.dispatch.curves import Curves
 from sfe_opt.dispatch.pool import total_shock
 from sfe_opt.formulations.game import Game
+from sfe_opt.market.features import USE_GRADIENT, require_fixed_capacity, require_no_links
 from sfe_opt.market.island import Island
 from sfe_opt.market.offer import Offer
 from sfe_opt.methods.iterate import Iterate, Stage
@@ -51,6 +52,8 @@ def _idle_price(island: Island, shock: float) -> float:
 
 def peak_shock(island: Island) -> float:
     """The highest total shock, for an island whose family of equilibria can be indexed by its price."""
+    for require in (require_no_links, require_fixed_capacity):
+        require(island, "selection by peak price", f'{USE_GRADIENT} and selection = "shortage"')
     if not island.is_pool:
         problem = 'a peak price needs one price and one total demand. With line limits or stop_at_zero use "shortage".'
         raise InputError(problem, "[solve]", "selection")

@@ -76,8 +76,6 @@ def most_profitable_offers(market: MarketLike) -> dict[str, Offer]:
 def _pool(market: MarketLike, method: str) -> Island:
     market = as_market(market)
     island = assumptions.one_price_island(market, method)
-    if not island.has_one_price:
-        raise InputError(f"{method} needs one price. Remove the lines' outages, {GENERAL_SOLVER}", "lines")
     assumptions.require_settlement(market, "uniform", method)
     assumptions.require_no_tax(market, method)
     for index, load in enumerate(market.loads):

@@ -9,7 +9,7 @@ from sfe_opt.analytic.wilson_estimate import best_points
 from sfe_opt.common import Array, InputError
 from sfe_opt.market.offer import Offer
 from sfe_opt.market.record import finite_number
-from sfe_opt.market.unit import Unit, cost_of
+from sfe_opt.market.unit import Unit, cost_of, derated
 
 __all__ = ["Estimate", "estimate_offer"]
 
@@ -37,8 +37,7 @@ def estimate_offer(outcomes: pd.DataFrame, unit: Unit, contract: float = 0.0) ->
     the network or the rivals is needed, but pricing must be uniform, rivals must not react to the trials, and the
     choice of trial must not depend on market conditions.
     """
-    if not isinstance(unit, Unit):
-        raise InputError(f"a {type(unit).__name__} is not a unit. Give an sfe_opt.Unit.", "unit")
+    unit = _checked_unit(unit)
     try:
         contract = finite_number(contract)
     except InputError as error:
@@ -54,6 +53,17 @@ def estimate_offer(outcomes: pd.DataFrame, unit: Unit, contract: float = 0.0) ->
     price, quantity = np.maximum([start, *best.price], start), np.append(unit.min_output, best.quantity)
     highest = max(price[-1], *(trial[0].max() for trial in trials))
     return Estimate(cost.completed(price, quantity, highest), table)
+
+
+def _checked_unit(unit: Unit) -> Unit:
+    if not isinstance(unit, Unit):
+        raise InputError(f"a {type(unit).__name__} is not a unit. Give an sfe_opt.Unit.", "unit")
+    if any(amount for _, amount in unit.uses or ()):
+        raise InputError("the estimate knows no fuel prices. Add them to the unit's cost instead.", "unit", "uses")
+    if isinstance(unit.availability, str):
+        problem = "the estimate cannot take availability that varies. Give one share, or use sfe_opt.best_response."
+        raise InputError(problem, "unit", "availability")
+    return unit if unit.availability is None else derated(unit, unit.availability)
 
 
 def _trials(outcomes: pd.DataFrame, unit: Unit) -> list[Array]:
