@@ -1,6 +1,6 @@
 """Expected prices, outputs, profits and welfare under given offers."""
 
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from types import MappingProxyType
 
@@ -8,19 +8,11 @@ import numpy as np
 import pandas as pd
 
 from sfe_opt.common import Array
-from sfe_opt.dispatch import settlement
-from sfe_opt.dispatch.clearing import Clearing, clear
-from sfe_opt.dispatch.curves import Curves
-from sfe_opt.dispatch.pool import total_shock
-from sfe_opt.dispatch.scenarios import Scenarios, Stream, sample
-from sfe_opt.market.distribution import Distribution, has_mean
+from sfe_opt.dispatch.means import PERCENTS, island_means
 from sfe_opt.market.island import Island
 from sfe_opt.market.market import players_of
-from sfe_opt.market.offer import Offer, Offers
+from sfe_opt.market.offer import Offers
 
-_CHUNK_VALUES = 2**20
-_PERCENTS = np.arange(101)
-_FULL = 1e-6  # Of the load: how near its limit a line counts as binding.
 TABLE_INDEX = {
     "buses": "bus",
     "units": "unit",
@@ -90,7 +82,7 @@ class Outcome:
 
 
 def expected_outcome(islands: Sequence[Island], offers: Offers) -> Outcome:
-    parts = [_island_means(island, island.offered(offers)) for island in islands]
+    parts = [island_means(island, island.offered(offers)) for island in islands]
     market = islands[0].market
 
     def joined(key: str) -> Array:
@@ -103,7 +95,7 @@ def expected_outcome(islands: Sequence[Island], offers: Offers) -> Outcome:
 
     bus_names = [bus for island in islands for bus in island.buses]
     buses = table("buses", bus_names, {}, "price", "served", "shed", "spill", "at_cap")
-    percentiles = pd.DataFrame(joined("percentiles"), buses.index, _PERCENTS)
+    percentiles = pd.DataFrame(joined("percentiles"), buses.index, PERCENTS)
 
     owned = [(u, island.buses[b]) for island in islands for u, b in zip(island.units, island.unit_bus, strict=True)]
     owners: dict[str, list[str | None]] = {"firm": [unit.firm for unit, _ in owned], "bus": [bus for _, bus in owned]}
@@ -148,78 +140,3 @@ def expected_outcome(islands: Sequence[Island], offers: Offers) -> Outcome:
     tables = {"buses": buses, "units": units, "firms": firms, "lines": lines, "links": links}
     tables["price_percentiles"] = percentiles
     return Outcome(MappingProxyType({key: float(value) for key, value in totals.items()}), tables)
-
-
-def _island_means(island: Island, offers: Sequence[Offer]) -> dict[str, Array]:
-    """At one price, quadrature gives every figure that does not depend on how the loads share the total."""
-    means: dict[str, Array] = {}
-    if not island.is_pool or len(island.loads) > 1 or island.lines:
-        means = _means(island, offers, sample(island, island.samples, Stream.REPORT))
-    if island.is_pool:
-        shock, curves = total_shock(island), Curves(island, offers)
-        exact = _means(island, offers, shock.scenarios(*shock.quadrature(curves.net)))
-        if not shock.atoms:
-            percentiles = curves.price_at(curves.position_of(shock.quantile(_PERCENTS / 100))[:, None]).T
-            exact["percentiles"] = np.repeat(percentiles, len(island.buses), axis=0)
-        by_load = ("surplus", "line_flow", *(("served", "shed", "spill") if island.lines else ()))
-        means = exact | {key: means[key] for key in by_load if key in means}
-    for load, bus in zip(island.loads, island.load_bus, strict=True):
-        if isinstance(load.shock, Distribution) and not has_mean(load.shock):
-            means["shed"][bus] = np.inf
-    return means
-
-
-def _means(island: Island, offers: Sequence[Offer], scenarios: Scenarios) -> dict[str, Array]:
-    means: dict[str, Array] = {}
-    prices, done = np.empty((len(island.buses), len(scenarios))), 0
-    for chunk in scenarios.chunks(max(256, _CHUNK_VALUES // (len(island.buses) + len(island.units)))):
-        clearing = clear(island, offers, chunk)
-        before = clear(island.before_expansion, offers, chunk) if island.before_expansion else None
-        prices[:, done : done + len(chunk)], done = clearing.price.T, done + len(chunk)
-        for key, values in _figures(clearing, before):
-            means[key] = means.get(key, 0) + chunk.weight @ values
-    return means | {"percentiles": _percentiles(prices, scenarios.weight)}
-
-
-def _percentiles(prices: Array, weight: Array) -> Array:
-    """Of each row, which is sorted in place if all scenarios weigh the same."""
-    if np.ptp(weight):
-        return np.percentile(prices, _PERCENTS, 1, weights=weight, method="inverted_cdf").T
-    prices.sort(axis=1)
-    return prices[:, np.maximum(-(-_PERCENTS * len(weight) // 100) - 1, 0)]
-
-
-def _figures(clearing: Clearing, before: Clearing | None) -> Iterator[tuple[str, Array]]:
-    """Each figure in each scenario."""
-    island, scenarios, price, output = clearing.island, clearing.scenarios, clearing.price, clearing.output
-    yield "price", price
-    yield "served", clearing.served
-    yield "shed", np.maximum(clearing.unserved, 0)
-    yield "spill", np.maximum(-clearing.unserved, 0)
-    yield "at_cap", price >= island.cap
-    yield "surplus", settlement.consumer_surplus(clearing)
-    yield "rent", settlement.congestion_rent(clearing)[:, None]
-
-    marginal = np.zeros_like(output)
-    for column, quantity, cost in zip(marginal.T, output.T, island.output_costs, strict=True):
-        column[:] = cost.marginal(quantity)
-    yield "output", output
-    yield "revenue", price[:, island.unit_bus] * output
-    yield "cost", settlement.production_cost(clearing)
-    yield "tax", settlement.withheld(clearing, before)
-    yield "margin", (price[:, island.unit_bus] - marginal) * output
-    contracts = [settlement.contract_income(clearing, firm) for firm in island.firms]
-    yield "contracts", np.reshape(contracts, (-1, len(price))).T
-
-    flow, sent, near = clearing.flow, clearing.sent, _FULL * np.abs(clearing.served).sum(axis=1, keepdims=True)
-    binding = (np.abs(flow) >= scenarios.limit(island) - near) & ~scenarios.failed(island)
-    yield "line_flow", flow
-    yield "line_binding", binding
-    yield "line_rent", flow * clearing.shadow_price
-    full = ((sent >= island.link_capacity - near[..., None]) & (island.link_capacity > 0)).any(axis=2)
-    yield "link_flow", sent[..., 0] - sent[..., 1]
-    yield "link_binding", full
-    yield "link_rent", settlement.link_rent(clearing)
-    yield "link_lost", sent.sum(axis=2) * [link.loss for link in island.links]
-    yield "link_cost", settlement.link_cost(clearing)
-    yield "congested", binding.any(axis=1, keepdims=True) | full.any(axis=1, keepdims=True)

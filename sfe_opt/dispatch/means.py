@@ -1,0 +1,159 @@
+"""An island's figures averaged over its uncertainty, as arrays."""
+
+from collections.abc import Callable, Iterator, Sequence
+from copy import copy
+from functools import partial
+
+import numpy as np
+
+from sfe_opt.common import Array
+from sfe_opt.dispatch import settlement
+from sfe_opt.dispatch.clearing import Clearing, clear, pool_clearing
+from sfe_opt.dispatch.curves import Curves
+from sfe_opt.dispatch.pool import total_shock
+from sfe_opt.dispatch.scenarios import Scenarios, Stream, sample
+from sfe_opt.market.distribution import Distribution, has_mean
+from sfe_opt.market.island import Island
+from sfe_opt.market.offer import Offer
+
+PERCENTS = np.arange(101)
+_CHUNK_VALUES = 2**20
+_FULL = 1e-6  # Of the load: how near its limit a line counts as binding.
+_UNIT_KEYS = ("output", "revenue", "cost", "tax", "margin")
+_LINK_KEYS = ("link_flow", "link_binding", "link_rent", "link_lost", "link_cost")
+
+_Figures = Iterator[tuple[str, Array]]  # Each figure's values, with a row for each scenario.
+
+
+def island_means(island: Island, offers: Sequence[Offer]) -> dict[str, Array]:
+    if island.is_pool:
+        means = _pool_means(Curves(island, offers))
+    else:
+        means = _averaged(island, _sample(island), partial(_all_figures, island, offers))
+    incomes = [island.strike_income[firm] - island.contracted[firm] @ means["price"] for firm in island.firms]
+    means["contracts"] = np.array(incomes, dtype=float)
+    for load, bus in zip(island.loads, island.load_bus, strict=True):
+        if isinstance(load.shock, Distribution) and not has_mean(load.shock):
+            means["shed"][bus] = np.inf
+    return means
+
+
+def _sample(island: Island) -> Scenarios:
+    return sample(island, island.samples, Stream.REPORT)
+
+
+def _pool_means(curves: Curves) -> dict[str, Array]:
+    """At one price, quadrature gives every figure that does not depend on how the loads share the total."""
+    island, shock = curves.island, total_shock(curves.island)
+    totals, weights = shock.quadrature(curves.net)
+    without_units = copy(curves)
+    without_units.offers = ()
+
+    def figures(chunk: Scenarios, with_flows: bool = False) -> _Figures:
+        position = curves.position_of(chunk.shock.sum(axis=1))
+        clearing = pool_clearing(curves if with_flows else without_units, chunk, position)
+        yield from _load_figures(clearing)
+        if with_flows:
+            yield "line_flow", clearing.flow
+
+    lengths = dict.fromkeys(("line_flow", "line_binding", "line_rent"), len(island.lines))
+    lengths |= dict.fromkeys(_LINK_KEYS, 0) | {"rent": 1, "congested": 1}
+    means = {key: np.zeros(length) for key, length in lengths.items()}
+    means |= _averaged(island, shock.scenarios(totals, weights), figures)
+    means |= _pool_unit_means(curves, curves.position_of(totals), weights)
+    if not shock.atoms:
+        percentiles = curves.price_at(curves.position_of(shock.quantile(PERCENTS / 100))[:, None]).T
+        means["percentiles"] = np.repeat(percentiles, len(island.buses), axis=0)
+    if len(island.loads) > 1 or island.lines:
+        sampled = _averaged(island, _sample(island), partial(figures, with_flows=bool(island.lines)))
+        by_load = ("surplus", *(("line_flow", "served", "shed", "spill") if island.lines else ()))
+        means |= {key: sampled[key] for key in by_load}
+    return means
+
+
+def _pool_unit_means(curves: Curves, position: Array, weight: Array) -> dict[str, Array]:
+    """Where a unit's output is fixed, its figures are linear in price.
+
+    So one node stands for all those below its offer and one for all those above, which keeps many units quick.
+    """
+    island, order = curves.island, np.argsort(position)
+    position, weight = position[order], weight[order]
+    price = curves.price_at(position[:, None])[:, 0]
+    taxed = 0.0 if island.before_expansion else island.surplus_share  # With one price, expansion gains nothing.
+    means = np.zeros((len(_UNIT_KEYS), len(curves.offers)))
+    for column, offer, cost in zip(means.T, curves.offers, island.output_costs, strict=True):
+        first, last = curves.prices.searchsorted(offer.price[0]), curves.prices.searchsorted(offer.price[-1], "right")
+        start, stop = position.searchsorted(first - 1), position.searchsorted(last or 1)
+        below, above = weight[:start].sum(), weight[stop:].sum()
+        low, high = weight[:start] @ price[:start] / (below or 1), weight[stop:] @ price[stop:] / (above or 1)
+        paid = np.concatenate([[low], price[start:stop], [high]])
+        (output,) = curves.read([offer], np.concatenate([[0], position[start:stop], [len(curves.prices) - 1]]))
+        tax = taxed * settlement.observed_surplus(island, offer, paid, output) if taxed else np.zeros_like(output)
+        values = [output, paid * output, cost(output), tax, (paid - cost.marginal(output)) * output]
+        column[:] = np.array(values) @ np.concatenate([[below], weight[start:stop], [above]])
+    return dict(zip(_UNIT_KEYS, means, strict=True))
+
+
+def _averaged(island: Island, scenarios: Scenarios, figures: Callable[[Scenarios], _Figures]) -> dict[str, Array]:
+    means: dict[str, Array] = {}
+    prices, done = np.empty((len(island.buses), len(scenarios))), 0
+    for chunk in scenarios.chunks(max(256, _CHUNK_VALUES // (len(island.buses) + len(island.units)))):
+        for key, values in figures(chunk):
+            means[key] = means.get(key, 0) + chunk.weight @ values
+            if key == "price":
+                prices[:, done : done + len(chunk)], done = values.T, done + len(chunk)
+    return means | {"percentiles": _percentiles(prices, scenarios.weight)}
+
+
+def _percentiles(prices: Array, weight: Array) -> Array:
+    """Of each row, which is sorted in place if all scenarios weigh the same."""
+    if np.ptp(weight):
+        return np.percentile(prices, PERCENTS, 1, weights=weight, method="inverted_cdf").T
+    prices.sort(axis=1)
+    return prices[:, np.maximum(-(-PERCENTS * len(weight) // 100) - 1, 0)]
+
+
+def _all_figures(island: Island, offers: Sequence[Offer], scenarios: Scenarios) -> _Figures:
+    clearing = clear(island, offers, scenarios)
+    before = clear(island.before_expansion, offers, scenarios) if island.before_expansion else None
+    yield from _load_figures(clearing)
+    yield from _unit_figures(clearing, before)
+    yield from _network_figures(clearing)
+
+
+def _load_figures(clearing: Clearing) -> _Figures:
+    yield "price", clearing.price
+    yield "served", clearing.served
+    yield "shed", np.maximum(clearing.unserved, 0)
+    yield "spill", np.maximum(-clearing.unserved, 0)
+    yield "at_cap", clearing.price >= clearing.island.cap
+    yield "surplus", settlement.consumer_surplus(clearing)
+
+
+def _unit_figures(clearing: Clearing, before: Clearing | None) -> _Figures:
+    island, output = clearing.island, clearing.output
+    price, marginal = clearing.price[:, island.unit_bus], np.zeros_like(output)
+    for column, quantity, cost in zip(marginal.T, output.T, island.output_costs, strict=True):
+        column[:] = cost.marginal(quantity)
+    yield "output", output
+    yield "revenue", price * output
+    yield "cost", settlement.production_cost(clearing)
+    yield "tax", settlement.withheld(clearing, before)
+    yield "margin", (price - marginal) * output
+
+
+def _network_figures(clearing: Clearing) -> _Figures:
+    island, scenarios = clearing.island, clearing.scenarios
+    yield "rent", settlement.congestion_rent(clearing)[:, None]
+    flow, sent, near = clearing.flow, clearing.sent, _FULL * np.abs(clearing.served).sum(axis=1, keepdims=True)
+    binding = (np.abs(flow) >= scenarios.limit(island) - near) & ~scenarios.failed(island)
+    yield "line_flow", flow
+    yield "line_binding", binding
+    yield "line_rent", flow * clearing.shadow_price
+    full = ((sent >= island.link_capacity - near[..., None]) & (island.link_capacity > 0)).any(axis=2)
+    yield "link_flow", sent[..., 0] - sent[..., 1]
+    yield "link_binding", full
+    yield "link_rent", settlement.link_rent(clearing)
+    yield "link_lost", sent.sum(axis=2) * [link.loss for link in island.links]
+    yield "link_cost", settlement.link_cost(clearing)
+    yield "congested", binding.any(axis=1, keepdims=True) | full.any(axis=1, keepdims=True)
