@@ -9,6 +9,7 @@ from platform import python_version
 from types import MappingProxyType
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from sfe_opt.certificate.certificate import Certificate
@@ -24,6 +25,7 @@ _TOTALS = (
     *("congestion_rent", "tax", "congestion_probability", "welfare"),
 )
 _TEXT_COLUMNS = ("firm", "bus", "technology", "from", "to")
+_ENCODER = json.JSONEncoder(allow_nan=False, ensure_ascii=False)
 _NO_LINKS = {"index": [], "columns": ["from", "to", "flow", "binding", "rent", "lost", "cost"], "data": []}
 
 
@@ -38,7 +40,25 @@ def versions() -> dict[str, str]:
 
 
 def json_of(document: Mapping[str, Any]) -> bytes:
-    return (json.dumps(plain(document), indent=1, allow_nan=False, ensure_ascii=False) + "\n").encode()
+    return (_indented(document, "") + "\n").encode()
+
+
+def _indented(value: Any, indent: str) -> str:
+    """A line for each key of a mapping and each row of a table. The `json` module is quick only within a line."""
+    inner = indent + " "
+    if isinstance(value, Mapping) and value:
+        lines = [f"{inner}{_one_line(str(key))}: {_indented(item, inner)}" for key, item in value.items()]
+        return "{\n" + ",\n".join(lines) + f"\n{indent}}}"
+    if isinstance(value, list | tuple) and value and isinstance(value[0], Mapping | list | tuple):
+        return "[\n" + ",\n".join(inner + _one_line(row) for row in value) + f"\n{indent}]"
+    return _one_line(value)
+
+
+def _one_line(value: Any) -> str:
+    try:
+        return _ENCODER.encode(value)
+    except (TypeError, ValueError):
+        return _ENCODER.encode(plain(value))
 
 
 def plain(value: Any) -> Any:
@@ -78,8 +98,13 @@ def outcome_entry(outcome: Outcome) -> dict[str, Any]:
         "profit": outcome.firms["profit"].to_dict(),
         "price": outcome.prices.to_dict(),
         **outcome.totals,
-        "tables": {name: table.to_dict("split") for name, table in tables.items()},
+        "tables": {name: _table_entry(table) for name, table in tables.items()},
     }
+
+
+def _table_entry(table: pd.DataFrame) -> dict[str, Any]:
+    rows = np.where(table.isna(), np.array(None), table.to_numpy(dtype=object))
+    return {"index": table.index.tolist(), "columns": table.columns.tolist(), "data": rows.tolist()}
 
 
 def outcome_from(entry: Mapping[str, Any]) -> Outcome:

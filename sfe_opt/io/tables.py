@@ -20,7 +20,9 @@ def unguarded(cell: str) -> str:
 
 def csv_of(table: pd.DataFrame) -> bytes:
     table = table.reset_index(drop=table.index.name is None)
-    table = table.map(guarded).rename(columns=guarded)
+    for key in table.select_dtypes(exclude="number"):
+        table[key] = table[key].map(guarded)
+    table = table.rename(columns=guarded)
     text = table.to_csv(index=False, lineterminator="\n")
     if re.search("[;\t\r]", text):  # A spreadsheet may start a new cell at one of these.
         text = table.to_csv(index=False, lineterminator="\n", quoting=csv.QUOTE_NONNUMERIC)
