@@ -76,6 +76,16 @@ def test_the_units_of_measure_do_not_matter(seed, mw, money):
         assert offered_cost(second, 0) / (mw * money) == approx(offered_cost(first, 0), rel=1e-7, abs=1e-4)
 
 
+@pytest.mark.parametrize("seed", [5005, 5012, 5021, 5033, 5058, 5099, 5104, 5337])
+def test_prices_can_travel_to_a_distant_cap_and_back(seed):
+    market, offers = wild_market(seed, most_buses=12)
+    market = market.replace(price_cap=1e9, units=[each.replace(marginal_cost=30) for each in market.units])
+    for clearing in clearings(market, offers):
+        for row in range(len(clearing.price))[-5:]:
+            scale = max(np.abs(clearing.price[row]).max() / 100, 1)
+            assert max(breaches(clearing, row, money=scale).values()) < 1e-4
+
+
 def two_buses(*more_units, joined_by="lines", price_cap=100):
     """The west sends its 20 at a price of 10, and the east makes its other 30 at 30 + 30 / 10."""
     units = [unit("W", 100, 10, bus="w"), unit("E", 100, 30, 0.1, bus="e"), *more_units]

@@ -54,10 +54,10 @@ def _locate(book: Book, work: Work, j: int, price: float) -> None:
             count -= half
     width, slope, low, high = piece_of(knots, k, most)
     down = price - knots[k].price
-    if down >= width:
+    if down >= width and high >= most:  # Just below any other knot, rounding alone can make them equal.
         at.piece, at.quantity, at.up, at.down = k + 1, high, np.inf, down - width
     else:
-        at.piece, at.slope, at.up, at.down = k, slope, width - down, down
+        at.piece, at.slope, at.up, at.down = k, slope, max(width - down, 0.0), down
         at.quantity = low + slope * down if down < at.up else high - slope * at.up
 
 

@@ -50,11 +50,18 @@ def search(book: Book, work: Work, descent: float, curvature: float, longest: fl
     if count and (curvature + lost) * soonest < descent:
         for place in range(count // 2 - 1, -1, -1):
             _sift(events, count, place, events[place].time, events[place].column)
-        while events[0].time < longest and (curvature + lost) * (events[0].time - passed) < descent:
-            descent -= (curvature + lost) * (events[0].time - passed)
-            j, passed = events[0].column, events[0].time
+        while events[0].time < longest:
+            j, time = events[0].column, events[0].time
             at = work.standing[j]
-            curvature, lost = _added(curvature, lost, -piece_of(book.knots, at.trial, at.most)[1] * at.rate**2)
+            width, slope, _, _ = piece_of(book.knots, at.trial, at.most)
+            fall = (curvature + lost) * (time - passed)
+            if at.entered >= 0 and slope > 0:
+                # Far along a step, the time taken to cross a block is lost in rounding, but its quantity must count.
+                fall += slope * abs(at.rate) * (width - abs(at.rate) * (time - at.entered))
+            if not fall < descent:
+                break
+            descent, passed = descent - fall, time
+            curvature, lost = _added(curvature, lost, -slope * at.rate**2)
             at.trial, at.entered = at.trial + (1 if at.rate > 0 else -1), passed
             width, slope, _, _ = piece_of(book.knots, at.trial, at.most)
             curvature, lost = _added(curvature, lost, slope * at.rate**2)
