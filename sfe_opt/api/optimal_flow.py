@@ -4,6 +4,7 @@ import math
 from pathlib import Path
 from types import MappingProxyType
 
+import numpy as np
 import pandas as pd
 
 from sfe_opt.api.threads import one_thread
@@ -61,14 +62,18 @@ def _with_fixed_costs(outcome: Outcome, grid: Grid) -> Outcome:
     """The outcome with constant cost terms and least intakes counted. With no cap, demand has no finite value."""
     tables = {name: getattr(outcome, name) for name in TABLE_INDEX}
     totals = dict(outcome.totals) | {"consumer_surplus": math.nan, "welfare": math.nan}
-    for generator in grid.generators:
-        totals["cost"] += generator.fixed_cost
-        if generator.name in tables["units"].index:
-            paid = generator.fixed_load * float(outcome.prices[generator.bus])
-            changes = [-generator.fixed_load, -paid, generator.fixed_cost, -paid - generator.fixed_cost]
-            for name in ("units", "firms"):
-                tables[name].loc[generator.name, ["output", "revenue", "cost", "profit"]] += changes
-            tables["buses"].loc[generator.bus, "served"] -= generator.fixed_load
-            totals["served"] -= generator.fixed_load
+    totals["cost"] += sum(generator.fixed_cost for generator in grid.generators)
+    listed_generators = [generator for generator in grid.generators if generator.name in tables["units"].index]
+    names, buses = ([getattr(generator, key) for generator in listed_generators] for key in ("name", "bus"))
+    load, cost = np.reshape([(each.fixed_load, each.fixed_cost) for each in listed_generators], (-1, 2)).T
+    paid = load * outcome.prices.loc[buses].to_numpy()
+    for name in ("units", "firms"):
+        tables[name].loc[names, ["output", "revenue", "cost", "profit"]] += np.transpose(
+            [-load, -paid, cost, -paid - cost]
+        )
+    np.subtract.at(
+        served := tables["buses"]["served"].to_numpy(copy=True), tables["buses"].index.get_indexer(buses), load
+    )
+    tables["buses"]["served"], totals["served"] = served, totals["served"] - float(load.sum())
     totals["producer_surplus"] = float(tables["units"]["profit"].sum())
     return Outcome(MappingProxyType(totals), tables)

@@ -177,12 +177,20 @@ def _values(sources: list[float | Distribution | None], ranks: Array) -> Array:
     return values
 
 
-def _correlated(ranks: Array, correlation: Array | None) -> Array:
+def _correlated(ranks: Array, correlation: Array | float | None) -> Array:
     """A Gaussian copula. The strongest factor takes the first Sobol dimension, which is the most even."""
     if correlation is None:
         return ranks
     from scipy.special import ndtr, ndtri
 
+    normal = ndtri(np.clip(ranks, 1e-12, 1 - 1e-12))
+    if isinstance(correlation, float):
+        # A reflection turns the first axis to the direction in which all loads move together.
+        count = ranks.shape[1]
+        mirror = (np.arange(count) == 0) - np.full(count, count**-0.5)
+        common = (np.sqrt(1 + (count - 1) * correlation) - np.sqrt(1 - correlation)) * count**-0.5 * normal[:, :1]
+        normal -= np.outer(normal @ mirror, 2 * mirror / (mirror @ mirror))
+        return ndtr(np.sqrt(1 - correlation) * normal + common)
     variances, factors = np.linalg.eigh(correlation)
     loadings = (factors * np.sqrt(np.maximum(variances, 0)))[:, ::-1]
-    return ndtr(ndtri(np.clip(ranks, 1e-12, 1 - 1e-12)) @ loadings.T)
+    return ndtr(normal @ loadings.T)

@@ -62,13 +62,13 @@ def _parse_correlation(value: Any) -> float | tuple[tuple[float, ...], ...]:
     return matrix
 
 
-def correlation_among(correlation: Any, loads: Sequence[Load], chosen: Sequence[int]) -> Array | None:
-    """The correlation matrix of those of the chosen loads that are random, or None if they are independent."""
+def correlation_among(correlation: Any, loads: Sequence[Load], chosen: Sequence[int]) -> Array | float | None:
+    """The correlation, or its matrix, among the chosen loads that are random, or None if they are independent."""
     random = [index for index in chosen if isinstance(loads[index].shock, Distribution)]
     if not correlation or len(random) < 2:
         return None
     if isinstance(correlation, float):
-        return correlation + (1 - correlation) * np.eye(len(random))
+        return correlation
     return np.array(correlation)[np.ix_(random, random)]
 
 
