@@ -16,6 +16,7 @@ from sfe_opt.market.island import Island
 from sfe_opt.market.merged import Merged
 from sfe_opt.market.offer import Offer
 
+_HEAT, _FINALISTS = 2, 2  # Replicates, and the trials that go on to all of them.
 _CLEAR_MARGIN = 0.1  # An upper bound within this share of the tolerance makes a search needless.
 
 
@@ -62,12 +63,15 @@ class Examiner:
     def _searched(self, merged: Merged, search: Search, firm: str, bounded: tuple[float, Path] | None) -> Finding:
         island, search = merged.island, search.fork()
         plants = [plant for plant in island.plants if plant.firm == firm]
-        best = _Best(Valuer(island, self._valuer), search.offers, firm)
+        best = _Best(Valuer(island, self._valuer), search.offers, firm, has_heats=len(plants) > 1)
         for plant in plants:
             paths = (*(bounded[1:] if bounded else ()), *search.deviations(best.offers, plant))
             best.consider(island.with_plant(best.offers, plant, *path) for path in paths)
         if len(plants) > 1:
+            from sfe_opt.certificate.ascent import ascents
+
             best.consider(joint_deviations(island, best.offers, plants))
+            best.consider(ascents(search.operators, best.offers, firm))
 
         offers = merged.split(best.offers, plants, self._offers)
         profit = best.profit if island is self._island else Valuer(self._island, self._valuer).profit(offers, firm)
@@ -81,14 +85,22 @@ class Examiner:
 
 
 class _Best:
-    """A firm's most profitable offers so far, and their profit in each replicate."""
+    """A firm's most profitable offers so far, and their profit in each replicate.
 
-    def __init__(self, valuer: Valuer, offers: Sequence[Offer], firm: str) -> None:
+    A firm with several plants has many trials, so they first run a heat on a part of the sample.
+    """
+
+    def __init__(self, valuer: Valuer, offers: Sequence[Offer], firm: str, has_heats: bool) -> None:
         self._valuer, self._firm, self.offers = valuer, firm, offers
+        self._has_heats = has_heats and valuer.replicates > _HEAT
         self.profit: Array = valuer.profit(offers, firm)
 
-    def consider(self, trials: Iterable[Sequence[Offer]]) -> None:
-        for trial in list(trials):
-            profit = self._valuer.profit(trial, self._firm)
+    def consider(self, candidates: Iterable[Sequence[Offer]]) -> None:
+        valuer, firm, first = self._valuer, self._firm, _HEAT * self._has_heats
+        trials = [(trial, valuer.profit(trial, firm, range(first)) if first else np.zeros(0)) for trial in candidates]
+        if first:
+            trials = sorted(trials, key=lambda pair: -pair[1].mean())[:_FINALISTS]
+        for trial, heat in trials:
+            profit = np.append(heat, valuer.profit(trial, firm, range(first, valuer.replicates)))
             if profit.mean() > self.profit.mean():
                 self.offers, self.profit = trial, profit

@@ -58,9 +58,9 @@ class Audit:
     def worst_firm(self) -> str:
         return max(self.findings, key=lambda firm: self.findings[firm].gain / self.yardstick(firm))
 
-    def deviated(self, island: Island, offers: Sequence[Offer]) -> list[Offer]:
-        """The island's offers once the firm with the most regret has made its deviation."""
-        better = self.findings[self.worst_firm].better
+    def deviated(self, island: Island, offers: Sequence[Offer], firm: str | None = None) -> list[Offer]:
+        """The island's offers once a firm has made its deviation: by default the one with the most regret."""
+        better = self.findings[firm or self.worst_firm].better
         return [better.get(unit.name, offer) for unit, offer in zip(island.units, offers, strict=True)]
 
 

@@ -4,7 +4,6 @@ from collections.abc import Iterator, Sequence
 from copy import copy
 
 import numpy as np
-from scipy.ndimage import gaussian_filter1d
 
 from sfe_opt.certificate.demand import ResidualDemand, residual_demand
 from sfe_opt.certificate.lattice import Crossings, best_path
@@ -28,6 +27,7 @@ _CLEARED_CELLS = (8, 32)  # A plant gets the most from a ninth of the load, and 
 _FEW_SCENARIOS = 512
 _JOINT_SCALES = ((0.8, 1.0), (1.25, 1.0), (2.5, 1.0), (1.0, 0.85), (1.0, 0.5))
 _UNDERCUT = 10 * BLOCK_WIDTH  # Of the price range.
+_TIE = 1e-10
 _BELOW_CORNER = 1e-5  # Of the price range.
 
 
@@ -88,6 +88,9 @@ class Search:
         if plant.restriction:
             forbidden = _forbidden(plant.restriction, levels, prices)
             edges.up[forbidden] -= np.abs(edges.up).sum() + np.abs(edges.right).sum()
+        # At prices that no scenario reaches, all paths tie, and the present offer is the one to keep.
+        strays = np.abs(levels[:, None] - current.quantity_at((prices[1:] + prices[:-1]) / 2)) / (most - least)
+        edges.up[:] -= _TIE * np.abs(edges.up).max() * strays
         level, knot = best_path(edges)
         yield from _variants((prices[knot], levels[level]), current, prices)
 
@@ -161,6 +164,8 @@ def _distinct(parts: list, low: float, high: float) -> Array:
 
 
 def _variants(staircase: Path, current: Offer, prices: Array) -> Iterator[Path]:
+    from scipy.ndimage import gaussian_filter1d
+
     yield staircase
     price, quantity = staircase
     moves = np.append(True, (np.diff(price) > 0) | (np.diff(quantity) > 0))

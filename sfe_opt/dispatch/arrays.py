@@ -33,10 +33,12 @@ STANDING = _record(
 EVENT = _record(time=float, column=INDEX)
 ROW = _record(multiplier=float, constant=float, slot=INDEX, line=INDEX, side=float)
 COUNTS = _record(rows=np.int64, live=np.int64, slots=np.int64, failed=np.int64, tolerance=float)
-# A piece of a column lies between `knot` of a plant's offer and the next, from the share `low` of the way to `high`.
-PIECE = _record(low=float, high=float, low_cost=float, high_cost=float, knot=np.int64)
+# A plant's units are a run of columns. Its points and shares are runs of the plants' cost curves.
+PLANT = _record(
+    **dict.fromkeys(("firm", "bus", "first_column", "end_column", "first_point", "end_point", "first_share"), int)
+)
 CONTRACT = _record(firm=INDEX, bus=INDEX, quantity=float)
-SUMS = _record(gradient=float, stiffness=float, chance=float)
+SUMS = _record(chance=float, mass=float, sold=float, loss=float, fall=float, harm=float)
 
 
 class Grid(NamedTuple):

@@ -14,7 +14,7 @@ from sfe_opt.market.link import Link
 from sfe_opt.market.load import Load, response_of
 from sfe_opt.market.market import Market, buses_of, floor_of, players_of, profile_of, row_weights
 from sfe_opt.market.network import Line, components, line_names
-from sfe_opt.market.offer import Offer, Offers, up_to
+from sfe_opt.market.offer import Offer, Offers, points, up_to
 from sfe_opt.market.restriction import Restriction
 from sfe_opt.market.unit import Contract, Unit, cost_of, derated
 
@@ -63,7 +63,7 @@ class Island:
     unit_profile: Array  # Each unit's column of `table.availability`, or -1 if its share does not vary.
     contracts: tuple[Contract, ...]
     table: ShockTable | None
-    correlation: Array | None  # Among the random loads.
+    correlation: Array | float | None  # Among the random loads.
     load_columns: tuple[int, ...]  # Where its loads stand among the market's.
     is_before_expansion: bool = False
     restrictions: Mapping[str, Restriction] = field(default_factory=dict)  # By a plant's first unit.
@@ -129,10 +129,15 @@ class Island:
 
     @cached_property
     def typical_price(self) -> float:
-        """The size of ordinary prices, which a distant cap does not change."""
-        sizes = [abs(dearest) for cost in self.costs if (dearest := cost.curve.price[-1])]
-        span = self.cap - self.floor
-        return float(np.clip(np.median(sizes), 1e-6 * span, span)) if sizes else span / 10
+        """The size of ordinary prices: the median marginal cost of capacity that costs something."""
+        price, quantity = np.concatenate([np.zeros((2, 1)), *(points(cost.curve) for cost in self.costs)], axis=1)
+        is_piece = np.ones(len(price), dtype=bool)
+        is_piece[np.cumsum([1, *(len(cost.curve.price) for cost in self.costs)]) - 1] = False
+        sizes, span = np.abs(price[1:] + price[:-1]) / 2, self.cap - self.floor
+        weights = np.diff(quantity).clip(0, self.load_sizes.sum() or np.inf) * is_piece[:-1] * (sizes > 0)
+        if not weights.any():
+            return span / 10
+        return float(np.clip(np.quantile(sizes, 0.5, weights=weights, method="inverted_cdf"), 1e-9 * span, span))
 
     @cached_property
     def load_sizes(self) -> Array:
@@ -223,10 +228,14 @@ class Island:
         return sum(max(unit.capacity, 0) - min(unit.min_output, 0) for unit in self.units) or 1.0
 
     @property
+    def effort(self) -> float:
+        """In proportion, the work of trying every plant's offer in one scenario."""
+        return (len(self.buses) + len(self.varying) / 4) * len(self.plants)
+
+    @property
     def samples(self) -> int:
-        """The number of scenarios in a sample. By default a larger network, which is slower, takes fewer."""
-        effort = len(self.buses) * len(self.plants)
-        return self.market.solve.samples or (16384 if effort <= 200 else 8192 if effort <= 1000 else 4096)
+        """The number of scenarios in a sample. By default a larger market, which is slower, takes fewer."""
+        return self.market.solve.samples or 16384 >> sum(self.effort > limit for limit in (200, 1000, 30_000))
 
     @property
     def surplus_share(self) -> float:

@@ -1,0 +1,147 @@
+"""The gradient of each firm's expected profit in its own offers, which comes with the clearing.
+
+One more unit offered by plant j, at the price at which the scenario clears, changes its firm's profit by
+
+    psi_j = (p_j - c_j) - a_j' inverse(B) * sum over the firm's columns h of a_h * (q_h + (p_h - c_h) * s_h),
+
+with `s` a column's slope. A contract is a fixed negative `q`, and a tax scales `q`. This is Wilson's (2005)
+condition, scenario by scenario. It is summed as `psi_j = sold * (p_j - c_j) - loss`, which leaves the plant's own
+cost to the caller, since a cost with steps has no one value at them.
+"""
+
+from typing import NamedTuple
+
+from sfe_opt.common import Array
+from sfe_opt.dispatch.arrays import Book, Draws, Grid, Starts, Work
+from sfe_opt.dispatch.kernel.compiled import entry, inlined
+from sfe_opt.dispatch.kernel.newton import keep, settle, start
+from sfe_opt.dispatch.kernel.system import factorise, solve
+
+
+class Stakes(NamedTuple):
+    """Who owns what, and the weights of the terms of profit."""
+
+    prices: Array  # The grid.
+    supply: Array  # By plant and price.
+    plants: Array
+    costs: Array  # By knot of the book, the marginal cost at the two ends of its piece.
+    holdings: Array  # Price takers of the plants' firms.
+    contracts: Array
+    watched: int  # The firm whose loss from every plant is summed as well.
+    kept: float  # The weight of a price rise on output.
+    sales: float  # Of the margin on further output, and of contracts.
+
+
+class Batch(NamedTuple):
+    """The scenarios of `rows[ends[part]:ends[part + 1]]` add to `sums[part]`."""
+
+    rows: Array
+    weight: Array
+    ends: Array
+    sums: Array
+
+
+class Scratch(NamedTuple):
+    by_firm: Array  # And by row.
+    slope: Array  # By plant, as is the next.
+    margin: Array  # Times the slope.
+
+
+@entry
+def add_gradients(
+    grid: Grid,
+    book: Book,
+    draws: Draws,
+    starts: Starts,
+    work: Work,
+    stakes: Stakes,
+    batch: Batch,
+    part: int,
+    scratch: Scratch,
+) -> int:
+    """Clear one part of the batch, and return how many scenarios failed."""
+    failures = 0
+    for place in range(batch.ends[part], batch.ends[part + 1]):
+        scenario = batch.rows[place]
+        like = batch.rows[place - 1] if starts.known[scenario] < 0 and place > batch.ends[part] else scenario
+        start(grid, book, draws, starts, scenario, like, work)
+        failures += not settle(grid, book, work)
+        keep(grid, starts, scenario, work)
+        factorise(grid, book, work)
+        _find_stakes(book, work, stakes, scratch)
+        _add_plants(work, stakes, scratch, batch.weight[place], batch.sums[part])
+    return failures
+
+
+@inlined
+def _find_stakes(book: Book, work: Work, stakes: Stakes, scratch: Scratch) -> None:
+    """Set each firm's row to `inverse(B)` times the sum over its columns."""
+    by_firm = scratch.by_firm
+    for firm in range(len(by_firm)):
+        for i in range(work.counts[0].rows):
+            by_firm[firm, i] = 0.0
+    for number in range(len(stakes.plants)):
+        plant, output, slope, margin = stakes.plants[number], 0.0, 0.0, 0.0
+        for j in range(plant.first_column, plant.end_column):
+            at = work.standing[j]
+            output += at.quantity
+            if at.slope > 0:
+                low, high = book.knots[at.piece].quantity, book.knots[at.piece + 1].quantity
+                first, last = stakes.costs[at.piece, 0], stakes.costs[at.piece, 1]
+                slope += at.slope
+                margin += at.slope * (
+                    work.price[plant.bus] - first - (at.quantity - low) / (high - low) * (last - first)
+                )
+        scratch.slope[number], scratch.margin[number] = slope, stakes.sales * margin
+        _add_at_bus(work, by_firm[plant.firm], plant.bus, stakes.kept * output + stakes.sales * margin)
+    for k in range(len(stakes.holdings)):
+        firm, j = stakes.holdings[k, 0], stakes.holdings[k, 1]
+        _add_at_bus(work, by_firm[firm], book.columns[j].bus, stakes.kept * work.standing[j].quantity)
+    for k in range(len(stakes.contracts)):
+        contract = stakes.contracts[k]
+        _add_at_bus(work, by_firm[contract.firm], contract.bus, -stakes.sales * contract.quantity)
+    for firm in range(len(by_firm)):
+        solve(work, by_firm[firm])
+
+
+@inlined
+def _add_at_bus(work: Work, by_row: Array, bus: int, amount: float) -> None:
+    for i in range(work.counts[0].rows if amount else 0):
+        by_row[i] += amount * work.factors[work.rows[i].slot, bus]
+
+
+@inlined
+def _add_plants(work: Work, stakes: Stakes, scratch: Scratch, weight: float, sums: Array) -> None:
+    """Share each plant's terms between the two prices of the grid that lie around its own."""
+    size, vector, prices = work.counts[0].rows, work.vector, stakes.prices
+    bus, cell, right, fall = -1, 0, 0.0, 0.0
+    for number in range(len(stakes.plants)):
+        plant = stakes.plants[number]
+        if plant.bus != bus:
+            bus, cell, count = plant.bus, 0, len(prices) - 1
+            while count > 1:
+                cell += (count >> 1) * (prices[cell + (count >> 1)] <= work.price[bus])
+                count -= count >> 1
+            right, fall = min(max((work.price[bus] - prices[cell]) / (prices[cell + 1] - prices[cell]), 0.0), 1.0), 0.0
+            for i in range(size):
+                vector[i] = work.factors[work.rows[i].slot, bus]
+            for i in range(size):
+                fall += vector[i] ** 2 / work.diagonal[i]
+                for k in range(i + 1, size):
+                    vector[k] -= work.upper[i, k] * vector[i]
+        loss, harm = -fall * scratch.margin[number], 0.0
+        for i in range(size):
+            loss += work.factors[work.rows[i].slot, bus] * scratch.by_firm[plant.firm, i]
+            harm += work.factors[work.rows[i].slot, bus] * scratch.by_firm[stakes.watched, i]
+        sold = max(1 - fall * scratch.slope[number], 0.0)
+        # If the offer rises here and no column does, the unit at the margin is not available.
+        moves = scratch.slope[number] > 0 or stakes.supply[number, cell + 1] == stakes.supply[number, cell]
+        for side in range(2):
+            share, total = weight * (right if side else 1 - right), sums[number, cell + side]
+            total.chance += share
+            if moves:
+                total.mass += share
+                total.sold += share * sold
+                total.loss += share * loss
+                total.fall += share * fall
+                total.harm += share * harm
