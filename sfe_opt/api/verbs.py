@@ -24,7 +24,8 @@ from sfe_opt.io.grids.matpower import is_case
 from sfe_opt.market.island import Island, islands_of
 from sfe_opt.market.offer import Offers
 from sfe_opt.market.options import SolveOptions
-from sfe_opt.market.profile import offers_at_cost
+from sfe_opt.market.profile import offers_at_cost, with_rest
+from sfe_opt.methods.choice import chosen_method
 from sfe_opt.methods.clock import NOTE as OUT_OF_TIME
 from sfe_opt.methods.clock import Clock
 from sfe_opt.methods.islands import solve_islands
@@ -32,7 +33,9 @@ from sfe_opt.methods.run import Run
 from sfe_opt.results import Result, certified
 from sfe_opt.solvers.solver import Solver
 
-_MODELS = {"complementarity": "complementarity", "diagonalisation": "nonlinear", "epec": "bilevel"}  # By method.
+# The kind of model that each method hands to the solver.
+_MODELS = dict.fromkeys(("complementarity", "gradient"), "complementarity")
+_MODELS |= {"diagonalisation": "nonlinear", "epec": "bilevel"}
 _NUMERICAL_FAILURES = (SolverError, ArithmeticError, MemoryError, np.linalg.LinAlgError)
 
 
@@ -57,14 +60,14 @@ def solve(
     clock = Clock(_seconds(time_limit))
     is_name = isinstance(solver, str) and Path(solver).name == solver
     market = as_market(market, solver=solver if is_name else None, **settings)
-    changed, method = amended(market, additions), market.solve.method
-    market, islands = changed.market, changed.islands
-    if changed.is_restricted and (method in ("affine", "epec") or market.solve.selection != "shortage"):
+    changed = amended(market, additions)
+    market, islands, method = changed.market, changed.islands, chosen_method(changed.islands)
+    if changed.is_restricted and (method in ("affine", "epec", "gradient") or market.solve.selection != "shortage"):
         problem = 'bounds on offers need the "shortage" selection, and complementarity or diagonalisation. Use those.'
         raise InputError(problem, "additions")
     if method == "affine" and start is not None:
         raise InputError("the affine method has no use for offers to begin from. Leave them out.", "start")
-    run = Run(_solver_for(market.solve, solver, solver_options), progress, clock=clock)
+    run = Run(_solver_for(method, market.solve, solver, solver_options), progress, clock=clock)
     starts = None if start is None else as_offers(market, start)
     details: dict[str, Any] = {"method": method, "solver": run.solver.name or None}
     solve_island = import_module(f"sfe_opt.methods.{method}").solve_island
@@ -73,8 +76,11 @@ def solve(
             parts = solve_islands(
                 solve_island, islands, [on_island(i, starts) if starts else None for i in islands], run
             )
+            in_full = offers_at_cost(market)
             offers = {
-                unit.name: offer
+                unit.name: in_full[unit.name]
+                if not unit.strategic
+                else with_rest(offer, in_full[unit.name], island.cap)
                 for island, part in zip(islands, parts, strict=True)
                 for unit, offer in zip(island.units, part.offers, strict=True)
             }
@@ -94,13 +100,13 @@ def _seconds(time_limit: Any) -> float:
     return float(time_limit)
 
 
-def _solver_for(settings: SolveOptions, solver: Any, options: Mapping[str, Any] | None) -> Solver:
-    if settings.method not in _MODELS:
+def _solver_for(method: str, settings: SolveOptions, solver: Any, options: Mapping[str, Any] | None) -> Solver:
+    if method not in _MODELS:
         return Solver("")
     from sfe_opt.solvers.choice import choose_solver
 
     named = settings.solver if solver is None else solver
-    return choose_solver(named, _MODELS[settings.method], options, settings.reformulation)
+    return choose_solver(named, _MODELS[method], options, settings.reformulation)
 
 
 def verify(

@@ -43,7 +43,7 @@ def checked_count(value: Any, name: str, low: int, high: int) -> int:
 class SolveOptions(Record):
     """The `[solve]` table of a market file."""
 
-    method: Annotated[str, one_of(*METHODS)] = "complementarity"
+    method: Annotated[str, one_of(*METHODS)] = "auto"
     solver: Name | None = None
     reformulation: Annotated[str, one_of(*REFORMULATIONS)] | None = None
     selection: Annotated[str, one_of(*SELECTIONS)] = "shortage"

@@ -35,6 +35,14 @@ def checked_offers(market: Market, given: Mapping[Any, Any], optional_firm: str 
     return offers
 
 
+def with_rest(offer: Offer, at_cost: Offer, cap: float) -> Offer:
+    """The offer continued to the unit's capacity: what is never available stands at the cap, or at cost if dearer."""
+    most, price = at_cost.quantity[-1], max(cap, offer.price[-1], at_cost.price[-1])
+    if offer.quantity[-1] >= most * (1 - 1e-12):
+        return offer
+    return Offer([*offer.price, price, price], [*offer.quantity, offer.quantity[-1], most])
+
+
 def as_offer(given: Any) -> Offer:
     if isinstance(given, Offer):
         return given

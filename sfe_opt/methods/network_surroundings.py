@@ -29,7 +29,7 @@ class NetworkEstimate:
     def update(self, supply: Array, draw: int) -> None:
         """Add a new sample, cleared at these offers."""
         game, island = self.game, self.game.island
-        scenarios = stressed_sample(island, island.market.solve.samples or _SAMPLES, draw)
+        scenarios, _ = stressed_sample(island, island.market.solve.samples or _SAMPLES, draw)
         supply = self._blurred(supply)
         fresh = tally(game, self.prices, supply, scenarios)
         self._now = self._now.mixed(1 - _NEWEST, fresh, _NEWEST) if self._now else fresh

@@ -1,0 +1,111 @@
+"""All firms' offers, as extragradient steps move them until the prices settle."""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from sfe_opt.common import Array
+from sfe_opt.dispatch.book import ExactBook
+from sfe_opt.dispatch.climb import Batches, Climb
+from sfe_opt.dispatch.ladder import Ladder, movable
+from sfe_opt.dispatch.operator import Operator
+from sfe_opt.dispatch.price_grid import price_grid
+from sfe_opt.market.island import Island
+from sfe_opt.market.offer import Offer
+from sfe_opt.methods.gradient.deterrence import ROUNDS, STEPS, Deterrence
+from sfe_opt.methods.pace import Pace
+from sfe_opt.methods.solution import Round
+from sfe_opt.methods.stress import stressed_sample
+
+_SAMPLES, _SAMPLE_VALUES = 16384, 2**22  # Fewer scenarios where there are so many loads.
+_RATE = 0.3
+_LEAST_BATCH, _BATCH_PER_CELL = 256, 4  # With fewer scenarios in a cell, the noise lowers the price.
+_FEWEST_STEPS = 64  # In a round. It has a step for each cell, since a change travels a fraction of a cell in one.
+MOST_ROUNDS = 8  # On one grid.
+# The dearest 64th of the scenarios, the rest of the dearest eighth, the others, and the stress scenarios.
+_STRATA, _BATCH_SHARES = (1 / 64, 1 / 8), (1 / 8, 1 / 4, 5 / 8, 1 / 4)
+_DETERRED = 6  # Rounds that meet the target, after which deterrence ends.
+_MEASURED = 4096  # Scenarios, for the mean price.
+_GOLDEN = (5**0.5 - 1) / 2
+
+
+def round_work(cells: int) -> int:
+    return max(cells, _FEWEST_STEPS)
+
+
+class Play:
+    """The scenarios that the firms learn from, and the rounds that they have played."""
+
+    def __init__(self, island: Island, pace: Pace) -> None:
+        self._island, self._pace, self._plants = island, pace, movable(island)
+        count = island.market.solve.samples or min(_SAMPLES, max(_SAMPLE_VALUES // (len(island.loads) + 1), 2048))
+        scenarios, self._ordinary = stressed_sample(island, count, 0)
+        self._operators = [Operator(network, scenarios) for network in island.networks]
+        self.scenarios = scenarios[: self._ordinary]
+        self.rounds: list[Round] = []
+
+    def settle(self, offers: Sequence[Offer], cells: int, precision: float) -> list[Offer]:
+        """Play on a new grid until, twice running, the mean price moves by less than a share or turns back.
+
+        The offers circle round an equilibrium, so the answer is their mean over the later rounds.
+        """
+        climb, steps = self.climb(offers, cells), round_work(cells)
+        ladder = climb.ladder
+        supplies, prices, is_calm = list[Array](), [self.mean_price(offers)], list[bool]()
+        while len(supplies) < MOST_ROUNDS and is_calm[-2:] != [True, True] and self._pace.allows(steps):
+            with self._pace.step(f"Round {len(self.rounds) + 1}: moving all offers on {cells} price cells", steps):
+                supplies.append(climb.advance(steps, _RATE, self._batch(cells), look_ahead=True))
+                prices.append(self.mean_price(ladder.offers(supplies[-1], offers)))
+            *before, move = np.diff(prices) / max(abs(prices[-1]), self._island.typical_price)
+            is_calm.append(bool(abs(move) < precision or (len(before) > 1 and move * before[-1] < 0)))
+            self.rounds.append(Round(cells, steps, float(abs(move))))
+        return (
+            ladder.offers(ladder.tidied(np.mean(supplies[len(supplies) // 2 :], axis=0)), offers)
+            if supplies
+            else list(offers)
+        )
+
+    def deter(self, deterrence: Deterrence, target: float) -> list[Offer]:
+        """Play on until no firm gains more than the target by a deviation that is known."""
+        climb, played = deterrence.climb, list[tuple[Array, float]]()
+        work, firms = STEPS * (1 + len(deterrence.threats) / 2), {threat.firm: 0 for threat in deterrence.threats}
+        while (
+            len(played) < ROUNDS and sum(gain <= target for _, gain in played) < _DETERRED and self._pace.allows(work)
+        ):
+            with self._pace.step(f"Round {len(self.rounds) + 1}: deterring {', '.join(firms)}", work):
+                played.append(deterrence.round(_RATE, self._batch(len(climb.ladder.prices)), target))
+            self.rounds.append(Round(len(climb.ladder.prices) - 1, STEPS, max(played[-1][1], 0)))
+        # Of those that deter, the one that comes nearest to the target concedes least.
+        supply = min(played, key=lambda each: (max(each[1], target), -each[1]))[0] if played else climb.supply
+        return climb.ladder.offers(supply, self._island.at_cost())
+
+    def climb(self, offers: Sequence[Offer], cells: int, *others: Sequence[Offer]) -> Climb:
+        """A climb from the offers, on a grid that also suits the prices under some others."""
+        grid = price_grid(self._operators[0], self._plants, [offers, *others], cells)
+        return Climb(Ladder(self._island, self._plants, grid), offers, self._operators, self._batches(offers))
+
+    def _batch(self, cells: int) -> int:
+        return max(_LEAST_BATCH, min(_BATCH_PER_CELL * cells, self._island.samples // 4))
+
+    def mean_price(self, offers: Sequence[Offer]) -> float:
+        """Over the plants by their size, on a fixed part of the scenarios."""
+        rows = slice(min(self._ordinary, _MEASURED))
+        sizes = [np.ptp(plant.cost.curve.quantity) for plant in self._plants]
+        return float(np.average(np.average(self._prices(offers, rows), 1, self.scenarios.weight[rows]), 0, sizes))
+
+    def _prices(self, offers: Sequence[Offer], rows: slice) -> Array:
+        operator, (buses, place) = self._operators[0], np.unique([p.bus for p in self._plants], return_inverse=True)
+        return np.asarray(
+            operator.run(ExactBook(operator.layout, offers).book, buses, [], rows=rows).price[place, :, 0]
+        )
+
+    def _batches(self, offers: Sequence[Offer]) -> Batches:
+        """Dear scenarios come more often, since the tops of the offers set their level. Each batch spans all prices."""
+        order = np.argsort(-self._prices(offers, slice(None)).max(axis=0), kind="stable")
+        strata = np.split(order[order < self._ordinary], (self._ordinary * np.array(_STRATA)).astype(int))
+        groups = [
+            (rows[np.argsort(np.argsort(np.arange(len(rows)) * _GOLDEN % 1))], share)
+            for rows, share in zip([*strata, order[order >= self._ordinary]], _BATCH_SHARES, strict=True)
+            if len(rows)
+        ]
+        return Batches(self._operators[0].scenarios.weight, groups)
