@@ -81,3 +81,28 @@ def test_no_random_offer_beats_the_search(seed):
     nearby = [Offer(np.add(found.price, rng.normal(0, 1)), found.quantity) for _ in range(3)]
     for trial in [*nearby, *(random_offer(market.units[0]) for _ in range(3))]:
         assert sfe_opt.clear(market, {**offers, "G1": trial}).firms.loc["G1", "profit"] <= best * (1 + 1e-4)
+
+
+def test_a_unit_that_can_fail_has_the_regret_of_the_closed_form():
+    """While it runs, the best reply to a rival at cost earns a third more, as above. Otherwise it earns nothing."""
+    units = [unit("A", 1, 0, 1, outage_probability=0.3), unit("B", 1, 0, 1)]
+    market = Market(price_cap=4, units=units, loads=[{"shock": uniform(0, 1)}])
+    result = sfe_opt.verify(market, {name: Offer([0, 1], [0, 1]) for name in "AB"})
+    assert result.certificate.regret["A"] == approx(1 / 3, rel=2e-3)
+
+
+def test_a_firm_at_several_buses_gains_as_much_as_if_it_were_at_one():
+    """Six plants with costs of 3 q^2 make one with q^2 / 2. Each plant alone can reach only a part of the third."""
+    units = [unit(f"A{bus}", 1 / 6, 0, 6, firm="A", bus=bus) for bus in range(6)] + [unit("B", 1, 0, 1, bus=0)]
+    lines = [line(0, bus, 9) for bus in range(1, 6)]
+    market = Market(price_cap=4, units=units, loads=[{"bus": 0, "shock": uniform(0, 1)}], lines=lines)
+    offers = {each["name"]: Offer([0, 1], [0, each["capacity"]]) for each in units}
+    assert sfe_opt.verify(quick(market), offers).certificate.regret["A"] == approx(1 / 3, rel=2e-3)
+
+
+def test_withholding_past_a_shelf_is_found_although_no_gradient_leads_there():
+    """On a fringe's shelf at 20, selling all 50 earns 500. Selling 30 lifts the price to 60, and earns 1,500."""
+    fringe = [unit("shelf", 70, 20, strategic=False), unit("peak", 100, 60, strategic=False, outage_probability=1e-9)]
+    market = Market(price_cap=100, units=[unit("A", 50, 10), *fringe], loads=[{"shock": uniform(99.99, 100.01)}])
+    result = sfe_opt.verify(quick(market), {"A": Offer([10, 10], [0, 50])})
+    assert result.certificate.regret["A"] == approx(2, rel=0.03)

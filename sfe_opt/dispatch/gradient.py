@@ -111,7 +111,8 @@ class Gradient:
         below = chance.cumsum(axis=1)
         cells = np.array([below[:, -1:] - below[:, :-1], -below[:, :-1]]) * widths / 2
         selling, buying = np.pad(cells, ((0, 0), (0, 0), (1, 0))) + np.pad(cells, ((0, 0), (0, 0), (0, 1)))
-        available = sums["mass"].sum(axis=1, keepdims=True) / np.maximum(below[:, -1:], 1e-300)
+        mass, inner = (sums[key][:, 1:-1].sum(axis=1, keepdims=True) + 1e-12 for key in ("mass", "chance"))
+        available = mass / inner
         return np.asarray(available * np.where((supply < 0) | (self._ladder.most[:, None] <= 0), buying, selling))
 
 

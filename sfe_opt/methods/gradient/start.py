@@ -1,4 +1,4 @@
-"""The first offers: the equilibrium of a smooth copy of the market at one price, from the Pyomo model.
+"""The first offers: the equilibrium of a smooth copy of the market at one price and untaxed, from the Pyomo model.
 
 Explicit steps settle the level of the offers slowly where few firms dominate, and the stacked model settles it at once.
 """
@@ -92,9 +92,7 @@ def _smooth_copy(island: Island, scenarios: Scenarios, orders: dict[str, MeritOr
         "shock": {"distribution": "duration-curve", "values": quantiles},
         "curve": _thinned(passive),
     }
-    rules = {key: getattr(island.market, key) for key in ("price_cap", "settlement", "tax_rate")}
-    rules["tax_rate"] *= island.before_expansion is None
-    return Market(**rules, price_floor=island.floor, units=units, contracts=contracts, loads=[load])
+    return Market(price_cap=island.cap, price_floor=island.floor, units=units, contracts=contracts, loads=[load])
 
 
 def _rising_fit(curve: Offer, least: float, most: float, island: Island) -> Sequence[float]:
