@@ -12,7 +12,7 @@ STRESS_PROBABILITY = 1e-3
 _BEYOND = 0.1  # How far past the range of net supply the total reaches, as a share of that range.
 
 
-def stressed_sample(island: Island, count: int, draw: int) -> tuple[Scenarios, int]:
+def stressed_sample(island: Island, count: int, draw: int, weight: float = STRESS_PROBABILITY) -> tuple[Scenarios, int]:
     """Ordinary scenarios and then some in which demand sweeps from none to a shortage, and the number of the first.
 
     The change in the total is shared among the loads in proportion to their mean size.
@@ -28,4 +28,4 @@ def stressed_sample(island: Island, count: int, draw: int) -> tuple[Scenarios, i
     stress = replace(rare, weight=np.full(len(rare), 1 / len(rare)), shock=shock)
     if island.market.solve.stress == "no-congestion":
         stress = replace(stress, unlimited=np.ones(len(stress), dtype=bool))
-    return joined([ordinary, stress], [1 - STRESS_PROBABILITY, STRESS_PROBABILITY]), len(ordinary)
+    return joined([ordinary, stress], [1 - weight, weight]), len(ordinary)

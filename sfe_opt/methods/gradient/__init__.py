@@ -56,8 +56,13 @@ class _Search:
 
     def candidates(self) -> Iterator[Solution]:
         self._plan(_CONCESSIONS + 4)
-        best = latest = self._certified(self._refined())
-        yield best
+        *coarser, finest = self._refined()
+        yield (best := self._certified(finest))
+        # Among buyers and sellers alike, margins differ in sign, and ripples grow the faster the finer the grid is.
+        has_buyers = self._island.contracts or any(unit.min_output < 0 for unit in self._island.units if unit.strategic)
+        while has_buyers and coarser and self._may_retry():
+            yield (latest := self._certified(coarser.pop()))
+            best = min(best, latest, key=preference)
         while (
             best.audit.worst < max(_TRAPPED * self._tolerance, 1e-3) and self._cells < _MOST_CELLS and self._may_retry()
         ):
@@ -101,7 +106,7 @@ class _Search:
             least = min(least, latest.audit.worst)
             target = max(self._tolerance / 2, least / 4)
 
-    def _refined(self) -> list[Offer]:
+    def _refined(self) -> Iterator[list[Offer]]:
         """The offers of the merged island on ever finer grids, until one leaves the mean price where it was."""
         run, play = self._run, self._play
         if run.start:
@@ -111,11 +116,12 @@ class _Search:
             offers = one_price_offers(self._merged.island, play.scenarios, run.share(_START_TIME))
         while True:
             before, offers = play.mean_price(offers), play.settle(offers, self._cells, self._precision)
+            yield offers
             move = abs(play.mean_price(offers) - before) / max(abs(before), self._island.typical_price)
             if self._cells == _USUAL_CELLS or (2 * self._cells == _USUAL_CELLS and move < self._precision):
-                return offers
+                return
             if not self._has_time():
-                return offers
+                return
             self._cells *= 2
 
     def _from(self, offers: Sequence[Offer]) -> Solution:

@@ -1,6 +1,7 @@
 """All firms' offers, as extragradient steps move them until the prices settle."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -24,6 +25,9 @@ _FEWEST_STEPS = 64  # In a round. It has a step for each cell, since a change tr
 MOST_ROUNDS = 8  # On one grid.
 # The dearest 64th of the scenarios, the rest of the dearest eighth, the others, and the stress scenarios.
 _STRATA, _BATCH_SHARES = (1 / 64, 1 / 8), (1 / 8, 1 / 4, 5 / 8, 1 / 4)
+# Where the weight of prices falls off a cliff, as past the highest demand, the steps there run away.
+_STRESS_WEIGHT = 0.1
+_LEAST_SLOPE = 0.01  # Of the load over the price range.
 _DETERRED = 6  # Rounds that meet the target, after which deterrence ends.
 _MEASURED = 4096  # Scenarios, for the mean price.
 _GOLDEN = (5**0.5 - 1) / 2
@@ -33,13 +37,24 @@ def round_work(cells: int) -> int:
     return max(cells, _FEWEST_STEPS)
 
 
+def _with_some_slope(island: Island) -> Island:
+    """Where nothing at all responds to a range of prices, no scenario clears in it, and a firm's power goes unseen."""
+    sizes = island.load_sizes
+    missing = _LEAST_SLOPE * sizes.sum() / (island.cap - island.floor) - island.linear_demand[1].sum()
+    if missing <= 0:
+        return island
+    slopes = (load.slope + missing * size / sizes.sum() for load, size in zip(island.loads, sizes, strict=True))
+    return replace(island, loads=tuple(load.model_copy(update={"slope": next(slopes)}) for load in island.loads))
+
+
 class Play:
     """The scenarios that the firms learn from, and the rounds that they have played."""
 
     def __init__(self, island: Island, pace: Pace) -> None:
+        island = _with_some_slope(island)
         self._island, self._pace, self._plants = island, pace, movable(island)
         count = island.market.solve.samples or min(_SAMPLES, max(_SAMPLE_VALUES // (len(island.loads) + 1), 2048))
-        scenarios, self._ordinary = stressed_sample(island, count, 0)
+        scenarios, self._ordinary = stressed_sample(island, count, 0, _STRESS_WEIGHT)
         self._operators = [Operator(network, scenarios) for network in island.networks]
         self.scenarios = scenarios[: self._ordinary]
         self.rounds: list[Round] = []
