@@ -1,12 +1,16 @@
 """The `sfe-opt` command. Each module adds its commands when it is imported."""
 
 import io
+import os
 import sys
+import threading
 import warnings
 
 import sfe_opt
 from sfe_opt.cli import markets, solvers, sources, study
 from sfe_opt.cli.base import EXIT_CODES, app, notify
+
+_INTERRUPTED = 130
 
 
 def main() -> None:
@@ -15,6 +19,12 @@ def main() -> None:
     warnings.showwarning = lambda message, *_, **__: notify([str(message)])
     try:
         app(prog_name="sfe-opt")
+    except SystemExit as ending:
+        if ending.code == _INTERRUPTED and any(thread.name.startswith("sfe-opt") for thread in threading.enumerate()):
+            # Python would wait for the clearing's threads, one of which may be compiling.
+            sys.stdout.flush()
+            os._exit(_INTERRUPTED)
+        raise
     except (sfe_opt.InputError, sfe_opt.SolverError) as error:
         print(f"Error: {error}", file=sys.stderr)
         sys.exit(EXIT_CODES["bad input" if isinstance(error, sfe_opt.InputError) else "failed"])

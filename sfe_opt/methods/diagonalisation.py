@@ -33,7 +33,7 @@ def solve_island(island: Island, run: Run) -> Solution:
     """The first offers that the certificate passes, or else those with the least regret."""
     settings, game = island.market.solve, Game(island)
     if settings.selection != "shortage":
-        raise InputError('diagonalisation takes "shortage" only. Use the default method.', "[solve]", "selection")
+        raise InputError('diagonalisation takes "shortage" only. Use "complementarity".', "[solve]", "selection")
     if not game.blocks:
         return Solution(island.at_cost(), audit(island, island.at_cost(), run.progress))
     require_fixed_capacity(island, "diagonalisation")

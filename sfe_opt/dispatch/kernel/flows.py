@@ -146,8 +146,14 @@ def slot_of(grid: Grid, work: Work, line: int) -> int:
 
 @inlined
 def stiffness_between(grid: Grid, work: Work, first: int, second: int) -> float:
-    """How linear demand ties the rows in two slots together."""
-    first, second = max(first, second), min(first, second)
-    if np.isnan(work.stiffness[first, second]):
-        work.stiffness[first, second] = _weighted_dot(work.factors[first], grid.demand_slope, work.factors[second])
-    return work.stiffness[first, second]
+    """How linear demand ties two rows together."""
+    # The factors come in the order of their lines, since that of their slots depends on what the thread did before.
+    if min(first, second) >= grid.areas and work.rows[first].line > work.rows[second].line:
+        first, second = second, first
+    elif min(first, second) < grid.areas:
+        first, second = min(first, second), max(first, second)
+    left, right = work.rows[first].slot, work.rows[second].slot
+    later, earlier = max(left, right), min(left, right)
+    if np.isnan(work.stiffness[later, earlier]):
+        work.stiffness[later, earlier] = _weighted_dot(work.factors[left], grid.demand_slope, work.factors[right])
+    return work.stiffness[later, earlier]

@@ -135,7 +135,7 @@ def _step(grid: Grid, book: Book, work: Work) -> None:
         row = work.rows[i]
         descent -= work.residual[i] * step[i]
         for k in range(counts.rows):
-            curvature += step[i] * stiffness_between(grid, work, row.slot, work.rows[k].slot) * step[k]
+            curvature += step[i] * stiffness_between(grid, work, i, k) * step[k]
         if i >= grid.areas and row.side * step[i] < 0 and abs(row.multiplier) < longest * abs(step[i]):
             longest, leaving = abs(row.multiplier / step[i]), i
     # Columns that wake can only shorten the step, so the second search wakes no more, up to rounding.

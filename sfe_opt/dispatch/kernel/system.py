@@ -16,7 +16,7 @@ def factorise(grid: Grid, book: Book, work: Work) -> None:
     size, upper, diagonal = work.counts[0].rows, work.upper, work.diagonal
     for i in range(size):
         for k in range(i, size):
-            upper[i, k] = stiffness_between(grid, work, work.rows[i].slot, work.rows[k].slot)
+            upper[i, k] = stiffness_between(grid, work, i, k)
         diagonal[i] = 1e-13 * upper[i, i] + _RIDGE * book.load / book.span
     for i in range(size):
         diagonal[i] += max(upper[i, i], 0.0)

@@ -21,7 +21,7 @@ from sfe_opt.methods.repair import preference
 from sfe_opt.methods.run import Run
 from sfe_opt.methods.solution import Solution
 
-_FIRST_CELLS, _USUAL_CELLS, _MOST_CELLS = 24, 192, 768
+_FIRST_CELLS, _CELLS_AMONG_BUYERS, _USUAL_CELLS, _MOST_CELLS = 24, 48, 192, 768
 _PRECISION = 0.05  # Times the root of the tolerance: a move in the mean price that counts as none.
 _TRAPPED = 4  # Tolerances. A finer grid does not remove a larger regret than this, unless the tolerance is tight.
 _ESCAPES, _ESCAPED = 3, 1 / 3  # An escape has led elsewhere if it leaves less than this share of the regret.
@@ -51,6 +51,9 @@ class _Search:
     def __init__(self, island: Island, run: Run) -> None:
         self._island, self._run, self._pace, self._merged = island, run, Pace(run), Merged(island)
         self._play, self._tolerance = Play(self._merged.island, self._pace), island.market.solve.tolerance
+        # Where some firms buy and others sell, margins differ in sign, and ripples grow faster on finer grids.
+        self._has_buyers = any(unit.min_output < 0 for unit in island.units if unit.strategic)
+        self._usual_cells = _CELLS_AMONG_BUYERS if self._has_buyers else _USUAL_CELLS
         self._remedies = max(1, int(_MOST_EFFORT / island.effort))
         self._precision, self._cells = _PRECISION * self._tolerance**0.5, _FIRST_CELLS
 
@@ -58,9 +61,7 @@ class _Search:
         self._plan(_CONCESSIONS + 4)
         *coarser, finest = self._refined()
         yield (best := self._certified(finest))
-        # Among buyers and sellers alike, margins differ in sign, and ripples grow the faster the finer the grid is.
-        has_buyers = self._island.contracts or any(unit.min_output < 0 for unit in self._island.units if unit.strategic)
-        while has_buyers and coarser and self._may_retry():
+        while (self._has_buyers or self._island.contracts) and coarser and self._may_retry():
             yield (latest := self._certified(coarser.pop()))
             best = min(best, latest, key=preference)
         while (
@@ -110,7 +111,7 @@ class _Search:
         """The offers of the merged island on ever finer grids, until one leaves the mean price where it was."""
         run, play = self._run, self._play
         if run.start:
-            offers, self._cells = self._merged.joined(run.start), _USUAL_CELLS // 2
+            offers, self._cells = self._merged.joined(run.start), self._usual_cells // 2
         else:
             run.progress("Solving a smooth copy of the market at one price")
             offers = one_price_offers(self._merged.island, play.scenarios, run.share(_START_TIME))
@@ -118,7 +119,7 @@ class _Search:
             before, offers = play.mean_price(offers), play.settle(offers, self._cells, self._precision)
             yield offers
             move = abs(play.mean_price(offers) - before) / max(abs(before), self._island.typical_price)
-            if self._cells == _USUAL_CELLS or (2 * self._cells == _USUAL_CELLS and move < self._precision):
+            if self._cells == self._usual_cells or (2 * self._cells == _USUAL_CELLS and move < self._precision):
                 return
             if not self._has_time():
                 return

@@ -16,7 +16,7 @@ from sfe_opt.market.offer import Offer
 from sfe_opt.methods.gradient.deterrence import ROUNDS, STEPS, Deterrence
 from sfe_opt.methods.pace import Pace
 from sfe_opt.methods.solution import Round
-from sfe_opt.methods.stress import stressed_sample
+from sfe_opt.methods.stress import STRESS_PROBABILITY, stressed_sample
 
 _SAMPLES, _SAMPLE_VALUES = 16384, 2**22  # Fewer scenarios where there are so many loads.
 _RATE = 0.3
@@ -54,7 +54,9 @@ class Play:
         island = _with_some_slope(island)
         self._island, self._pace, self._plants = island, pace, movable(island)
         count = island.market.solve.samples or min(_SAMPLES, max(_SAMPLE_VALUES // (len(island.loads) + 1), 2048))
-        scenarios, self._ordinary = stressed_sample(island, count, 0, _STRESS_WEIGHT)
+        # A tax depends on the chance of a higher price, which heavy stress scenarios would change.
+        stress = STRESS_PROBABILITY if island.surplus_share else _STRESS_WEIGHT
+        scenarios, self._ordinary = stressed_sample(island, count, 0, stress)
         self._operators = [Operator(network, scenarios) for network in island.networks]
         self.scenarios = scenarios[: self._ordinary]
         self.rounds: list[Round] = []
