@@ -96,6 +96,7 @@ def test_pay_as_bid_agrees_with_the_stacked_model():
 
 
 def test_contracts_and_a_buyer_agree_with_the_stacked_model():
+    """Margins of both signs leave ripples in either method's offers, so the outcomes are compared."""
     market = Market(
         price_cap=60,
         units=[unit(name, 20, 5, 0.5) for name in "ABC"],
@@ -103,9 +104,20 @@ def test_contracts_and_a_buyer_agree_with_the_stacked_model():
         contracts=[{"firm": name, "quantity": 4, "strike": 20} for name in "ABC"],
         loads=[{"shock": uniform(10, 80), "slope": 0.3}],
     )
-    stacked, prices = sfe_opt.solve(market, method="complementarity").offers, np.array([12, 20, 28, 36])
-    for name, offer in by_gradient(market).offers.items():
-        assert offer.quantity_at(prices) == approx(stacked[name].quantity_at(prices), abs=0.2)
+    stacked = sfe_opt.solve(market, method="complementarity")
+    assert list(by_gradient(market).units["output"]) == approx(list(stacked.units["output"]), rel=0.01)
+
+
+def test_a_buyer_with_a_contract_shades_only_what_it_has_not_bought():
+    """Against the supply p, with a value of 10 - q and 2 bought forward, the bid is q = (12 - p) / 2."""
+    market = Market(
+        price_cap=20,
+        units=[unit("G", 30, 0, 1, strategic=False)],
+        buyers=[{"name": "B", "capacity": 10, "marginal_value": [10, -1]}],
+        contracts=[{"firm": "B", "quantity": -2, "strike": 5}],
+        loads=[{"shock": uniform(0, 6)}],
+    )
+    assert -by_gradient(market).offers["B"].quantity_at(np.array([5, 7])) == approx([3.5, 2.5], abs=0.02)
 
 
 def test_wind_by_the_hour_acts_as_less_demand():
