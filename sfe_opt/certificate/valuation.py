@@ -23,7 +23,7 @@ class Valuer:
     `like` is the valuer of an island with the same scenarios, from whose last prices this one starts.
     """
 
-    def __init__(self, island: Island, like: "Valuer | None" = None) -> None:
+    def __init__(self, island: Island, like: "Valuer | None" = None, stream: Stream = Stream.VALUE) -> None:
         self.island = island
         self.replicates: int = 1
         self._operators: list[Operator] = []
@@ -31,7 +31,7 @@ class Valuer:
             self.replicates = like.replicates
             self._operators = [old.fork(new) for old, new in zip(like._operators, island.networks, strict=True)]
         elif not island.is_pool:
-            scenarios, self.replicates = replicated(island, island.samples, Stream.VALUE)
+            scenarios, self.replicates = replicated(island, island.samples, stream)
             self._operators = [Operator(network, scenarios) for network in island.networks]
 
     def profit(self, offers: Sequence[Offer], firm: str, replicates: range | None = None) -> Array:

@@ -14,6 +14,7 @@ from sfe_opt.certificate.certificate import Audit
 from sfe_opt.certificate.valuation import Valuer
 from sfe_opt.common import Array
 from sfe_opt.dispatch.climb import Climb
+from sfe_opt.dispatch.scenarios import Stream
 from sfe_opt.market.offer import Offer
 
 ROUNDS, STEPS = 24, 16
@@ -39,7 +40,9 @@ class Deterrence:
         self.climb, self._found, self._offers = climb, found, ladder.island.at_cost()
         self._owners = np.array([plant.firm for plant in ladder.plants])
         self._yardsticks = np.array([[found.yardstick(firm)] for firm in self._owners])
-        self._staying, self._leaving = Valuer(ladder.island), Valuer(ladder.island)
+        # The certificate's own scenarios stay unseen, or the offers would be fitted to them.
+        self._staying = Valuer(ladder.island, stream=Stream.SOLVE)
+        self._leaving = Valuer(ladder.island, like=self._staying)
         self.threats: list[Threat] = []
         # Nobody is asked to offer below cost.
         climb.ceiling = np.maximum(ladder.supply_of(self._offers), climb.supply)

@@ -1,0 +1,144 @@
+"""Refine the grid until the mean price stops moving, certify, and try each remedy in turn if that fails."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+
+from sfe_opt.certificate.audit import audit
+from sfe_opt.common import InputError
+from sfe_opt.dispatch.ladder import movable
+from sfe_opt.market.island import Island
+from sfe_opt.market.merged import Merged
+from sfe_opt.market.offer import Offer
+from sfe_opt.methods import concession
+from sfe_opt.methods.gradient.deterrence import Deterrence
+from sfe_opt.methods.gradient.start import one_price_offers
+from sfe_opt.methods.gradient.steps import MOST_ROUNDS, Play, round_work
+from sfe_opt.methods.pace import Pace
+from sfe_opt.methods.repair import preference
+from sfe_opt.methods.run import Run
+from sfe_opt.methods.solution import Solution
+
+_FIRST_CELLS, _CELLS_AMONG_BUYERS, _USUAL_CELLS, _MOST_CELLS = 24, 48, 192, 768
+_PRECISION = 0.05  # Times the root of the tolerance: a move in the mean price that counts as none.
+_TRAPPED = 4  # Tolerances. A finer grid does not remove a larger regret than this, unless the tolerance is tight.
+_ESCAPES, _ESCAPED = 3, 1 / 3  # An escape has led elsewhere if it leaves less than this share of the regret.
+_CONCESSIONS, _THREATS = 4, 3  # Turns, and the firms that each may add to those deterred.
+_PROGRESS = 0.8  # A remedy is repeated only if it leaves less than this share of the regret.
+_MOST_EFFORT = 1e5  # Of all remedies together.
+_START_TIME = 0.3  # Of a time limit.
+
+
+def solve_island(island: Island, run: Run) -> Solution:
+    """The first offers that the certificate passes, or else those with the least regret."""
+    if island.market.solve.selection != "shortage":
+        raise InputError('the gradient method takes "shortage" only. Use "complementarity".', "[solve]", "selection")
+    if not movable(island):
+        return Solution(island.at_cost(), audit(island, island.at_cost(), run.progress))
+    search, tried = _Search(island, run), []
+    for solution in search.candidates():
+        tried.append(solution)
+        if solution.audit.worst <= island.market.solve.tolerance:
+            return solution
+    return min(tried, key=preference)
+
+
+class _Search:
+    """Plays on the merged island, and certifies on the whole one."""
+
+    def __init__(self, island: Island, run: Run) -> None:
+        self._island, self._run, self._pace, self._merged = island, run, Pace(run), Merged(island)
+        self._play, self._tolerance = Play(self._merged.island, self._pace), island.market.solve.tolerance
+        # Where some firms buy and others sell, margins differ in sign, and ripples grow faster on finer grids.
+        self._has_buyers = any(unit.min_output < 0 for unit in island.units if unit.strategic)
+        self._usual_cells = _CELLS_AMONG_BUYERS if self._has_buyers else _USUAL_CELLS
+        self._remedies = max(1, int(_MOST_EFFORT / island.effort))
+        self._precision, self._cells = _PRECISION * self._tolerance**0.5, _FIRST_CELLS
+
+    def candidates(self) -> Iterator[Solution]:
+        self._plan(_CONCESSIONS + 4)
+        *coarser, finest = ((offers, len(self._play.rounds) - 1) for offers in self._refined())
+        yield (best := self._certified(*finest))
+        while (self._has_buyers or self._island.contracts) and coarser and self._may_retry():
+            yield (latest := self._certified(*coarser.pop()))
+            best = min(best, latest, key=preference)
+        while (
+            best.audit.worst < max(_TRAPPED * self._tolerance, 1e-3) and self._cells < _MOST_CELLS and self._may_retry()
+        ):
+            self._cells *= 2
+            yield (latest := self._from(best.offers))
+            best, has_helped = min(best, latest, key=preference), latest.audit.worst < _PROGRESS * best.audit.worst
+            if not has_helped:
+                break
+        for _ in range(_ESCAPES):
+            if not self._may_retry():
+                break
+            self._plan(_CONCESSIONS + 1)
+            yield (latest := self._from(best.audit.deviated(self._island, best.offers)))
+            if latest.audit.worst > _ESCAPED * best.audit.worst:
+                break
+            best = latest
+        yield from self._conceded(best)
+
+    def _conceded(self, latest: Solution) -> Iterator[Solution]:
+        """Deter the largest gains, and then also those that each new certificate finds."""
+        merged, deterrence, target, least = self._merged, None, self._tolerance / 2, latest.audit.worst
+        for turn in range(_CONCESSIONS):
+            if not self._may_retry():
+                return
+            self._plan(_CONCESSIONS - turn)
+            found = latest.audit
+            regrets = {firm: each.gain / found.yardstick(firm) for firm, each in found.findings.items()}
+            deviations = {
+                firm: merged.joined(found.deviated(self._island, latest.offers, firm))
+                for firm in sorted(regrets, key=regrets.__getitem__, reverse=True)[:_THREATS]
+                if regrets[firm] > max(found.worst / 8, self._tolerance, target)
+            }
+            if deterrence is None:
+                climb = self._play.climb(merged.joined(latest.offers), _USUAL_CELLS // 2, *deviations.values())
+                deterrence = Deterrence(climb, found)
+            for firm, deviated in deviations.items():
+                deterrence.add(firm, deviated, max(regrets[firm], found.worst / 4))
+            yield (latest := replace(self._certified(self._play.deter(deterrence, target)), notes=(concession.NOTE,)))
+            if turn > 1 and latest.audit.worst > _PROGRESS * least:
+                return
+            least = min(least, latest.audit.worst)
+            target = max(self._tolerance / 2, least / 4)
+
+    def _refined(self) -> Iterator[list[Offer]]:
+        """The offers of the merged island on ever finer grids, until one leaves the mean price where it was."""
+        run, play = self._run, self._play
+        if run.start:
+            offers, self._cells = self._merged.joined(run.start), self._usual_cells // 2
+        else:
+            run.progress("Solving a smooth copy of the market at one price")
+            offers = one_price_offers(self._merged.island, play.scenarios, run.share(_START_TIME))
+        while True:
+            before, offers = play.mean_price(offers), play.settle(offers, self._cells, self._precision)
+            yield offers
+            move = abs(play.mean_price(offers) - before) / max(abs(before), self._island.typical_price)
+            if self._cells == self._usual_cells or (2 * self._cells == _USUAL_CELLS and move < self._precision):
+                return
+            if not self._has_time():
+                return
+            self._cells *= 2
+
+    def _from(self, offers: Sequence[Offer]) -> Solution:
+        return self._certified(self._play.settle(self._merged.joined(offers), self._cells, self._precision))
+
+    def _certified(self, joined: Sequence[Offer], last_round: int = -1) -> Solution:
+        offers = self._merged.split(joined, self._merged.island.plants, self._island.at_cost())
+        found, rounds = self._pace.audit(self._island, offers), self._play.rounds
+        if rounds:
+            rounds[last_round] = replace(rounds[last_round], regret=found.worst)
+        return Solution(offers, found, rounds)
+
+    def _may_retry(self) -> bool:
+        """Each remedy costs a certificate, and the largest markets get only a few of those."""
+        self._remedies -= 1
+        return self._remedies >= 0 and self._has_time()
+
+    def _has_time(self) -> bool:
+        return self._pace.allows(round_work(self._cells))
+
+    def _plan(self, audits: int) -> None:
+        self._pace.plan(MOST_ROUNDS * round_work(_USUAL_CELLS) * audits / 2, audits)
