@@ -12,7 +12,7 @@ from pathlib import Path
 from process import imported, measure
 
 GRID_FIRMS = {"case30": 2, "case118": 10, "case300": 10}
-DEFAULT = ["england-wales-five", "two-bus", "triangle", "pjm-five-bus", "norway", "case30", "case118"]
+DEFAULT = ["england-wales-five", "two-bus", "triangle", "pjm-five-bus", "norway", "case30"]
 
 
 def row(name: str, folder: Path) -> str:
