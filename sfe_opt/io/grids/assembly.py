@@ -147,11 +147,13 @@ def market_of(grid: Grid, units: list[Unit], loads: list[Load], **rules: Any) ->
         loads = [Load(bus=units[0].bus, shock=0)]
     supplied = {unit.bus for unit in units if unit.capacity or unit.min_output}
     occupied = supplied | {load.bus for load in loads} | set(grid.scenarios)
-    parts = components(grid.buses, grid.lines)
+    parts = components(grid.buses, [*grid.lines, *grid.links])
     empty = {bus for part in parts if not part & occupied for bus in part}
     starved = {bus for part in parts if not part & supplied for bus in part} - empty
     grid.note("Dropped buses that no line joins to any load or generator", [b for b in grid.buses if b in empty])
     grid.note("Buses that no line joins to any generator", [bus for bus in grid.buses if bus in starved])
+    if links := tuple(link for link in grid.links if link.from_bus not in empty):
+        rules["links"] = links
     market = Market(
         units=tuple(unit for unit in units if unit.bus not in empty),
         loads=tuple(loads),

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass, field
 
 from sfe_opt.common import Array
+from sfe_opt.market.link import Link
 from sfe_opt.market.network import Line
 from sfe_opt.market.unit import Unit
 
@@ -43,6 +44,7 @@ class Grid:
     buses: list[str] = field(default_factory=list)
     generators: list[Generator] = field(default_factory=list)
     lines: list[Line] = field(default_factory=list)
+    links: list[Link] = field(default_factory=list)
     load: dict[str, float] = field(default_factory=dict)
     fixed_load: dict[str, float] = field(default_factory=dict)
     scenarios: dict[str, Array] = field(default_factory=dict)
