@@ -1,13 +1,14 @@
 """Types and errors that every part of the package uses."""
 
 import difflib
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 from numpy.typing import NDArray
 
 Array = NDArray[Any]
 Progress = Callable[[str], None]
+_LISTED = 6
 
 
 class InputError(ValueError):
@@ -37,6 +38,11 @@ def suggest(word: object, known: Iterable[str]) -> str:
     if nearest:
         return f'Did you mean "{nearest[0]}"?'
     return f"Use one of: {', '.join(choices[:12])}{', ...' if len(choices) > 12 else ''}."
+
+
+def listed(names: Sequence[object]) -> str:
+    shown = ", ".join(map(str, names[:_LISTED]))
+    return shown + (f" and {len(names) - _LISTED} more" if len(names) > _LISTED else "")
 
 
 def silent(message: str) -> None:

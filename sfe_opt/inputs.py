@@ -1,5 +1,6 @@
 """Markets and offers from whatever form a caller gives them in."""
 
+import warnings
 from collections.abc import Mapping
 from dataclasses import replace
 from os import PathLike
@@ -18,7 +19,7 @@ from sfe_opt.io.sheets.source import source_at
 from sfe_opt.market.island import Island, islands_of
 from sfe_opt.market.market import Market
 from sfe_opt.market.offer import Offer, Offers
-from sfe_opt.market.profile import offers_at_cost
+from sfe_opt.market.profile import notes_on_limits, offers_at_cost
 from sfe_opt.results import Result
 
 MarketLike = Market | str | Path
@@ -51,6 +52,14 @@ def as_market(market: MarketLike, **settings: Any) -> Market:
 
 
 def as_offers(market: Market, offers: OffersLike | None, optional_firm: str | None = None) -> dict[str, Offer]:
+    """The offers, or costs if there are none, with a warning if the floor or the cap changes them."""
+    checked = given_offers(market, offers, optional_firm)
+    for note in notes_on_limits(market, checked):
+        warnings.warn(note, stacklevel=1)
+    return checked
+
+
+def given_offers(market: Market, offers: OffersLike | None, optional_firm: str | None = None) -> dict[str, Offer]:
     if offers is None:
         return offers_at_cost(market)
     if isinstance(offers, str | PathLike):

@@ -34,7 +34,6 @@ FAULTS = [
     ("marginal_cost = [1]", "marginal_cost = [1, -0.1]", ["marginal_cost", "falls between outputs 0 and 1"]),
     ("marginal_cost = [1]", "marginal_cost = [1, 1, -1]", ["falls between outputs 0.5 and 1"]),
     ("marginal_cost = [1]", "marginal_cost = []", ["exactly one cost"]),
-    ("reactance = 1", "reactance = 0", ["[[lines]] entry 1, reactance", "zero reactance"]),
     ("capacity = 0.5", '[[lines]]\nfrom = "west"\nto = "east"\nreactance = -1', ["reactances cancel"]),
     ('to = "east"', 'to = "west"', ["both ends"]),
     ("price_cap = 5", "price_cap = 5\nprice_floor = 6", ["[market] price_floor", "not below the price cap"]),

@@ -242,7 +242,6 @@ END = "0.03 35 0;\n];\n"
         ("170 20", "NaN 20", r"line 11, mpc.bus row 3: PD \(column 3\) is nan"),
         ("4 1  90", "3 1  90", "line 12, mpc.bus row 4: bus 3 is listed twice"),
         ("3 4 0.01", "3 8 0.01", "line 26, mpc.branch row 3: bus 8 is not in mpc.bus"),
-        ("0.01 0.12", "0.01 0", "line 26, mpc.branch row 3, reactance: zero reactance"),
         ("120 0;", "120 130;", r"line 18, mpc.gen row 2: PMIN \(130\) is above PMAX"),
         ("3 0.04", "3 -0.04", "line 34, mpc.gencost row 2: marginal cost falls"),
         ("3 0.04", "4 0.04", "line 34, mpc.gencost row 2: NCOST"),

@@ -8,18 +8,21 @@ import numpy as np
 import pandas as pd
 
 from sfe_opt.api.threads import one_thread
-from sfe_opt.common import InputError
+from sfe_opt.common import InputError, listed
+from sfe_opt.dispatch.book import SPARE
 from sfe_opt.dispatch.outcome import TABLE_INDEX, Outcome, expected_outcome
 from sfe_opt.io.grids.assembly import loads_of, market_of
-from sfe_opt.io.grids.grid import Grid, listed
+from sfe_opt.io.grids.grid import Grid
 from sfe_opt.io.grids.matpower import read_case
 from sfe_opt.market.island import islands_of
-from sfe_opt.market.market import Market
+from sfe_opt.market.market import Market, floor_of
 from sfe_opt.market.profile import offers_at_cost
 from sfe_opt.market.unit import cost_of
 
 _MARGIN = 2048  # How far the cap and floor stand beyond all marginal costs, as a multiple of the dearest.
 _BALANCED = 1e-8  # Of the total load: the most that rounding leaves unserved.
+_TRACE = 2 * SPARE  # Of the load: enough to pick the highest price where several would clear.
+_RAISINGS = 4
 
 
 def optimal_flow(case: Path, offers: object = None) -> tuple[Market, Outcome, list[str]]:
@@ -40,12 +43,57 @@ def _cleared(grid: Grid) -> tuple[Market, Outcome]:
     margin = _MARGIN * (max(map(abs, costs)) or 1.0)
     limits = {"price_floor": min(costs) - margin, "price_cap": max(costs) + margin}
     market = market_of(grid, units, loads_of(grid, spread=0), **limits)
-    with one_thread():
-        outcome = expected_outcome(islands_of(market), offers_at_cost(market))
+    outcome = _outcome(market)
     buses = outcome.buses
     if buses["shed"].sum() + buses["spill"].sum() > _BALANCED * buses["served"].abs().sum():
         raise _infeasible(buses)
+    if _is_at(floor_of(market), outcome).any():
+        outcome = _with_true_prices(market, outcome, margin, grid)
     return market, outcome
+
+
+def _outcome(market: Market) -> Outcome:
+    with one_thread():
+        return expected_outcome(islands_of(market), offers_at_cost(market))
+
+
+def _is_at(limit: float, outcome: Outcome) -> pd.Series:
+    return (outcome.prices - limit).abs() <= 1e-9 * abs(limit)
+
+
+def _with_true_prices(market: Market, outcome: Outcome, margin: float, grid: Grid) -> Outcome:
+    """Where no output can fall, the lowest price that clears is our own floor, so take the cost of one more MW.
+
+    If none can rise either, nothing sets the price, and every figure that moves with our limits is undefined.
+    """
+    size = outcome.buses["served"].abs() + _TRACE * (outcome.buses["served"].abs().sum() or 1)
+    floor, cap = floor_of(market), market.price_cap
+    raised = _is_at(floor, outcome)
+    for _ in range(_RAISINGS):
+        traces = _TRACE * (size[raised] + max(size.sum(), 1) / raised.sum())
+        loaded = market.replace(loads=[*market.loads, *({"bus": bus, "shock": each} for bus, each in traces.items())])
+        outcome = _outcome(loaded)
+        if not (more := _is_at(floor, outcome) & ~raised).any():
+            break
+        raised |= more
+    grid.note("Several prices would clear, so each is the cost of one more MW, at bus", list(raised.index[raised]))
+    other = outcome
+    if (_is_at(floor, outcome) | _is_at(cap, outcome)).any():
+        other = _outcome(loaded.replace(price_floor=floor - margin, price_cap=cap + margin))
+    outcome = _agreed(outcome, other)
+    grid.note("Nothing sets the price, so it is left empty, at bus", list(outcome.prices.index[outcome.prices.isna()]))
+    return outcome
+
+
+def _agreed(first: Outcome, second: Outcome) -> Outcome:
+    """The figures on which two outcomes agree, without the traces of load that were shed."""
+    tables = {name: getattr(first, name) for name in TABLE_INDEX}
+    for name, table in tables.items():
+        numbers = table.select_dtypes("number")
+        table[numbers.columns] = numbers.where(np.isclose(numbers, getattr(second, name)[numbers.columns], 1e-5, 1e-6))
+    tables["buses"][["shed", "at_cap"]] = 0.0
+    totals = {k: v if np.isclose(v, second.totals[k], 1e-5, 1e-6) else math.nan for k, v in first.totals.items()}
+    return Outcome(MappingProxyType(totals | {"shed": 0.0}), tables)
 
 
 def _infeasible(buses: pd.DataFrame) -> InputError:

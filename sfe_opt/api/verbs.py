@@ -18,13 +18,13 @@ from sfe_opt.certificate.audit import audit
 from sfe_opt.certificate.certificate import Audit, certificate_of
 from sfe_opt.common import InputError, Progress, SolverError, silent
 from sfe_opt.dispatch.outcome import Outcome, expected_outcome
-from sfe_opt.inputs import MarketLike, OffersLike, as_market, as_offers, on_island
+from sfe_opt.inputs import MarketLike, OffersLike, as_market, as_offers, given_offers, on_island
 from sfe_opt.io import examples as bundled
 from sfe_opt.io.grids.matpower import is_case
 from sfe_opt.market.island import Island, islands_of
 from sfe_opt.market.offer import Offers
 from sfe_opt.market.options import SolveOptions
-from sfe_opt.market.profile import offers_at_cost, with_rest
+from sfe_opt.market.profile import notes_on_limits, offers_at_cost, with_rest
 from sfe_opt.methods.choice import chosen_method
 from sfe_opt.methods.clock import NOTE as OUT_OF_TIME
 from sfe_opt.methods.clock import Clock
@@ -68,7 +68,7 @@ def solve(
     if method == "affine" and start is not None:
         raise InputError("the affine method has no use for offers to begin from. Leave them out.", "start")
     run = Run(_solver_for(method, market.solve, solver, solver_options), progress, clock=clock)
-    starts = None if start is None else as_offers(market, start)
+    starts = None if start is None else given_offers(market, start)
     details: dict[str, Any] = {"method": method, "solver": run.solver.name or None}
     solve_island = import_module(f"sfe_opt.methods.{method}").solve_island
     try:
@@ -120,7 +120,7 @@ def verify(
 ) -> Result:
     """Certify anyone's offers: a mapping from unit to offer, a table, a result, or a file of them."""
     changed = amended(as_market(market, tolerance=tolerance, seed=seed), additions)
-    checked, islands = as_offers(changed.market, offers), changed.islands
+    checked, islands = given_offers(changed.market, offers), changed.islands
     changed.check(checked)
     try:
         with one_thread():
@@ -137,6 +137,7 @@ def _result(islands: list[Island], offers: Offers, audits: list[Audit], progress
         "expected": expected_outcome(islands, offers),
         "at_cost": expected_outcome(islands, offers_at_cost(market)),
     }
+    details["notes"] += notes_on_limits(market, offers)
     return certified(market, offers, certificate_of(audits, market.solve.tolerance), **outcomes, **details)
 
 

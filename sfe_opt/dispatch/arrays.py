@@ -109,7 +109,7 @@ class Work(NamedTuple):
     above: Array
     injection: Array
     slope: Array
-    angle: Array
+    angle: Array  # And then by the inner node of each line of zero reactance.
     # By line.
     flow: Array
     limit: Array
@@ -129,7 +129,7 @@ class Work(NamedTuple):
     diagonal: Array
 
 
-_BY_BUS = ("price", "move", "given", "dormant", "below", "above", "injection", "slope", "angle")
+_BY_BUS = ("price", "move", "given", "dormant", "below", "above", "injection", "slope")
 _BY_ROW = ("loop_flow", "residual", "step", "vector", "diagonal")
 
 
@@ -137,6 +137,7 @@ def new_work(grid: Grid, columns: int, slots: int, failures: int) -> Work:
     """Pages are touched only when used, so generous sizes cost little."""
     buses, lines = len(grid.area), len(grid.limit)
     shapes: dict[str, Any] = dict.fromkeys(_BY_BUS, buses) | dict.fromkeys(_BY_ROW, slots)
+    shapes["angle"] = len(grid.pivots)
     shapes |= {"flow": lines, "limit": lines, "shifts": (failures, lines), "factors": (slots, buses)}
     shapes |= dict.fromkeys(("stiffness", "upper"), (slots, slots))
     work = Work(

@@ -112,8 +112,7 @@ class Layout:
     @cached_property
     def _links(self) -> tuple[Polylines, Array, Array, Array, Array]:
         """Each link forward and then in reverse: its block, source, target, share that arrives, and cut."""
-        island, index = self.island, self.island.bus_index
-        ends = np.array([(index[link.from_bus], index[link.to_bus]) for link in island.links], int).reshape(-1, 2)
+        island, ends = self.island, self.island.link_ends
         cost, loss = (np.repeat([getattr(link, key) for link in island.links], 2) for key in ("cost", "loss"))
         most = np.minimum(island.link_capacity.ravel(), _UNLIMITED * (self.load + island.size))
         width = self.width_at(cost, _LINK_WIDTH) * np.maximum(most / self.load, 1)

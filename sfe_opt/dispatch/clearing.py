@@ -50,14 +50,14 @@ class Clearing:
     sensitivity: Sensitivity | None = None
 
     @cached_property
-    def served(self) -> Array:
+    def withdrawal(self) -> Array:
         """What each bus takes from the market, spill included."""
         return by_bus(self.island, self.island.load_bus, self.demand) - self.unserved
 
     @cached_property
     def injection(self) -> Array:
         """What each bus gives to lines and links."""
-        return by_bus(self.island, self.island.unit_bus, self.output) - self.served
+        return by_bus(self.island, self.island.unit_bus, self.output) - self.withdrawal
 
     @cached_property
     def flow(self) -> Array:

@@ -6,7 +6,7 @@ from functools import partial
 
 import numpy as np
 
-from sfe_opt.common import Array
+from sfe_opt.common import Array, SolverError
 from sfe_opt.dispatch import settlement
 from sfe_opt.dispatch.clearing import Clearing, clear, pool_clearing
 from sfe_opt.dispatch.curves import Curves
@@ -19,6 +19,7 @@ from sfe_opt.market.offer import Offer
 PERCENTS = np.arange(101)
 _CHUNK_VALUES = 2**20
 _FULL = 1e-6  # Of the load: how near its limit a line counts as binding.
+_ROUNDING = 1e-6  # Of the energy, or of the price range.
 _UNIT_KEYS = ("output", "revenue", "cost", "tax", "margin")
 _LINK_KEYS = ("link_flow", "link_binding", "link_rent", "link_lost", "link_cost")
 
@@ -30,12 +31,24 @@ def island_means(island: Island, offers: Sequence[Offer]) -> dict[str, Array]:
         means = _pool_means(Curves(island, offers))
     else:
         means = _averaged(island, _sample(island), partial(_all_figures, island, offers))
+    _check(island, means)
     incomes = [island.strike_income[firm] - island.contracted[firm] @ means["price"] for firm in island.firms]
     means["contracts"] = np.array(incomes, dtype=float)
     for load, bus in zip(island.loads, island.load_bus, strict=True):
         if isinstance(load.shock, Distribution) and not has_mean(load.shock):
             means["shed"][bus] = np.inf
     return means
+
+
+def _check(island: Island, means: dict[str, Array]) -> None:
+    """Figures that break the market's own rules are never shown."""
+    taken = means["served"].sum() + means["spill"].sum() + means["link_lost"].sum()
+    scale = np.abs(means["output"]).sum() + np.abs(means["served"]).sum() + island.load_sizes.sum()
+    if not abs(means["output"].sum() - taken) <= _ROUNDING * (scale or island.size):
+        raise SolverError(f"energy does not balance: {means['output'].sum():.6g} is made, and {taken:.6g} is taken")
+    prices, slack = np.append(means["price"], means["percentiles"]), _ROUNDING * (island.cap - island.floor)
+    if not (island.floor - slack <= prices.min() and prices.max() <= island.cap + slack):
+        raise SolverError(f"prices run from {prices.min():.6g} to {prices.max():.6g}, beyond the floor or the cap")
 
 
 def _sample(island: Island) -> Scenarios:
@@ -66,9 +79,18 @@ def _pool_means(curves: Curves) -> dict[str, Array]:
         means["percentiles"] = np.repeat(percentiles, len(island.buses), axis=0)
     if len(island.loads) > 1 or island.lines:
         sampled = _averaged(island, _sample(island), partial(figures, with_flows=bool(island.lines)))
-        by_load = ("surplus", *(("line_flow", "served", "shed", "spill") if island.lines else ()))
-        means |= {key: sampled[key] for key in by_load}
+        means["surplus"] = sampled["surplus"]
+        if island.lines:
+            means["line_flow"] = sampled["line_flow"]
+            usual = np.bincount(island.load_bus, island.load_sizes, len(island.buses)) + 1e-12 * island.size
+            means |= {key: _with_total(sampled[key], means[key].sum(), usual) for key in ("served", "shed", "spill")}
     return means
+
+
+def _with_total(sampled: Array, total: float, usual: Array) -> Array:
+    """Sampled figures by bus, corrected to their exact total. If none was seen, they follow the usual load."""
+    share = np.abs(sampled) if sampled.any() else usual
+    return np.asarray(sampled + (total - sampled.sum()) * share / share.sum())
 
 
 def _pool_unit_means(curves: Curves, position: Array, weight: Array) -> dict[str, Array]:
@@ -123,7 +145,7 @@ def _all_figures(island: Island, offers: Sequence[Offer], scenarios: Scenarios) 
 
 def _load_figures(clearing: Clearing) -> _Figures:
     yield "price", clearing.price
-    yield "served", clearing.served
+    yield "served", clearing.withdrawal + np.minimum(clearing.unserved, 0)
     yield "shed", np.maximum(clearing.unserved, 0)
     yield "spill", np.maximum(-clearing.unserved, 0)
     yield "at_cap", clearing.price >= clearing.island.cap
@@ -145,7 +167,8 @@ def _unit_figures(clearing: Clearing, before: Clearing | None) -> _Figures:
 def _network_figures(clearing: Clearing) -> _Figures:
     island, scenarios = clearing.island, clearing.scenarios
     yield "rent", settlement.congestion_rent(clearing)[:, None]
-    flow, sent, near = clearing.flow, clearing.sent, _FULL * np.abs(clearing.served).sum(axis=1, keepdims=True)
+    flow, sent = clearing.flow, clearing.sent
+    near = _FULL * np.abs(clearing.withdrawal).sum(axis=1, keepdims=True)
     binding = (np.abs(flow) >= scenarios.limit(island) - near) & ~scenarios.failed(island)
     yield "line_flow", flow
     yield "line_binding", binding

@@ -16,6 +16,8 @@ from sfe_opt.market.island import Island
 from sfe_opt.memory import require_memory
 
 _LARGEST_FACTOR = 1e9
+# Of a typical reactance. A loop with none at all would carry any flow, so its lines share as if each had this.
+_LOOP_REACTANCE = 1e-5
 
 
 @dataclass(frozen=True)
@@ -32,16 +34,23 @@ class Ptdf:
 
 
 class Network:
-    """The lines of an island, some of which may have failed. The first bus of each AC area is its slack."""
+    """The lines of an island, some of which may have failed. The first bus of each AC area is its slack.
+
+    A line of zero reactance runs to a node of its own, from which the opposite reactance leads on to its end.
+    """
 
     def __init__(self, island: Island, failed: tuple[int, ...] = ()) -> None:
         index, buses = island.bus_index, len(island.buses)
         physical = [line for line in island.lines if line.ptdf is None]
         self.ends = np.array([(index[line.from_bus], index[line.to_bus]) for line in physical], int).reshape(-1, 2)
-        self.susceptance = np.array([1 / (line.reactance or np.inf) for line in physical])
-        typical = np.median(np.abs(self.susceptance)) if physical else 1
         self.blocked = np.zeros(len(island.lines), dtype=bool)
         self.blocked[_last_links(self.ends, failed)] = True
+        self.susceptance = np.array([1 / (line.reactance or np.inf) for line in physical])
+        couplers = np.flatnonzero(self.susceptance == 0)
+        typical = np.median(np.abs(self.susceptance[self.susceptance != 0])) if len(couplers) < len(physical) else 1
+        onward = np.column_stack([buses + np.arange(len(couplers)), self.ends[couplers, 1]])
+        cancelling = -typical * (1 + _LOOP_REACTANCE * _in_loops(self.ends[couplers]))
+        self.susceptance[couplers], self.ends[couplers, 1], nodes = typical, onward[:, 0], buses + len(couplers)
         self.susceptance[[line for line in failed if not self.blocked[line]]] = 0
         self.given = np.zeros((len(island.lines) - len(physical), buses))
         for row, line in zip(self.given, island.lines, strict=False):
@@ -49,14 +58,14 @@ class Network:
                 row[index[bus]] = factor
         self.given -= self.given[:, :1].copy()
 
-        entries = np.tile([1.0, -1.0], len(physical)), (np.arange(2 * len(physical)) // 2, self.ends.ravel())
-        incidence = sparse.csr_array(entries, shape=(len(physical), buses))
+        incidence, hidden = _incidence(self.ends, nodes), _incidence(onward, nodes)
         self._flow_by_angle = sparse.diags_array(self.susceptance) @ incidence
         # Tying a bus to the ground makes it the slack, and leaves the matrix square.
-        ground = np.ones(buses) if not physical else np.zeros(buses)
+        ground = np.ones(nodes) if not physical else np.zeros(nodes)
         ground[np.unique(island.area, return_index=True)[1]] = typical
-        matrix = (incidence.T @ self._flow_by_angle + sparse.diags_array(ground)).tocsc()
+        matrix = incidence.T @ self._flow_by_angle + hidden.T @ sparse.diags_array(cancelling) @ hidden
         try:
+            matrix = (matrix + sparse.diags_array(ground)).tocsc()
             self.solver = splu(matrix, "MMD_AT_PLUS_A", diag_pivot_thresh=0.01, options={"SymmetricMode": True})
             largest = np.abs(self.flows(np.random.default_rng(0).uniform(0.5, 1, buses) / buses)).max(initial=0)
         except RuntimeError:
@@ -71,7 +80,22 @@ class Network:
         """Each line's flow, less its loop flow, for injections by bus (rows)."""
         if len(self.given):
             return np.asarray(self.given @ injection)
+        if inner := self.solver.shape[0] - len(injection):
+            injection = np.concatenate([injection, np.zeros((inner, *injection.shape[1:]))])
         return np.asarray(self._flow_by_angle @ self.solver.solve(injection))
+
+
+def _incidence(ends: Array, nodes: int) -> Any:
+    entries = np.tile([1.0, -1.0], len(ends)), (np.arange(2 * len(ends)) // 2, ends.ravel())
+    return sparse.csr_array(entries, shape=(len(ends), nodes))
+
+
+def _in_loops(ends: Array) -> Array:
+    """Whether each of some lines lies on a loop of such lines."""
+    if not len(ends):
+        return np.zeros(0, dtype=bool)
+    bridges = set(map(frozenset, nx.bridges(nx.MultiGraph(list(map(tuple, ends.tolist()))))))
+    return np.array([frozenset(pair) not in bridges for pair in ends.tolist()])
 
 
 _networks: WeakKeyDictionary[Island, Network] = WeakKeyDictionary()

@@ -131,9 +131,8 @@ def link_cost(clearing: Clearing) -> Array:
 
 def link_rent(clearing: Clearing) -> Array:
     """What each link earns: the worth of what arrives, less that of what is sent and its own cost."""
-    island, index = clearing.island, clearing.island.bus_index
-    ends = np.array([(index[link.from_bus], index[link.to_bus]) for link in island.links], int).reshape(-1, 2)
-    arrives, price = np.array([1 - link.loss for link in island.links])[:, None], clearing.price[:, ends]
+    island = clearing.island
+    arrives, price = np.array([1 - link.loss for link in island.links])[:, None], clearing.price[:, island.link_ends]
     rent = ((arrives * price[..., ::-1] - price) * clearing.sent).sum(axis=2) - link_cost(clearing)
     return _beyond_rounding(rent, (np.abs(price) * clearing.sent).sum(axis=2))
 
@@ -141,7 +140,9 @@ def link_rent(clearing: Clearing) -> Array:
 def congestion_rent(clearing: Clearing) -> Array:
     """What the operator keeps: the value of withdrawals less that of injections, and less what links cost."""
     rent = -(clearing.price * clearing.injection).sum(axis=1) - link_cost(clearing).sum(axis=1)
-    return _beyond_rounding(rent, np.abs(clearing.price * clearing.served).sum(axis=1)) * (not clearing.island.is_pool)
+    return _beyond_rounding(rent, np.abs(clearing.price * clearing.withdrawal).sum(axis=1)) * (
+        not clearing.island.is_pool
+    )
 
 
 def _beyond_rounding(balance: Array, turnover: Array) -> Array:

@@ -82,6 +82,11 @@ class Island:
         return np.array([self.bus_index[load.bus] for load in self.loads], dtype=int)
 
     @cached_property
+    def link_ends(self) -> Array:
+        index = self.bus_index
+        return np.array([(index[link.from_bus], index[link.to_bus]) for link in self.links], int).reshape(-1, 2)
+
+    @cached_property
     def link_capacity(self) -> Array:
         """The most that each link can send, forward and in reverse."""
         forward = [np.inf if link.capacity is None else link.capacity for link in self.links]

@@ -36,8 +36,9 @@ def _factors(value: Any) -> tuple[tuple[str, float], ...]:
 class Line(Record):
     """A line of a DC network. Flow from `from_bus` to `to_bus` is positive; no `capacity` means no limit.
 
-    The flow is `(angle difference - phase_shift) / reactance`. In place of its ends and reactance, a line
-    may give its row of a PTDF matrix as `ptdf`, a mapping from bus to factor.
+    The flow is `(angle difference - phase_shift) / reactance`, and a line of zero reactance ties its ends' angles
+    together. In place of its ends and reactance, a line may give its row of a PTDF matrix as `ptdf`, a mapping
+    from bus to factor.
     """
 
     from_bus: Name | None = Field(None, alias="from")
@@ -74,10 +75,6 @@ class Line(Record):
                 raise InputError("a PTDF row has no ends, reactance, phase shift or outage. Remove those.", "ptdf")
         elif None in physical.values():
             raise InputError("a required value is missing. Add it.", next(k for k, v in physical.items() if v is None))
-        elif self.reactance == 0:
-            raise InputError(
-                "zero reactance leaves the flow undefined. Give a nonzero value, or merge the two buses.", "reactance"
-            )
         elif self.from_bus == self.to_bus:
             raise InputError(f'both ends are "{self.to_bus}". Connect two different buses.')
         least = float("inf") if self.capacity is None else lowest(self.capacity)

@@ -5,8 +5,8 @@ from typing import Any
 
 import numpy as np
 
-from sfe_opt.common import InputError, suggest
-from sfe_opt.market.market import Market, players_of
+from sfe_opt.common import InputError, listed, suggest
+from sfe_opt.market.market import Market, floor_of, players_of, sellers_of
 from sfe_opt.market.offer import Offer
 from sfe_opt.market.unit import Unit, cost_of
 
@@ -33,6 +33,23 @@ def checked_offers(market: Market, given: Mapping[Any, Any], optional_firm: str 
         elif unit.strategic and unit.firm != optional_firm:
             raise InputError("it is missing. Give an offer for every strategic unit.", place)
     return offers
+
+
+def notes_on_limits(market: Market, offers: Mapping[str, Offer]) -> tuple[str, ...]:
+    """What the price floor and cap do to offers that reach beyond them."""
+    floor, cap, low, high = floor_of(market), market.price_cap, [], []
+    for unit in sellers_of(market):
+        offer, slack = offers[unit.name], _ROUNDING * max(abs(unit.capacity), abs(unit.min_output))
+        if offer.price[0] < floor and offer.quantity_at(floor, "left") > offer.quantity[0] + slack:
+            low.append(unit.name)
+        # What costs more than the cap would not run anyway.
+        if offer.price[-1] > cap:
+            wanted = min(offer.quantity[-1], float(cost_of(unit).curve.quantity_at(cap)))
+            high += [unit.name] * bool(offer.quantity_at(cap) < wanted - slack)
+    below = f"What is offered below the price floor ({floor:g}) counts as offered at it: {listed(low)}."
+    above = f"What is offered above the price cap ({cap:g}) is never taken: {listed(high)}."
+    notes = (low, f"{below} Lower price_floor to keep those prices."), (high, f"{above} Raise price_cap to take it.")
+    return tuple(note for names, note in notes if names)
 
 
 def with_rest(offer: Offer, at_cost: Offer, cap: float) -> Offer:

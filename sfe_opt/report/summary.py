@@ -62,17 +62,18 @@ def outcome_summary(outcome: Outcome, at_cost: Outcome | None = None, certificat
     firms = firms.rename(columns={"markup": "mark-up"})
     lines, links = lines[["flow", "binding", "rent"]], outcome.links[["flow", "lost", "rent", "binding"]]
     technologies = by_technology(outcome)[["output"]].sort_values("output", ascending=False, kind="stable")
-    totals = pd.DataFrame({"expected": dict(outcome.totals)}).rename_axis("market")
+    totals = pd.DataFrame({"expected": _totals(outcome)}).rename_axis("market")
     if at_cost is not None:
         firms["profit at cost"], buses["price at cost"] = at_cost.firms["profit"], at_cost.prices
-        lines["binding at cost"], totals["at cost"] = at_cost.lines["binding"], dict(at_cost.totals)
+        lines["binding at cost"], totals["at cost"] = at_cost.lines["binding"], _totals(at_cost)
         links["binding at cost"] = at_cost.links["binding"]
         technologies["output at cost"] = by_technology(at_cost)["output"].reindex(technologies.index, fill_value=0.0)
     if certificate is not None:
         firms["regret"] = pd.Series({firm: f"{regret:.1e}" for firm, regret in certificate.regret.items()})
-    shown = [key for key in TOTALS if totals.loc[key].any() or key in ("mean_price", "welfare")]
+    labels = {"mean_price": "", "served": "", "spill": "output spilled at the floor"} | TOTALS
+    shown = [key for key in labels if totals.loc[key].any() or key in ("mean_price", "welfare")]
     tables = [
-        _text(totals.loc[shown].rename(index=TOTALS)),
+        _text(totals.loc[shown].rename(index=labels)),
         _text(firms, "profit"),
         _text(technologies, "output"),
         _text(buses, "price") if len(buses) > 1 else "",
@@ -80,6 +81,10 @@ def outcome_summary(outcome: Outcome, at_cost: Outcome | None = None, certificat
         _text(links, "binding"),
     ]
     return "\n\n".join(table for table in tables if table)
+
+
+def _totals(outcome: Outcome) -> dict[str, float]:
+    return {**outcome.totals, "spill": float(outcome.buses["spill"].sum())}
 
 
 def family_range(table: pd.DataFrame) -> str:

@@ -63,8 +63,10 @@ def _flows_of_angles(grid: Grid, angle: Array, flow: Array) -> None:
 @inlined
 def find_flows(grid: Grid, work: Work) -> None:
     """Set `work.flow` from `work.injection`."""
-    for bus in range(len(work.angle)):
+    for bus in range(len(work.injection)):
         work.angle[grid.row_order[bus]] = work.injection[bus]
+    for node in range(len(work.injection), len(work.angle)):
+        work.angle[grid.row_order[node]] = 0.0
     _solve_angles(grid.forward, grid.pivots, grid.backward, work.angle)
     _flows_of_angles(grid, work.angle, work.flow)
     for line in range(len(grid.factors)):
