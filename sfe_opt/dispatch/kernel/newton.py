@@ -26,7 +26,7 @@ from sfe_opt.dispatch.kernel.walk import move_columns, search
 _TOLERANCE = 1e-12  # Of the load and the injections.
 _NEGLIGIBLE = 1e-3  # Tolerances: the size of rounding.
 _OVERLOAD = 100  # Tolerances. Below this, a line that repeats a binding one does not join.
-_MOST_STEPS = 500  # And as many again for every ten rows.
+_MOST_STEPS = 500  # With one more for each column, since tied costs take a step each; and all again for every ten rows.
 
 
 @inlined
@@ -157,7 +157,7 @@ def _step(grid: Grid, book: Book, work: Work) -> None:
 def settle(grid: Grid, book: Book, work: Work) -> bool:
     """Move to the prices that clear the scenario, and say whether they were found."""
     counts, steps = work.counts[0], 0
-    while steps < _MOST_STEPS * (1 + counts.rows // 10):
+    while steps < (_MOST_STEPS + len(book.columns)) * (1 + counts.rows // 10):
         steps += 1
         if _is_balanced(grid, book, work):
             line = _most_overloaded(grid, work) if len(work.flow) else -1
