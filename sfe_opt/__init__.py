@@ -22,7 +22,7 @@ if TYPE_CHECKING:
     from sfe_opt.certificate.certificate import Certificate
     from sfe_opt.common import InputError, SolverError
     from sfe_opt.dispatch.outcome import Outcome
-    from sfe_opt.inputs import load
+    from sfe_opt.io.market_source import load
     from sfe_opt.market.buyer import Buyer
     from sfe_opt.market.distribution import Distribution
     from sfe_opt.market.link import Link
@@ -48,7 +48,7 @@ _EXPORTS = {
     "certificate.certificate": ("Certificate",),
     "common": ("InputError", "SolverError"),
     "dispatch.outcome": ("Outcome",),
-    "inputs": ("load",),
+    "io.market_source": ("load",),
     "market.buyer": ("Buyer",),
     "market.distribution": ("Distribution",),
     "market.link": ("Link",),

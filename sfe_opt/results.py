@@ -1,6 +1,6 @@
 """What `solve` and `verify` return, and its files."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass, field
 from pathlib import Path
 from types import MappingProxyType
@@ -12,9 +12,10 @@ from sfe_opt.certificate.certificate import Certificate
 from sfe_opt.common import InputError
 from sfe_opt.dispatch.outcome import TABLE_INDEX, Outcome
 from sfe_opt.io import result_file
-from sfe_opt.io.files import read_text, write_files
-from sfe_opt.io.market_file import FORMAT, check_format, document_of, market_from
-from sfe_opt.io.offers_file import entries_of, parse_json, table_of
+from sfe_opt.io.folders import nested, write_result
+from sfe_opt.io.market_file import FORMAT, document_of, market_from
+from sfe_opt.io.offers_file import entries_of, read_result, table_of
+from sfe_opt.io.provenance import Identity, read_so_far, reading
 from sfe_opt.io.tables import csv_of
 from sfe_opt.market.market import Market, players_of
 from sfe_opt.market.offer import Offers
@@ -28,6 +29,9 @@ from sfe_opt.report.summary import outcome_summary, verdict
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
+
+CLEARING_FILES = (*(f"{name}.csv" for name in TABLE_INDEX), "offers.csv", "result.json")
+RESULT_FILES = ("offers.png", "report.html", *CLEARING_FILES)
 
 
 @dataclass(frozen=True, repr=False)
@@ -48,6 +52,7 @@ class Result:
     notes: tuple[str, ...] = ()
     rounds: tuple[Round, ...] = ()
     versions: Mapping[str, str] = field(default_factory=lambda: MappingProxyType(result_file.versions()))
+    _inputs: frozenset[Identity] = field(default_factory=read_so_far, compare=False, kw_only=True)
 
     @property
     def status(self) -> str:
@@ -112,11 +117,14 @@ class Result:
         return plot_history(self.rounds, self.market.solve.tolerance, ax)
 
     def save(self, folder: str | Path) -> None:
-        """Write `result.json`, `report.html`, the CSV tables and `offers.png`."""
+        """Write `result.json`, `report.html`, the CSV tables and `offers.png`, in place of any earlier result."""
+        write_result(folder, self._files(), self._inputs)
+
+    def _files(self) -> dict[str, bytes]:
         tables = {name: self._table(name) for name in TABLE_INDEX} | {"firms": self.firms, "offers": self.offer_table}
         files = {f"{name}.csv": csv_of(table) for name, table in tables.items()}
         files |= {"offers.png": png_of(self.plot()), "report.html": self._page().encode()}
-        write_files(Path(folder), files | {"result.json": result_file.json_of(self._document())})
+        return files | {"result.json": result_file.json_of(self._document())}
 
     def _page(self) -> str:
         details = {key: getattr(self, key) for key in ("status", "message", "notes", "method", "solver", "versions")}
@@ -173,12 +181,15 @@ def _result_from(document: Mapping[str, Any]) -> Result:
     )
 
 
+@reading()
 def load_result(path: str | Path) -> Result:
     """Read a result that `solve` or `verify` saved, from its folder or its `result.json`."""
-    path = Path(path) / "result.json" if Path(path).is_dir() else Path(path)
-    document = parse_json(read_text(path), path)
+    path, document = read_result(Path(path))
+    return result_in(document, path)
+
+
+def result_in(document: Mapping[str, Any], path: Path) -> Result:
     try:
-        check_format(document)
         result = _result_from(document)
         if result.status != document["status"]:
             raise InputError("it does not agree with the certificate. Run verify on the offers.", "status")
@@ -190,6 +201,18 @@ def load_result(path: str | Path) -> Result:
     except (KeyError, TypeError, ValueError, AttributeError) as error:
         problem = f"this is not a whole result of solve or verify ({error!r}). Name the file that one of them wrote."
         raise InputError(problem, str(path)) from None
+
+
+def save_numbered(results: Sequence[Result], label: str, folder: str | Path, beside: Mapping[str, bytes]) -> None:
+    """Save the results as one, in the sub-folders `label-1`, `label-2` and so on, with the files `beside` them."""
+    files: dict[str, bytes] = {}
+    for number, result in enumerate(results, 1):
+        files |= nested(f"{label}-{number}", result._files())
+    write_result(folder, {**files, **beside}, [file for result in results for file in result._inputs])
+
+
+def numbered_files(label: str, count: int) -> list[str]:
+    return [f"{label}-{number}/{name}" for number in range(1, count + 1) for name in RESULT_FILES]
 
 
 def save_clearing(market: Market, offers: Offers, outcome: Outcome, folder: Path) -> None:
@@ -204,4 +227,4 @@ def save_clearing(market: Market, offers: Offers, outcome: Outcome, folder: Path
         "market": document_of(market),
     }
     files = {f"{name}.csv": csv_of(getattr(outcome, name)) for name in TABLE_INDEX}
-    write_files(folder, files | {"offers.csv": csv_of(table_of(offers)), "result.json": result_file.json_of(document)})
+    write_result(folder, files | {"offers.csv": csv_of(table_of(offers)), "result.json": result_file.json_of(document)})

@@ -11,7 +11,6 @@ from sfe_opt.api.verbs import solve
 from sfe_opt.common import InputError, Progress, silent
 from sfe_opt.dispatch.outcome import Outcome
 from sfe_opt.inputs import MarketLike, as_market, on_island
-from sfe_opt.io.files import write_files
 from sfe_opt.io.tables import csv_of
 from sfe_opt.market.island import islands_of
 from sfe_opt.market.options import checked_count
@@ -19,12 +18,13 @@ from sfe_opt.report.market_page import family_page
 from sfe_opt.report.notebook import framed
 from sfe_opt.report.plots import plot_family, png_of
 from sfe_opt.report.summary import family_summary
-from sfe_opt.results import Result
+from sfe_opt.results import Result, save_numbered
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
+FAMILY_FILES = ("family.png", "family.csv")
 _FIGURES = ("mean_price", "producer_surplus", "consumer_surplus", "welfare")
 
 
@@ -63,9 +63,9 @@ class Family:
 
     def save(self, folder: str | Path) -> None:
         """Write `family.csv`, `family.png`, and each member's result in a folder `member-N`."""
-        for number, result in enumerate(self.results, 1):
-            result.save(Path(folder) / f"member-{number}")
-        write_files(Path(folder), {"family.png": png_of(self.plot()), "family.csv": csv_of(self.table)})
+        save_numbered(
+            self.results, "member", folder, {"family.png": png_of(self.plot()), "family.csv": csv_of(self.table)}
+        )
 
     def __repr__(self) -> str:
         return self.summary()

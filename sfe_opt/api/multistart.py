@@ -8,6 +8,7 @@ import numpy as np
 from sfe_opt.api.verbs import solve, verify
 from sfe_opt.common import InputError, Progress, silent
 from sfe_opt.inputs import MarketLike, OffersLike, as_market, as_offers
+from sfe_opt.io.provenance import reading
 from sfe_opt.market.island import islands_of
 from sfe_opt.market.market import Market
 from sfe_opt.market.offer import Offer, points
@@ -19,6 +20,7 @@ from sfe_opt.results import Result
 _SAME = 0.02  # Of the mean price and of all capacity: certified offers are only about this exact.
 
 
+@reading()
 def multistart(
     market: MarketLike, starts: int | Sequence[OffersLike] = 5, *, progress: Progress = silent, **options: Any
 ) -> list[Result]:

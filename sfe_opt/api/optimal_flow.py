@@ -25,11 +25,14 @@ _TRACE = 2 * SPARE  # Of the load: enough to pick the highest price where severa
 _RAISINGS = 4
 
 
-def optimal_flow(case: Path, offers: object = None) -> tuple[Market, Outcome, list[str]]:
-    """A market whose cap and floor do not bind, its outcome at cost, and notes on what was dropped."""
+def optimal_flow(case: Path, offers: object = None, grid: Grid | None = None) -> tuple[Market, Outcome, list[str]]:
+    """A market whose cap and floor do not bind, its outcome at cost, and notes on what was dropped.
+
+    `grid` is the case, if it has been read already.
+    """
     if offers is not None:
         raise InputError("a MATPOWER case clears at cost. To clear offers, import it first.", str(case))
-    grid = read_case(case)
+    grid = grid or read_case(case)
     try:
         market, outcome = _cleared(grid)
     except InputError as error:

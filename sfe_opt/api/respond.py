@@ -1,7 +1,7 @@
 """One firm's best offer against the others."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 from types import MappingProxyType
 from typing import TYPE_CHECKING
@@ -11,13 +11,14 @@ import pandas as pd
 from sfe_opt.api.threads import one_thread
 from sfe_opt.certificate.audit import Examiner
 from sfe_opt.certificate.certificate import Finding
-from sfe_opt.common import InputError, suggest
 from sfe_opt.inputs import MarketLike, OffersLike, as_market, as_offers, on_island
-from sfe_opt.io.files import write_files
+from sfe_opt.io.folders import write_result
 from sfe_opt.io.market_file import FORMAT, document_of
 from sfe_opt.io.offers_file import entries_of, table_of
+from sfe_opt.io.provenance import Identity, read_so_far, reading
 from sfe_opt.io.result_file import json_of, versions
 from sfe_opt.io.tables import csv_of
+from sfe_opt.market.features import check_strategic
 from sfe_opt.market.island import islands_of
 from sfe_opt.market.market import Market
 from sfe_opt.market.offer import Offer
@@ -29,6 +30,8 @@ from sfe_opt.report.summary import figure
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
+
+RESPONSE_FILES = ("offers.csv", "offers.png", "result.json")
 
 
 @dataclass(frozen=True, repr=False)
@@ -47,6 +50,7 @@ class Response:
     gain: float
     sampling_error: float
     profit_bound: float | None
+    _inputs: frozenset[Identity] = field(default_factory=read_so_far, compare=False, kw_only=True)
 
     @property
     def offer_table(self) -> pd.DataFrame:
@@ -72,7 +76,7 @@ class Response:
             "market": document_of(self.market),
         }
         files = {"offers.csv": csv_of(table_of(everyone)), "offers.png": png_of(self.plot())}
-        write_files(Path(folder), files | {"result.json": json_of(document)})
+        write_result(folder, files | {"result.json": json_of(document)}, self._inputs)
 
     def __repr__(self) -> str:
         return f"Response({self.summary()})"
@@ -81,13 +85,12 @@ class Response:
         return framed(response_page(self.market, self.firm, self.given, self.offers, self.summary()))
 
 
+@reading()
 def best_response(market: MarketLike, firm: str, offers: OffersLike, *, seed: int | None = None) -> Response:
     """Search all of a firm's offers for the most expected profit. Its own may be left out of `offers`."""
     market = as_market(market, seed=seed)
     islands = islands_of(market)
-    strategic = dict.fromkeys(plant.firm for island in islands for plant in island.plants)
-    if firm not in strategic:
-        raise InputError(f'"{firm}" is not a strategic firm. {suggest(firm, strategic)}', "firm")
+    check_strategic(islands, firm)
     given = as_offers(market, offers, optional_firm=firm)
     profit, found = 0.0, Finding()
     with one_thread():

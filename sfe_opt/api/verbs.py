@@ -1,10 +1,8 @@
 """The verbs: solve, verify, clear and examples."""
 
-import math
 import warnings
 from collections.abc import Mapping, Sequence
 from importlib import import_module
-from numbers import Real
 from pathlib import Path
 from types import MappingProxyType
 from typing import Any
@@ -21,9 +19,10 @@ from sfe_opt.dispatch.outcome import Outcome, expected_outcome
 from sfe_opt.inputs import MarketLike, OffersLike, as_market, as_offers, given_offers, on_island
 from sfe_opt.io import examples as bundled
 from sfe_opt.io.grids.matpower import is_case
+from sfe_opt.io.provenance import reading
 from sfe_opt.market.island import Island, islands_of
 from sfe_opt.market.offer import Offers
-from sfe_opt.market.options import SolveOptions
+from sfe_opt.market.options import SolveOptions, checked_seconds
 from sfe_opt.market.profile import notes_on_limits, offers_at_cost, with_rest
 from sfe_opt.methods.choice import chosen_method
 from sfe_opt.methods.clock import NOTE as OUT_OF_TIME
@@ -39,6 +38,7 @@ _MODELS |= {"diagonalisation": "nonlinear", "epec": "bilevel"}
 _NUMERICAL_FAILURES = (SolverError, ArithmeticError, MemoryError, np.linalg.LinAlgError)
 
 
+@reading()
 def solve(
     market: MarketLike,
     *,
@@ -57,7 +57,7 @@ def solve(
     `additions` are functions that add to each `Bidder`'s problem. `progress` gets a message before each step.
     After `time_limit` seconds the search ends with the best offers so far, whose certificate is always completed.
     """
-    clock = Clock(_seconds(time_limit))
+    clock = Clock(checked_seconds(time_limit))
     is_name = isinstance(solver, str) and Path(solver).name == solver
     market = as_market(market, solver=solver if is_name else None, **settings)
     changed = amended(market, additions)
@@ -92,14 +92,6 @@ def solve(
         return _failure(islands, error, **details)
 
 
-def _seconds(time_limit: Any) -> float:
-    if time_limit is None:
-        return math.inf
-    if isinstance(time_limit, bool) or not isinstance(time_limit, Real) or not float(time_limit) > 0:
-        raise InputError(f"{time_limit!r} is not a positive number of seconds. Give one such as 60.", "time limit")
-    return float(time_limit)
-
-
 def _solver_for(method: str, settings: SolveOptions, solver: Any, options: Mapping[str, Any] | None) -> Solver:
     if method not in _MODELS:
         return Solver("")
@@ -109,6 +101,7 @@ def _solver_for(method: str, settings: SolveOptions, solver: Any, options: Mappi
     return choose_solver(named, _MODELS[method], options, settings.reformulation)
 
 
+@reading()
 def verify(
     market: MarketLike,
     offers: OffersLike,

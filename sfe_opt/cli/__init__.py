@@ -9,6 +9,7 @@ import warnings
 import sfe_opt
 from sfe_opt.cli import markets, solvers, sources, study
 from sfe_opt.cli.base import EXIT_CODES, app, notify
+from sfe_opt.io.provenance import reading
 
 _INTERRUPTED = 130
 
@@ -18,7 +19,8 @@ def main() -> None:
         sys.stdout.reconfigure(errors="replace")  # A name that the console cannot show must not stop the run.
     warnings.showwarning = lambda message, *_, **__: notify([str(message)])
     try:
-        app(prog_name="sfe-opt")
+        with reading():
+            app(prog_name="sfe-opt")
     except SystemExit as ending:
         if ending.code == _INTERRUPTED and any(thread.name.startswith("sfe-opt") for thread in threading.enumerate()):
             # Python would wait for the clearing's threads, one of which may be compiling.

@@ -3,10 +3,10 @@
 import sys
 import threading
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager, nullcontext
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -14,6 +14,8 @@ import sfe_opt
 from sfe_opt.methods.clock import aged
 
 if TYPE_CHECKING:
+    from sfe_opt.market.market import Market
+    from sfe_opt.market.offer import Offer
     from sfe_opt.results import Result
 
 EXIT_CODES = {"equilibrium": 0, "bad input": 2, "approximate": 3, "failed": 4}
@@ -81,11 +83,28 @@ def shown_progress() -> Iterator[Callable[[str], None]]:
             thread.join()
 
 
-def prepare(out: Path | None) -> None:
+def prepare(out: Path | None, names: Sequence[str] = ()) -> None:
+    """Refuse a folder that cannot take a result with these files. Call it once the inputs have been read."""
     from sfe_opt.io.files import check_folder
+    from sfe_opt.io.folders import check_result
 
     if out is not None:
         check_folder(out)
+        if names:
+            check_result(out, names)
+
+
+def market_at(source: str, **settings: Any) -> "Market":
+    from sfe_opt.io.market_source import load, with_settings
+
+    return with_settings(load(source), **settings)
+
+
+def offers_at(path: Path, market: "Market", optional_firm: str | None = None) -> "dict[str, Offer]":
+    from sfe_opt.io.offers_file import read_offers
+    from sfe_opt.io.sheets.source import source_at
+
+    return read_offers(source_at(path), market, optional_firm)
 
 
 def notify(notes: list[str]) -> None:

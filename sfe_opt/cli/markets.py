@@ -16,7 +16,9 @@ from sfe_opt.cli.base import (
     Tolerance,
     app,
     finish,
+    market_at,
     notify,
+    offers_at,
     prepare,
     report,
     shown_progress,
@@ -41,20 +43,36 @@ def solve(
     ] = None,
 ) -> None:
     """Compute equilibrium offers and certify them."""
+    from sfe_opt.market.options import checked_seconds
+
     prepare(out)
     settings: dict[str, Any] = {"method": method, "reformulation": reformulation, "tolerance": tolerance, "seed": seed}
     options = dict(map(_key_and_value, option)) if option else None
+    checked_seconds(time_limit)
+    loaded = market_at(market, **settings)
+    offers = offers_at(start, loaded) if start else None
+    _check_solver(solver or loaded.solve.solver)
+    _prepare_result(out)
     with shown_progress() as progress:
         result = sfe_opt.solve(
-            market,
-            solver=solver,
-            solver_options=options,
-            start=start,
-            progress=progress,
-            time_limit=time_limit,
-            **settings,
+            loaded, solver=solver, solver_options=options, start=offers, progress=progress, time_limit=time_limit
         )
     finish(result, out)
+
+
+def _check_solver(name: str | None) -> None:
+    from sfe_opt.solvers.catalogue import CATALOGUE
+
+    if name is not None and name not in CATALOGUE:
+        from sfe_opt.solvers.choice import named_solver
+
+        named_solver(name)
+
+
+def _prepare_result(out: Path | None) -> None:
+    from sfe_opt.results import RESULT_FILES
+
+    prepare(out, RESULT_FILES)
 
 
 def _key_and_value(option: str) -> tuple[str, int | float | str]:
@@ -77,8 +95,11 @@ def verify(
 ) -> None:
     """Find how much each firm could gain by leaving the given offers."""
     prepare(out)
+    loaded = market_at(market, tolerance=tolerance, seed=seed)
+    given = offers_at(offers, loaded)
+    _prepare_result(out)
     with shown_progress() as progress:
-        result = sfe_opt.verify(market, offers, tolerance=tolerance, seed=seed, progress=progress)
+        result = sfe_opt.verify(loaded, given, progress=progress)
     finish(result, out)
 
 
@@ -88,20 +109,24 @@ def clear(market: MarketArgument, offers: Annotated[Path | None, OFFERS] = None,
 
     MARKET may also be a MATPOWER case (.m), which gives its plain DC optimal power flow.
     """
-    from sfe_opt.api.optimal_flow import optimal_flow
-    from sfe_opt.inputs import as_offers
-    from sfe_opt.io.grids.matpower import is_case
-    from sfe_opt.report.summary import outcome_summary
-    from sfe_opt.results import save_clearing
+    from sfe_opt.io.grids.matpower import is_case, read_case
 
     prepare(out)
-    if is_case(market):
-        loaded, outcome, notes = optimal_flow(Path(market), offers)
+    loaded = None if is_case(market) else market_at(market)
+    given = offers_at(offers, loaded) if offers and loaded else None
+    grid = read_case(Path(market)) if loaded is None else None
+    from sfe_opt.api.optimal_flow import optimal_flow
+    from sfe_opt.inputs import as_offers
+    from sfe_opt.report.summary import outcome_summary
+    from sfe_opt.results import CLEARING_FILES, save_clearing
+
+    prepare(out, CLEARING_FILES)
+    if loaded is None:
+        loaded, outcome, notes = optimal_flow(Path(market), offers, grid)
         checked = as_offers(loaded, None)
         notify(notes)
     else:
-        loaded = sfe_opt.load(market)
-        checked = as_offers(loaded, offers)
+        checked = as_offers(loaded, given)
         outcome = sfe_opt.clear(loaded, checked)
     if out is not None:
         save_clearing(loaded, checked, outcome, out)
@@ -117,10 +142,19 @@ def respond(
     seed: Seed = None,
 ) -> None:
     """Find one firm's best offer against the given offers."""
+    from sfe_opt.market.features import check_strategic
+    from sfe_opt.market.island import islands_of
+
     prepare(out)
+    loaded = market_at(market, seed=seed)
+    check_strategic(islands_of(loaded), firm)
+    given = offers_at(offers, loaded, firm)
+    from sfe_opt.api.respond import RESPONSE_FILES
+
+    prepare(out, RESPONSE_FILES)
     with shown_progress() as progress:
         progress(f"Searching the offers of {firm}")
-        response = sfe_opt.best_response(market, firm, offers, seed=seed)
+        response = sfe_opt.best_response(loaded, firm, given)
     if out is not None:
         response.save(out)
     table = "" if out else f"\n\n{response.offer_table.to_string(index=False)}"
@@ -135,9 +169,18 @@ def reduce(
     out: Out = None,
 ) -> None:
     """Cut a result's offers down to a few segments or steps, and certify them."""
+    from sfe_opt.io.offers_file import read_result
+    from sfe_opt.market.options import checked_pieces
+
     prepare(out)
+    checked_pieces(segments, steps)
+    path, document = read_result(result)
+    from sfe_opt.results import result_in
+
+    saved = result_in(document, path)
+    _prepare_result(out)
     with shown_progress() as progress:
-        reduced = sfe_opt.reduce_offers(sfe_opt.load_result(result), segments=segments, steps=steps, progress=progress)
+        reduced = sfe_opt.reduce_offers(saved, segments=segments, steps=steps, progress=progress)
     finish(reduced, out)
 
 
@@ -150,14 +193,21 @@ def multistart(
     seed: Seed = None,
 ) -> None:
     """Solve from random offers, and list the distinct certified equilibria."""
+    from sfe_opt.market.options import checked_count
+
     prepare(out)
+    checked_count(starts, "starts", 0, 1000)
+    loaded = market_at(market, tolerance=tolerance, seed=seed)
+    from sfe_opt.results import numbered_files, save_numbered
+
+    prepare(out, numbered_files("equilibrium", starts + 1))
     with shown_progress() as progress:
-        found = sfe_opt.multistart(market, starts, tolerance=tolerance, seed=seed, progress=progress)
+        found = sfe_opt.multistart(loaded, starts, progress=progress)
     if not found:
         print("No start led to certified offers. `sfe-opt solve` shows which firm gains.")
         raise typer.Exit(EXIT_CODES["approximate"])
-    for number, result in enumerate(found, 1) if out else ():
-        result.save(Path(out or "") / f"equilibrium-{number}")
+    if out is not None:
+        save_numbered(found, "equilibrium", out, {})
     report("\n\n".join(f"Equilibrium {n} of {len(found)}. {r.summary()}" for n, r in enumerate(found, 1)), out)
 
 
@@ -169,8 +219,13 @@ def family(
 ) -> None:
     """Trace the family of equilibria, to show how much prices depend on the selection."""
     prepare(out)
+    loaded = market_at(market)
+    from sfe_opt.api.family import FAMILY_FILES
+    from sfe_opt.results import numbered_files
+
+    prepare(out, [*FAMILY_FILES, *numbered_files("member", members + 2)])
     with shown_progress() as progress:
-        traced = sfe_opt.trace_family(market, members=members, progress=progress)
+        traced = sfe_opt.trace_family(loaded, members=members, progress=progress)
     if out is not None:
         traced.save(out)
     report(traced.summary(), out)

@@ -6,7 +6,7 @@ from typing import Annotated, Any
 import typer
 
 import sfe_opt
-from sfe_opt.cli.base import OFFERS, MarketArgument, app, prepare
+from sfe_opt.cli.base import OFFERS, MarketArgument, app, market_at, offers_at
 from sfe_opt.common import InputError, suggest
 
 # The options that each model takes.
@@ -52,7 +52,11 @@ def export(
         raise InputError(f"the {model} model does not take it. Remove it.", f"--{key}")
     if firm is None and "firm" in _MODELS[model]:
         raise InputError(f"the {model} model is one firm's. Name the firm.", "--firm")
-    prepare(out.parent)
+    from sfe_opt.io.exported import check_export
+
+    loaded = market_at(market)
+    given = offers_at(offers, loaded, firm) if offers else None
+    check_export(out)
     settings.pop("reformulation", None)
-    sfe_opt.write_nl(getattr(sfe_opt, f"{model}_model")(market, offers=offers, **settings), out, reformulation)
+    sfe_opt.write_nl(getattr(sfe_opt, f"{model}_model")(loaded, offers=given, **settings), out, reformulation)
     print(f"Wrote {out}, with the names of its rows and columns in {out.stem}.row and {out.stem}.col")

@@ -67,8 +67,12 @@ def _with_tables(path: Path) -> list[Path]:
 
 def copy(paths: list[Path], folder: Path) -> None:
     contents = {file.name: file.read_bytes() for path in paths for file in _with_tables(path)}
-    for name, content in contents.items():
-        target = folder / name
-        if target.is_file() and target.read_bytes() != content:
-            raise InputError("it exists and has been changed. Move it, or name another folder.", str(target))
-    write_files(folder, contents)
+    missing = {name: content for name, content in contents.items() if not _holds(folder / name, content)}
+    write_files(folder, missing, is_ours=lambda path: False)
+
+
+def _holds(path: Path, content: bytes) -> bool:
+    try:
+        return path.is_file() and path.read_bytes() == content
+    except OSError:
+        return False

@@ -3,14 +3,17 @@
 import codecs
 import os
 import re
-import secrets
 import warnings
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from contextlib import suppress
 from pathlib import Path
 
 from sfe_opt.common import InputError
+from sfe_opt.io.provenance import Identity, identity_of, is_among, note_read, read_so_far
+from sfe_opt.io.staging import commit
 from sfe_opt.market.limits import MOST_BYTES
+
+WAS_READ = "it is an input of this run, and saving would replace or remove it. Write elsewhere, or read a copy."
 
 _MARKS = {
     codecs.BOM_UTF8: "utf-8-sig",
@@ -27,10 +30,9 @@ _ACCENTED_WORD = re.compile(r"\w{0,20}[^\W\x00-\x7f]\w{0,20}")
 def read_bytes(path: Path) -> bytes:
     try:
         with path.open("rb") as file:
+            note_read([identity_of(status := os.fstat(file.fileno()))])
             # A pipe states no size, so the read is limited too.
-            too_large = (
-                os.fstat(file.fileno()).st_size > MOST_BYTES or len(raw := file.read(MOST_BYTES + 1)) > MOST_BYTES
-            )
+            too_large = status.st_size > MOST_BYTES or len(raw := file.read(MOST_BYTES + 1)) > MOST_BYTES
     except (FileNotFoundError, ValueError):
         raise InputError("there is no such file. Check the path.", str(path)) from None
     except OSError as error:
@@ -92,23 +94,27 @@ def check_folder(folder: Path) -> None:
         raise InputError("the folder is not writable. Name another.", str(nearest))
 
 
-def write_files(folder: Path, contents: Mapping[str, bytes]) -> None:
-    """Write all the files under temporary names, and only then move them into place, in order."""
+def check_target(
+    path: Path, is_ours: Callable[[Path], bool] | None = None, inputs: frozenset[Identity] = frozenset()
+) -> None:
+    """Fail if writing here would replace a folder, a file that was read, or one that `is_ours` does not claim."""
+    if not os.path.lexists(path):
+        return
+    if path.is_dir() and not path.is_symlink():
+        raise InputError("this is a folder, and a file must go in its place. Move it, or write elsewhere.", str(path))
+    if is_among(path, inputs | read_so_far()):
+        raise InputError(WAS_READ, str(path))
+    if is_ours is not None and (path.is_symlink() or not path.is_file() or not is_ours(path)):
+        problem = "it exists, and has been changed or was not written by sfe-opt. Move it, or write elsewhere."
+        raise InputError(problem, str(path))
+
+
+def write_files(folder: Path, contents: Mapping[str, bytes], is_ours: Callable[[Path], bool] | None = None) -> None:
+    """Write all the files, in order, or none. Results go through `folders.write_result` instead.
+
+    Without `is_ours`, files of these names are replaced, which suits a path that the user has named.
+    """
     check_folder(folder)
-    staged = {folder / name: folder / f".{name}.{secrets.token_hex(4)}.tmp" for name in contents}
-    try:
-        folder.mkdir(parents=True, exist_ok=True)
-        for temporary, content in zip(staged.values(), contents.values(), strict=True):
-            with temporary.open("xb") as file:
-                file.write(content)
-                file.flush()
-                os.fsync(file.fileno())
-        for target, temporary in staged.items():
-            temporary.replace(target)
-    except OSError as error:
-        place = error.filename2 or folder
-        raise InputError(f"writing failed ({error.strerror}). Fix that, or name another folder.", str(place)) from None
-    finally:
-        for temporary in staged.values():
-            with suppress(OSError):
-                temporary.unlink()
+    for name in contents:
+        check_target(folder / name, is_ours)
+    commit({folder / name: content for name, content in contents.items()})

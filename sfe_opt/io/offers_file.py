@@ -1,16 +1,16 @@
 """Offers as JSON, or as a table with the columns unit, price and quantity."""
 
 import json
+import os
 import re
 import unicodedata
 from collections.abc import Iterable, Mapping
 from pathlib import Path
-from typing import Any
-
-import pandas as pd
+from typing import TYPE_CHECKING, Any
 
 from sfe_opt.common import InputError, suggest
-from sfe_opt.io.files import decoded, read_bytes
+from sfe_opt.io.files import decoded, read_bytes, read_text
+from sfe_opt.io.market_file import check_format
 from sfe_opt.io.market_reader import parse_market
 from sfe_opt.io.sheets.cells import Sheet
 from sfe_opt.io.sheets.csv_sheet import csv_sheet
@@ -22,6 +22,9 @@ from sfe_opt.market.market import Market, measures_of, players_of
 from sfe_opt.market.measures import Kind
 from sfe_opt.market.offer import Offer, Offers
 from sfe_opt.market.profile import checked_offers
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 _COLUMNS = ["unit", "price", "quantity"]
 _KEYS = {key: key for key in _COLUMNS}
@@ -36,6 +39,17 @@ def parse_json(text: str, path: Path) -> dict[str, Any]:
     if not isinstance(document, dict):
         raise InputError("this is not a JSON object. Start it with { and named entries.", str(path))
     return document
+
+
+def read_result(path: Path) -> tuple[Path, dict[str, Any]]:
+    """The file that holds a saved result, given it or its folder, and its document."""
+    path = path / "result.json" if os.path.isdir(path) else path  # noqa: PTH112  # It never raises.
+    document = parse_json(read_text(path), path)
+    try:
+        check_format(document)
+    except InputError as error:
+        raise error.within(str(path)) from None
+    return path, document
 
 
 def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
@@ -120,14 +134,16 @@ def _by_unit(records: Iterable[tuple[Any, ...]]) -> Mapping[str, Any]:
     return offers
 
 
-def offers_from_table(table: pd.DataFrame) -> Mapping[str, Any]:
+def offers_from_table(table: "pd.DataFrame") -> Mapping[str, Any]:
     keys = [str(title).strip().casefold() for title in table.columns]
     if any(keys.count(column) != 1 for column in _COLUMNS):
         raise InputError(f"the columns are {list(table.columns)}. Give unit, price and quantity once each.")
     return _by_unit(table.set_axis(keys, axis="columns")[_COLUMNS].itertuples(index=False))
 
 
-def table_of(offers: Offers) -> pd.DataFrame:
+def table_of(offers: Offers) -> "pd.DataFrame":
+    import pandas as pd
+
     rows = [(unit, *point) for unit, offer in offers.items() for point in zip(offer.price, offer.quantity, strict=True)]
     return pd.DataFrame(rows, columns=_COLUMNS)
 

@@ -2,9 +2,10 @@
 
 import csv
 import re
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
-import pandas as pd
+if TYPE_CHECKING:
+    import pandas as pd
 
 _FORMULA = re.compile(r"'*([\t\r]|\s*[-=+@\uff0d\uff1d\uff0b\uff20])")  # Excel takes full-width signs too.
 
@@ -18,7 +19,7 @@ def unguarded(cell: str) -> str:
     return cell[1:] if cell.startswith("'") and _FORMULA.match(cell) else cell
 
 
-def csv_of(table: pd.DataFrame) -> bytes:
+def csv_of(table: "pd.DataFrame") -> bytes:
     table = table.reset_index(drop=table.index.name is None)
     for key in table.select_dtypes(exclude="number"):
         table[key] = table[key].map(guarded)

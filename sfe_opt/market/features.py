@@ -3,7 +3,7 @@
 `method` names what is refusing, and `instead` completes the advice with what can be used in its place.
 """
 
-from sfe_opt.common import InputError
+from sfe_opt.common import InputError, suggest
 from sfe_opt.market.island import Island
 
 USE_GRADIENT = 'solve with method = "gradient"'
@@ -25,3 +25,9 @@ def require_fixed_capacity(island: Island, method: str, instead: str = USE_GRADI
             raise InputError(problem, f'unit "{unit.name}"', "availability")
         problem = f"{method} cannot take outages of units. Remove the key, or {instead}."
         raise InputError(problem, f'unit "{unit.name}"', "outage_probability")
+
+
+def check_strategic(islands: list[Island], firm: str) -> None:
+    strategic = dict.fromkeys(plant.firm for island in islands for plant in island.plants)
+    if firm not in strategic:
+        raise InputError(f'"{firm}" is not a strategic firm. {suggest(firm, strategic)}', "firm")

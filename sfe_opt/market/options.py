@@ -1,6 +1,8 @@
 """How a market is to be solved."""
 
+import math
 from collections.abc import Callable
+from numbers import Real
 from typing import Annotated, Any, Self
 
 from pydantic import BeforeValidator, model_validator
@@ -38,6 +40,22 @@ def checked_count(value: Any, name: str, low: int, high: int) -> int:
         return whole_number(low, high)(value)
     except InputError as error:
         raise error.within(name) from None
+
+
+def checked_seconds(time_limit: Any) -> float:
+    if time_limit is None:
+        return math.inf
+    if isinstance(time_limit, bool) or not isinstance(time_limit, Real) or not float(time_limit) > 0:
+        raise InputError(f"{time_limit!r} is not a positive number of seconds. Give one such as 60.", "time limit")
+    return float(time_limit)
+
+
+def checked_pieces(segments: Any, steps: Any) -> tuple[str, int]:
+    """Which of the two limits on an offer is given, and its value."""
+    if (segments is None) == (steps is None):
+        raise InputError("exactly one limit is needed. Give either segments or steps.")
+    kind = "segments" if steps is None else "steps"
+    return kind, checked_count(segments if steps is None else steps, kind, 1, 1000)
 
 
 class SolveOptions(Record):

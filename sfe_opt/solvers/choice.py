@@ -17,7 +17,7 @@ from sfe_opt.solvers.reformulations import REFORMULATIONS
 from sfe_opt.solvers.solver import Solver
 from sfe_opt.solvers.trial import dual_sign_in_trial, run_quietly, tiny_model
 
-__all__ = ["Solver", "check_reformulation", "choose_solver"]
+__all__ = ["Solver", "check_reformulation", "choose_solver", "named_solver"]
 
 _PASSED_TRIALS: set[str] = set()  # A trial can take as long as a small solve, so each is run once.
 
@@ -29,7 +29,7 @@ def choose_solver(
     check_reformulation(reformulation, use)
     if solver is None:
         solver = _default(use, reformulation)
-    chosen = _named(str(solver)) if isinstance(solver, str | Path) else _given(solver)
+    chosen = named_solver(str(solver)) if isinstance(solver, str | Path) else _given(solver)
     if use == "bilevel" and reformulation is None and not chosen.is_global:
         reformulation = "fischer-burmeister"  # Of the smooth forms, it least often ends at a poor local optimum.
     chosen = _suited(replace(chosen, reformulation=reformulation), use)
@@ -54,7 +54,7 @@ def _described(name: str, kind: str, engine: Any = None) -> Solver:
     return Solver(name, is_ipopt=is_ipopt, is_global=any(word in kind for word in GLOBAL_SOLVERS), engine=engine)
 
 
-def _named(name: str) -> Solver:
+def named_solver(name: str) -> Solver:
     if name in CATALOGUE:
         if not CATALOGUE[name].is_installed:
             problem = f'{name} is not installed. Run `{CATALOGUE[name].install}`, or use "casadi".'

@@ -9,7 +9,8 @@ from pathlib import Path
 import pandas as pd
 
 from sfe_opt.common import InputError
-from sfe_opt.io.files import read_text, write_files
+from sfe_opt.io.files import read_text
+from sfe_opt.io.folders import RUNS, write_result
 from sfe_opt.io.market_file import check_format
 from sfe_opt.io.result_file import json_of
 from sfe_opt.io.tables import csv_of
@@ -19,6 +20,7 @@ from sfe_opt.study.extra import require
 from sfe_opt.study.page import page_of
 from sfe_opt.study.store import FORMAT, WITH_FIGURES, Store
 
+STUDY_FILES = ("results.csv", "results.parquet", "report.html", "study.json")
 _SHOWN_ROWS = 30
 _SHOWN_FAULTS = 5
 
@@ -92,7 +94,7 @@ def save_study(study: StudyResult) -> None:
         "report.html": study._page().encode(),
         "study.json": json_of({"format": FORMAT, "title": study.title, "parameters": study.parameters}),
     }
-    write_files(study._folder, files)
+    write_result(study._folder, files, keep=[RUNS])
 
 
 def load_study(folder: str | Path) -> StudyResult:

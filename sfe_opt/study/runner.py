@@ -11,10 +11,12 @@ from typing import Any
 from sfe_opt.common import InputError, Progress, silent
 from sfe_opt.io.examples import locate_study
 from sfe_opt.io.files import check_folder
+from sfe_opt.io.folders import RUNS, check_result
 from sfe_opt.io.market_file import document_of
+from sfe_opt.io.provenance import reading
 from sfe_opt.market.options import whole_number
 from sfe_opt.study.extra import require
-from sfe_opt.study.result import StudyResult, save_study, tally
+from sfe_opt.study.result import STUDY_FILES, StudyResult, save_study, tally
 from sfe_opt.study.runs import Runs, key_of
 from sfe_opt.study.store import Finished, Store
 from sfe_opt.study.study_file import read_study, study_from
@@ -24,6 +26,7 @@ _MAX_WORKERS = 1024
 _RUNS_TO_TIME = 5
 
 
+@reading()
 def run_study(
     study: str | Path | Mapping[str, Any],
     out: str | Path,
@@ -44,6 +47,7 @@ def run_study(
     store = Store(folder)
     check_folder(store.folder)
     runs, keys = _checked_runs(study, progress)
+    check_result(folder, STUDY_FILES, keep=[RUNS])
     due = {key for key in set(keys) if store.is_due(key, runs.study.time_limit, retry)}
     if due:
         from sfe_opt.study.cluster import local_client, remote_client

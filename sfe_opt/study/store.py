@@ -4,6 +4,9 @@ import json
 from pathlib import Path
 from typing import Any, NamedTuple
 
+from sfe_opt.io.files import write_files
+from sfe_opt.io.folders import RUNS
+
 FORMAT = 1
 WITH_FIGURES = ("equilibrium", "approximate")
 
@@ -21,13 +24,12 @@ def without_figures(status: str, message: str, seconds: float | None = None, **d
 
 class Store:
     def __init__(self, out: Path) -> None:
-        self.folder = out / "runs"
+        self.folder = out / RUNS
 
     def result_path(self, key: str) -> Path:
         return self.folder / f"{key}.result.json"
 
     def save(self, key: str, finished: Finished) -> None:
-        from sfe_opt.io.files import write_files
         from sfe_opt.io.result_file import json_of
 
         files = {self.result_path(key).name: finished.result} if finished.result else {}

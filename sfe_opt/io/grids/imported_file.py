@@ -5,7 +5,6 @@ import os
 from pathlib import Path
 from typing import Any
 
-from sfe_opt.common import InputError
 from sfe_opt.io.files import write_files
 from sfe_opt.io.grids.assembly import Imported
 from sfe_opt.io.market_text import commented, market_text
@@ -24,11 +23,8 @@ def write_imported(imported: Imported, case: Path, credit: list[str], scenarios:
     if credit:
         paragraphs += ["", "The case's own header:", *(f"  {line}" for line in credit)]
     body = market_text(imported.market, _reference(folder, source_at(scenarios)) if scenarios else None)
-    target = folder / FILE_NAME
-    if target.is_file() and not _is_untouched(target):
-        raise InputError("it exists and has been changed. Move it, or name another folder.", str(target))
-    write_files(folder, {FILE_NAME: _sealed("".join(map(commented, paragraphs)) + body + "\n").encode()})
-    return target
+    write_files(folder, {FILE_NAME: _sealed("".join(map(commented, paragraphs)) + body + "\n").encode()}, _is_untouched)
+    return folder / FILE_NAME
 
 
 def _reference(folder: Path, source: Source) -> dict[str, Any]:

@@ -1,0 +1,49 @@
+"""A market from its name or path. Nothing slow is imported until the market has been read and found sound."""
+
+from dataclasses import replace
+from os import PathLike
+from pathlib import Path
+from typing import Any
+
+from sfe_opt.common import InputError
+from sfe_opt.io.examples import locate
+from sfe_opt.io.grids.matpower import is_case
+from sfe_opt.io.market_reader import read_market
+from sfe_opt.io.provenance import MARKET_FILES, reading
+from sfe_opt.io.sheets.source import source_at
+from sfe_opt.market.island import islands_of
+from sfe_opt.market.market import Market
+
+
+def load(source: str | Path) -> Market:
+    """Read a market file or workbook, or the bundled market of that name."""
+    if not isinstance(source, str | PathLike):
+        raise InputError(f"a {type(source).__name__} is not a market. Give a Market, a path or a name.", "market")
+    if is_case(source):
+        problem = "a MATPOWER case has no owners or price cap. Make it a market first, with sfe-opt import"
+        raise InputError(f"{problem} or sfe_opt.from_matpower.", str(source))
+    named = source_at(source)
+    path = locate(named.path)
+    with reading() as files:
+        market = read_market(replace(named, path=path))
+    MARKET_FILES.update(files)
+    try:
+        check_flows(market)
+    except InputError as error:
+        raise error.within(str(path)) from None
+    return market
+
+
+def check_flows(market: Market) -> None:
+    """Only negative reactances can leave flows undefined."""
+    for island in islands_of(market):
+        if any((line.reactance or 0) < 0 for line in island.lines):
+            from sfe_opt.dispatch.network import network_of
+
+            network_of(island)
+
+
+def with_settings(market: Market, **settings: Any) -> Market:
+    """The market, with any of the settings that are not None in place of its own."""
+    given = {key: value for key, value in settings.items() if value is not None}
+    return market.replace(solve=market.solve.replace(**given)) if given else market
