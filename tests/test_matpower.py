@@ -26,8 +26,8 @@ def gen(at, most, least=0, status=1):
     return [at, 0, 0, 50, -50, 1, 100, status, most, least, *[0] * 11]
 
 
-def branch(start, end, x, rating=250, tap=0, shift=0, status=1, angle=360):
-    return [start, end, 0.01, x, 0, rating, 0, 0, tap, shift, status, -angle, angle]
+def branch(start, end, x, rating=250, tap=0, shift=0, status=1, angles=(-360, 360)):
+    return [start, end, 0.01, x, 0, rating, 0, 0, tap, shift, status, *angles]
 
 
 def polynomial(*coefficients):
@@ -68,7 +68,7 @@ def renumbered(numbers):
 
 def written(case, folder):
     lines = ["function mpc = synthetic", f"mpc.baseMVA = {case['baseMVA']};"]
-    for name in ("bus", "gen", "branch", "gencost"):
+    for name in [name for name in case if name not in ("version", "baseMVA")]:
         lines += [f"mpc.{name} = [", *(" ".join(map(repr, row)) + ";" for row in case[name].tolist()), "];"]
     (folder / "synthetic.m").write_text("\n".join(lines))
     return folder / "synthetic.m"
@@ -112,6 +112,19 @@ CONVENTIONS = {
     "negative load": (grid(bus={1: bus(2, -30)}), ""),
     "negative reactance": (grid(bus={4: bus(5)}, branch={1: branch(2, 5, 0.2), 5: branch(5, 3, -0.11)}), ""),
     "parallel lines": (grid(branch={5: branch(3, 1, 0.3, 20)}), ""),
+    "angle limit": (grid(branch={4: branch(1, 3, 0.08, 90, tap=1.1, angles=(-3, 3))}), ""),
+    "angle limits of zero": (grid(branch={4: branch(1, 3, 0.08, 90, angles=(0, 0))}), ""),
+    "angle limits beyond the rating": (grid(branch={4: branch(1, 3, 0.08, 90, shift=2, angles=(-20, 30))}), ""),
+    "angle limit on one side": (grid(branch={4: branch(1, 3, 0.08, 0, angles=(-360, 3))}), "two parallel lines"),
+    "angle limit against the line": (grid(branch={4: branch(3, 1, 0.08, 90, angles=(-3, 1))}), "two parallel lines"),
+    "angle limit on a phase shifter": (
+        grid(base=50, branch={4: branch(1, 3, 0.08, 90, tap=0.95, shift=3, angles=(-8, 8))}),
+        "two parallel lines",
+    ),
+    "angle limit on a negative reactance": (
+        grid(bus={4: bus(5)}, branch={1: branch(2, 5, 0.2), 5: branch(5, 3, -0.11, angles=(-2, 5))}),
+        "two parallel lines",
+    ),
     "bus numbers": (renumbered([9001, 7, 350, 12]), ""),
     "constant and linear costs": (grid(gencost={0: polynomial(12, 300), 1: polynomial(0.04, 22, 45)}), ""),
     "negative cost": (grid(gencost={0: polynomial(0.01, -15, 0)}), ""),
@@ -197,13 +210,120 @@ def test_an_infeasible_case_is_an_error(tmp_path, case, words):
 
 def test_what_is_dropped_is_reported(tmp_path):
     reactive = {index: polynomial(1, 0) for index in (3, 4, 5)}
-    lines = {0: branch(1, 2, 0.1, angle=10), 1: branch(2, 3, 0.15, angle=30), 2: branch(3, 4, 0.12, angle=0)}
-    path = written(grid(gencost={0: [2, 900, 0, 2, 10, 40], **reactive}, branch=lines | {5: branch(2, 2, 1)}), tmp_path)
-    path.write_text(path.read_text() + "\nmpc.dcline = [1 4 1 10];\nmpc.reserves.req = 25;\nmpc.bus_name = {'a'};")
+    path = written(grid(gencost={0: [2, 900, 0, 2, 10, 40], **reactive}, branch={5: branch(2, 2, 1)}), tmp_path)
+    path.write_text(
+        path.read_text() + f"\nmpc.dcline = [1 4{' 0' * 15}];\nmpc.reserves.req = 25;\nmpc.bus_name = {'a'};"
+    )
     _, notes = noted(sfe_opt.from_matpower, path)
-    for words in ("DC lines", "fields: reserves.", "reactive", "start-up", "constant cost", "to itself: 2-2"):
+    for words in (
+        "DC lines out of service: DC1",
+        "fields: reserves.",
+        "reactive",
+        "start-up",
+        "constant cost",
+        "to itself: 2-2",
+    ):
         assert words in notes
-    assert "before the rating does: 1-2 (row 1)." in notes  # 250 MW opens 14 degrees on it, and 21 on the next.
+
+
+def dc_line(least, most, constant_loss=0, loss=0, ends=(1, 2)):
+    return [*ends, 1, 0, 0, 0, 0, 1, 1, least, most, 0, 0, 0, 0, constant_loss, loss]
+
+
+# Bus 1 makes power at 10, and bus 2 makes it at 40 and uses 150. Only the DC line joins them.
+DC_LINES = {
+    "both ways": (dc_line(-20, 30), None, 300 + 120 * 40, ""),
+    "in reverse": (dc_line(-20, 30, ends=(2, 1)), None, 200 + 130 * 40, ""),
+    "one way": (dc_line(0, 30, ends=(2, 1)), None, 150 * 40, ""),
+    "no limit": (dc_line(0, np.inf), None, 1500, ""),
+    "no limit in reverse": (dc_line(-np.inf, 5, ends=(2, 1)), None, 1500, ""),
+    "losses": (dc_line(0, 100, 2, 0.05), None, 1000 + (150 - 93) * 40, "fixed loads"),
+    "least flow": (dc_line(10, 100, 1, 0.1), polynomial(50, 7), 100 + 507 + (150 - 8) * 40, "fixed loads"),
+    "fixed flow": (dc_line(25, 25), None, 250 + 125 * 40, "fixed loads"),
+    "least flow in reverse": (dc_line(-60, -10, 2, ends=(2, 1)), None, 600 + (150 - 58) * 40, "fixed loads"),
+    "loss in reverse": (dc_line(-100, 0, 0, 0.05, ends=(2, 1)), None, 1000 + 55 * 40, "lose power in reverse"),
+    "linear cost": (dc_line(0, 100), polynomial(3, 0), 1300 + 50 * 40, ""),
+    "cost that pays in reverse": (dc_line(-100, 100, ends=(2, 1)), polynomial(3, 0), 1000 + 50 * 40, "is free"),
+    "steps": (dc_line(0, 100), piecewise((0, 0), (60, 120), (80, 920)), 720 + 90 * 40, ""),
+    "steps both ways": (dc_line(-90, 9, ends=(2, 1)), piecewise((-1, 4), (0, 0), (1, 2)), 90 * 14 + 60 * 40, ""),
+    "curved cost": (dc_line(0, 100), polynomial(0.3, 0, 0), 500 + 0.3 * 50**2 + 100 * 40, "20 steps"),
+}
+
+
+def two_buses(**tables):
+    case = {"bus": [bus(1, kind=3), bus(2, 150)], "gen": [gen(1, 300), gen(2, 300)], "branch": []}
+    case |= {"gencost": [polynomial(10, 0), polynomial(40, 0)], **tables}
+    return {"baseMVA": 100} | {name: np.array(rows, dtype=float) for name, rows in case.items()}
+
+
+@pytest.mark.parametrize(("line", "line_cost", "cost", "note"), DC_LINES.values(), ids=DC_LINES)
+def test_dc_lines_are_links(tmp_path, line, line_cost, cost, note):
+    path = written(two_buses(dcline=[line], dclinecost=[line_cost] if line_cost else []), tmp_path)
+    outcome, notes = noted(sfe_opt.clear, path)
+    assert outcome.cost == approx(cost, rel=1e-6)
+    assert note in notes if note else "DC lines" not in notes
+    assert noted(sfe_opt.from_matpower, path)[0].links[0].name == "DC1"
+
+
+@pytest.mark.parametrize(
+    ("tables", "message"),
+    [
+        ({"dcline": [dc_line(30, 20)]}, "mpc.dcline row 1: no flow lies between PMIN"),
+        ({"dcline": [dc_line(0, 20, loss=3)]}, "mpc.dcline row 1: LOSS1"),
+        ({"dcline": [dc_line(0, 20, ends=(1, 7))]}, "mpc.dcline row 1: bus 7 is not in mpc.bus"),
+        ({"dcline": [dc_line(0, 20)], "dclinecost": [polynomial(1, 0)] * 2}, "2 rows for 1 DC lines"),
+        ({"dcline": [dc_line(0, 20)], "dclinecost": [polynomial(-1, 30, 0)]}, "dclinecost row 1: marginal cost falls"),
+        ({"branch": [branch(1, 2, 0.1, 10, angles=(5, 9))]}, "mpc.branch row 1: no flow that the branch can carry"),
+        ({"gencost": [piecewise((0, 0), (10, 210), (20, 400))] * 2}, "falls from 21 to 19 at the output 10"),
+        ({"gencost": [piecewise((0, 0), (100.25, 2010.25), (200, 4000))] * 2}, "more than rounding explains"),
+    ],
+)
+def test_impossible_lines_and_costs_are_named(tmp_path, tables, message):
+    with pytest.raises(InputError, match=message):
+        sfe_opt.from_matpower(written(two_buses(**tables), tmp_path))
+
+
+@pytest.mark.parametrize(
+    ("line", "flow"), [(branch(1, 2, 0.1, angles=(-9, 0)), 0), (branch(1, 2, 0, 70, angles=(-1, 1)), 70)]
+)
+def test_one_angle_limit_of_zero_binds_but_none_binds_a_coupler(tmp_path, line, flow):
+    """MATPOWER 8 enforces a single zero, which PYPOWER takes for no limit."""
+    outcome, _ = noted(sfe_opt.clear, written(two_buses(branch=[line]), tmp_path))
+    assert outcome.cost == approx(flow * 10 + (150 - flow) * 40, rel=1e-6)
+
+
+def test_a_straight_cost_survives_the_rounding_of_its_points(tmp_path):
+    random = np.random.default_rng(0)
+    for _ in range(30):
+        outputs, slope = np.linspace(0, random.uniform(200, 900), random.integers(3, 9)), random.uniform(5, 35)
+        points = np.transpose([outputs, slope * outputs]).round(random.integers(0, 4))
+        case = two_buses(gencost=[piecewise(points[0], *points)] * 2, branch=[branch(1, 2, 0.1)])
+        assert sfe_opt.clear(written(case, tmp_path)).cost == approx(150 * slope, rel=5e-3)
+
+
+@pytest.mark.parametrize(
+    "names",
+    [
+        "{'Alder'; 'Birch''s'; 'Cedar'}",
+        """{"Alder", "Birch's", "Cedar"}""",
+        "{\n'Alder' 'CT' 1;\n'Birch''s' 'CT' 2\n'Cedar  ' 'PV' -3;\n}",
+    ],
+)
+def test_owners_may_use_the_names_in_the_case(tmp_path, names):
+    (case := tmp_path / "named.m").write_text(f"{FOUR_BUS.read_text()}mpc.gen_name = {names};")
+    (tmp_path / "owners.csv").write_text("unit,firm\nbirch's,South\nAlder,North\n3,North\n")
+    for owners in (tmp_path / "owners.csv", {"G1": "North", "Birch's": "South", "Cedar": "North"}):
+        units = sfe_opt.from_matpower(case, owners=owners).units
+        assert {unit.name: unit.firm for unit in units} == {"G1": "North", "G2": "South", "G3": "North"}
+    with pytest.raises(InputError, match='"Alder" is G1, which already belongs to "A"'):
+        sfe_opt.from_matpower(case, owners={"G1": "A", "Alder": "B"})
+
+
+def test_a_shared_name_means_all_its_units_and_row_numbers_come_first(tmp_path):
+    (case := tmp_path / "named.m").write_text(FOUR_BUS.read_text() + "mpc.gen_name = {'Mill'; 'G3'; 'Mill'};")
+    market, notes = noted(sfe_opt.from_matpower, case, owners={"Mill": "A", "G3": "A", "G2": "B"})
+    assert [unit.firm for unit in market.units] == ["A", "B", "A"]
+    assert '"G3" is G3, not G2' in notes
 
 
 def test_spelling_does_not_matter(tmp_path):
@@ -227,17 +347,17 @@ END = "0.03 35 0;\n];\n"
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        (END, END + "mpc.bus(:, 3) = mpc.bus(:, 3) / 1e3;", "line 37: code changes mpc.bus"),
+        (END, END + "mpc.bus(:, 3) = mpc.bus(:, 3) / kilo;", 'line 37: "kilo" in mpc.bus is no number'),
         (END, END + "mpc = scale_load(2, mpc);", "line 37: code changes mpc here"),
         (END, END + "[mpc.gen, n] = deal(1, 2);", "line 37: code changes mpc.gen"),
         (END, END + "mpc.('gen')(1, 9) = 5;", "line 37: code changes mpc"),
-        (END, END + "mpc.baseMVA *= 2;", "line 37: code changes mpc.baseMVA"),
+        (END, END + "mpc.baseMVA *= 0;", "line 37: baseMVA must be one positive number"),
         (END, END + "system('touch ran');", 'line 37: "system" is code'),
         (END, END + "for k = 1:3, end", 'line 37: "for" is code'),
-        (END, "0.03 35 0;\n] * 2;", "line 32: mpc.gencost is set by code"),
-        (END, "0.03 35 0;\n]';", "line 32: mpc.gencost is set by code"),
+        (END, "0.03 35 0;\n] * [1 2];", "line 36: the sizes 3 by 7 and 1 by 2 do not match"),
+        (END, "0.03 35 0;\n]';", "line 32, mpc.gencost row 1: it has 3 columns"),
         (END, "0.03 35", r"line 32: this \[ is never closed"),
-        ("170 20", "200-30 20", 'line 11: "200-30" in mpc.bus is not a number'),
+        ("170 20", "170MW 20", 'line 11: "MW" in mpc.bus is not understood'),
         ("170 20", "170", "line 11: this row of mpc.bus has 12 values, but others have 13"),
         ("170 20", "NaN 20", r"line 11, mpc.bus row 3: PD \(column 3\) is nan"),
         ("4 1  90", "3 1  90", "line 12, mpc.bus row 4: bus 3 is listed twice"),

@@ -12,7 +12,8 @@ from sfe_opt.io.grids.grid import Generator, Grid
 from sfe_opt.market.series import WEIGHT
 from sfe_opt.market.unit import Unit
 
-_ROUNDING = 1e-4  # Of the steepest slope: how far rounded points may make a marginal cost fall.
+_NOISE = 1e-4  # Of the steepest slope: a fall in marginal cost that is overlooked however the points are written.
+_MOST_ROUNDING = 5e-3  # Of the range of a cost. Whole numbers would otherwise excuse any shape of a small unit's cost.
 
 
 def polynomial_generator(name: str, bus: str, low: float, high: float, coefficients: Sequence[float]) -> Generator:
@@ -29,13 +30,8 @@ def polynomial_generator(name: str, bus: str, low: float, high: float, coefficie
 
 def piecewise_generator(name: str, bus: str, low: float, high: float, output: Array, cost: Array) -> Generator:
     """A generator whose total cost joins the points, with the first and last segments carried on beyond them."""
-    if len(output) < 2 or (np.diff(output) <= 0).any():
-        raise InputError("a piecewise cost needs two or more points with rising outputs. Correct the points.")
-    slopes = np.diff(cost) / np.diff(output)
-    falls = np.maximum.accumulate(slopes) - slopes > _ROUNDING * np.abs(slopes).max()
-    if falls.any():
-        raise InputError(f"marginal cost falls at the output {output[falls.argmax()]:g}. Give a convex cost.")
-    slopes, offset = np.maximum.accumulate(slopes), min(high, 0.0)
+    output, cost = convex_points(output, cost)
+    slopes, offset = np.maximum.accumulate(np.diff(cost) / np.diff(output)), min(high, 0.0)
 
     def segment(at: float) -> int:
         return int(np.searchsorted(output[1:-1], at, "right"))
@@ -54,6 +50,39 @@ def piecewise_generator(name: str, bus: str, low: float, high: float, output: Ar
         units.append(_unit(part, bus, -size, 0.0, marginal_cost=[slope]))
     first = segment(offset)
     return Generator(name, bus, tuple(units), float(cost[first] + slopes[first] * (offset - output[first])), -offset)
+
+
+def convex_points(output: Array, cost: Array) -> tuple[Array, Array]:
+    """The points of a cost, less any that repeat or that rounding has lifted above the line between two others."""
+    is_new = (np.diff(output, prepend=np.nan) != 0) | (np.diff(cost, prepend=np.nan) != 0)
+    output, cost = output[is_new], cost[is_new]
+    if len(output) < 2 or (np.diff(output) <= 0).any():
+        raise InputError("a piecewise cost needs two or more points with rising outputs. Correct the points.")
+
+    def slope(start: int, end: int) -> float:
+        return float((cost[end] - cost[start]) / (output[end] - output[start]))
+
+    kept = [0]
+    for index in range(1, len(output)):
+        while len(kept) > 1 and slope(kept[-2], kept[-1]) > slope(kept[-1], index):
+            kept.pop()
+        kept.append(index)
+    slopes = np.diff(cost) / np.diff(output)
+    if not np.isfinite(slopes).all():
+        raise InputError("a piecewise cost is too steep to work with. Correct the points.")
+    steepest, lift = np.abs(slopes).max(), cost - np.interp(output, output[kept], cost[kept])
+    if (np.maximum.accumulate(slopes) - slopes).max() > _NOISE * steepest:
+        rounding = _last_digit(cost) + steepest * _last_digit(output)
+        if lift.max() > min(rounding, _MOST_ROUNDING * np.ptp(cost)):
+            at = int(lift.argmax())
+            fall = f"from {slopes[at - 1]:g} to {slopes[at]:g} at the output {output[at]:g}"
+            raise InputError(f"marginal cost falls {fall}, which is more than rounding explains. Give a convex cost.")
+    return output[kept], cost[kept]
+
+
+def _last_digit(values: Array) -> float:
+    """The unit of the last decimal place that any of the values uses."""
+    return next((10.0**-places for places in range(12) if (values.round(places) == values).all()), 0.0)
 
 
 def _unit(name: str, bus: str, low: float, high: float, **fields: Any) -> Unit:

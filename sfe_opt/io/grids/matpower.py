@@ -3,8 +3,7 @@
 import codecs
 import math
 import re
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Mapping
 from pathlib import Path
 from typing import Any
 
@@ -12,24 +11,21 @@ import numpy as np
 
 from sfe_opt.common import Array, InputError
 from sfe_opt.io.files import decoded, read_bytes
+from sfe_opt.io.grids.angle_limits import within_angles
+from sfe_opt.io.grids.case_tables import COLUMNS, at_row, bus_name, cost_in, rows_of
+from sfe_opt.io.grids.dc_lines import add_dc_lines
 from sfe_opt.io.grids.generators import bounded, piecewise_generator, polynomial_generator
 from sfe_opt.io.grids.grid import Generator, Grid
-from sfe_opt.io.grids.matlab import Matrix, leading_comments, read_fields
+from sfe_opt.io.grids.matlab.expressions import Matrix
+from sfe_opt.io.grids.matlab.script import read_fields
+from sfe_opt.io.grids.matlab.tokens import leading_comments
+from sfe_opt.io.grids.ownership import LabelledGrid
 from sfe_opt.market.limits import check_count
 from sfe_opt.market.network import Line
 
-# The columns that are read, under MATPOWER's names and counted from one as in its manual.
-_COLUMNS = {
-    "bus": {"BUS_I": 1, "BUS_TYPE": 2, "PD": 3, "GS": 5},
-    "gen": {"GEN_BUS": 1, "GEN_STATUS": 8, "PMAX": 9, "PMIN": 10},
-    "branch": {"F_BUS": 1, "T_BUS": 2, "BR_X": 4, "RATE_A": 6, "TAP": 9, "SHIFT": 10, "BR_STATUS": 11},
-    "gencost": {"MODEL": 1, "STARTUP": 2, "SHUTDOWN": 3, "NCOST": 4},
-}
-_COUNTED = {"bus": "buses", "gen": "units", "branch": "lines"}
-_MAY_BE_INFINITE = {"PMAX": math.inf, "PMIN": -math.inf, "RATE_A": math.inf}
+_COUNTED = {"bus": "buses", "gen": "units", "branch": "lines", "dcline": "links"}
 _ANGLE_LIMITS = slice(11, 13)
 _ISOLATED = 4
-_PIECEWISE, _POLYNOMIAL = 1, 2
 _LABELS = ("version", "areas", "bus_name", "gentype", "genfuel", "gen_name", "branch_name", "bus_geo")
 
 
@@ -43,14 +39,21 @@ def read_case(path: Path) -> Grid:
     text = _text_of(path)
     try:
         _check_size(text)
-        matrices, others = read_fields(text, ("baseMVA", *_COLUMNS))
-        grid = _grid_of(matrices)
+        fields = read_fields(text, ("baseMVA", *COLUMNS))
+        with np.errstate(all="ignore"):  # Units and links refuse what overflows.
+            grid = _grid_of(fields.matrices)
     except InputError as error:
         raise error.within(str(path)) from None
-    grid.note("Dropped the DC lines in the field", [name for name in others if name == "dcline"])
-    grid.note("Dropped the fields", [name for name in others if name not in (*_LABELS, "dcline")])
+    grid.note("Dropped the fields", [name for name in fields.others if name not in _LABELS])
+    grid.labels = _labels(fields.texts.get("gen_name", []), len(fields.matrices["gen"].values))
     grid.credit = leading_comments(text)
     return grid
+
+
+def _labels(rows: list[list[str]], count: int) -> dict[str, str]:
+    """Each generator's name in mpc.gen_name, which is one row of names, or has them in its first column."""
+    names = rows[0] if len(rows) == 1 < count else [row[0] for row in rows]
+    return {f"G{number}": name for number, name in enumerate(names, 1) if name} if len(names) == count else {}
 
 
 def _check_size(text: str) -> None:
@@ -71,58 +74,31 @@ def _text_of(path: Path) -> str:
     return decoded(raw, path)
 
 
-def _grid_of(matrices: Mapping[str, Matrix]) -> Grid:
+def _grid_of(matrices: Mapping[str, Matrix]) -> LabelledGrid:
     for name in ("bus", "gen", "branch", "gencost", "baseMVA"):
         if name not in matrices or not (matrices[name].values.size or name == "branch"):
             fix = "A market needs costs: add a row for each generator." if name == "gencost" else "Add it."
             raise InputError(f"the case has no mpc.{name}. {fix}")
     for name, what in _COUNTED.items():
-        check_count(what, len(matrices[name].values), f"mpc.{name}")
+        check_count(what, len(matrices[name].values) if name in matrices else 0, f"mpc.{name}")
     base = matrices["baseMVA"]
     if base.values.size != 1 or not 0 < base.values.item() < math.inf:
         raise InputError("baseMVA must be one positive number. Give one such as 100.", f"line {base.line}")
-    grid = Grid()
+    grid = LabelledGrid()
     in_service = _add_buses(grid, matrices["bus"])
     _add_generators(grid, matrices["gen"], matrices["gencost"], in_service)
     _add_lines(grid, matrices["branch"], base.values.item(), in_service)
+    if "dcline" in matrices:
+        add_dc_lines(grid, matrices["dcline"], matrices.get("dclinecost"), in_service)
     return grid
-
-
-@contextmanager
-def _at(name: str, matrix: Matrix, index: int) -> Iterator[None]:
-    try:
-        yield
-    except InputError as error:
-        raise error.within(f"line {matrix.row_lines[index]}", f"mpc.{name} row {index + 1}") from None
-
-
-def _rows(name: str, matrix: Matrix) -> list[dict[str, float]]:
-    columns, rows = _COLUMNS[name], []
-    for index, values in enumerate(matrix.values.tolist()):
-        with _at(name, matrix, index):
-            if len(values) < max(columns.values()):
-                raise InputError(f"it has {len(values)} columns. Give at least the first {max(columns.values())}.")
-            rows.append({key: values[column - 1] for key, column in columns.items()})
-            for key, value in rows[-1].items():
-                if not math.isfinite(value) and value != _MAY_BE_INFINITE.get(key):
-                    raise InputError(f"{key} (column {columns[key]}) is {value}. Give a finite number.")
-    return rows
-
-
-def _bus_name(number: float, known: Mapping[str, bool] | None = None) -> str:
-    if not number.is_integer():
-        raise InputError(f"{number:g} is not a bus number. Give a whole number.")
-    if known is not None and str(int(number)) not in known:
-        raise InputError(f"bus {int(number)} is not in mpc.bus. Correct the number, or add the bus.")
-    return str(int(number))
 
 
 def _add_buses(grid: Grid, matrix: Matrix) -> dict[str, bool]:
     """Add the buses and their loads, and return whether each is in service."""
     in_service: dict[str, bool] = {}
-    for index, row in enumerate(_rows("bus", matrix)):
-        with _at("bus", matrix, index):
-            bus = _bus_name(row["BUS_I"])
+    for index, row in enumerate(rows_of("bus", matrix)):
+        with at_row("bus", matrix, index):
+            bus = bus_name(row["BUS_I"])
             if bus in in_service:
                 raise InputError(f"bus {bus} is listed twice. Give each bus its own number.")
             if row["BUS_TYPE"] not in (1, 2, 3, _ISOLATED):
@@ -136,14 +112,14 @@ def _add_buses(grid: Grid, matrix: Matrix) -> dict[str, bool]:
 
 
 def _add_generators(grid: Grid, matrix: Matrix, costs: Matrix, in_service: Mapping[str, bool]) -> None:
-    rows, cost_rows = _rows("gen", matrix), _rows("gencost", costs)
+    rows, cost_rows = rows_of("gen", matrix), rows_of("gencost", costs)
     if len(cost_rows) not in (len(rows), 2 * len(rows)):
         problem = f"mpc.gencost has {len(cost_rows)} rows for {len(rows)} generators. Give one row for each."
         raise InputError(problem, f"line {costs.line}")
     running = {}
     for index, row in enumerate(rows):
-        with _at("gen", matrix, index):
-            bus = _bus_name(row["GEN_BUS"], in_service)
+        with at_row("gen", matrix, index):
+            bus = bus_name(row["GEN_BUS"], in_service)
             if row["GEN_STATUS"] <= 0 or not in_service[bus]:
                 grid.switched_off.append(f"G{index + 1}")
             elif row["PMIN"] > row["PMAX"]:
@@ -155,7 +131,7 @@ def _add_generators(grid: Grid, matrix: Matrix, costs: Matrix, in_service: Mappi
     limits = [(rows[index]["PMIN"], rows[index]["PMAX"]) for index in running]
     names = [f"G{index + 1}" for index in running]
     for (index, bus), (low, high) in zip(running.items(), bounded(grid, names, limits), strict=True):
-        with _at("gencost", costs, index):
+        with at_row("gencost", costs, index):
             grid.generators.append(_generator(f"G{index + 1}", bus, low, high, costs.values[index]))
     starting = [f"G{index + 1}" for index in running if cost_rows[index]["STARTUP"] or cost_rows[index]["SHUTDOWN"]]
     grid.note("Dropped generators out of service", grid.switched_off)
@@ -165,37 +141,30 @@ def _add_generators(grid: Grid, matrix: Matrix, costs: Matrix, in_service: Mappi
 
 
 def _generator(name: str, bus: str, low: float, high: float, cost_row: Array) -> Generator:
-    model, count, parameters = cost_row[0], cost_row[3], cost_row[4:]
-    if model not in (_PIECEWISE, _POLYNOMIAL):
-        raise InputError(f"the cost model is {model:g}. Give 1 for piecewise linear or 2 for polynomial.")
-    needed = count * (2 if model == _PIECEWISE else 1)
-    if count < 0 or count % 1 or needed > len(parameters):
-        raise InputError(f"NCOST (column 4) is {count:g}, but {len(parameters)} values follow. Correct either.")
-    used = parameters[: int(needed)]
-    if not np.isfinite(used).all():
-        raise InputError("a cost is not finite. Give real values.")
-    if model == _PIECEWISE:
-        return piecewise_generator(name, bus, low, high, used[::2], used[1::2])
-    return polynomial_generator(name, bus, low, high, used[::-1].tolist())
+    is_piecewise, numbers = cost_in(cost_row)
+    if is_piecewise:
+        return piecewise_generator(name, bus, low, high, numbers[::2], numbers[1::2])
+    return polynomial_generator(name, bus, low, high, numbers[::-1].tolist())
 
 
 def _add_lines(grid: Grid, matrix: Matrix, base: float, in_service: Mapping[str, bool]) -> None:
-    switched_off, loops, angle_limited = [], [], []
-    for index, row in enumerate(_rows("branch", matrix)):
-        with _at("branch", matrix, index):
-            start, end = _bus_name(row["F_BUS"], in_service), _bus_name(row["T_BUS"], in_service)
+    switched_off, loops, halved = [], [], []
+    for index, row in enumerate(rows_of("branch", matrix)):
+        with at_row("branch", matrix, index):
+            start, end = bus_name(row["F_BUS"], in_service), bus_name(row["T_BUS"], in_service)
             label = f"{start}-{end} (row {index + 1})"
             if not (row["BR_STATUS"] and in_service[start] and in_service[end]):
                 switched_off.append(label)
             elif start == end:
                 loops.append(label)
             else:
-                grid.lines.append(line_of(start, end, row["BR_X"], row["TAP"], row["SHIFT"], row["RATE_A"], base))
-                if _angle_could_bind(grid.lines[-1], matrix.values[index, _ANGLE_LIMITS], base):
-                    angle_limited.append(label)
+                line = line_of(start, end, row["BR_X"], row["TAP"], row["SHIFT"], row["RATE_A"], base)
+                lines = within_angles(line, matrix.values[index, _ANGLE_LIMITS].tolist(), base)
+                grid.lines += lines
+                halved += [label] * (len(lines) > 1)
     grid.note("Dropped branches out of service", switched_off)
     grid.note("Dropped branches from a bus to itself", loops)
-    grid.note("Dropped angle limits that could bind before the rating does", angle_limited)
+    grid.note("Branches whose angle limits differ by direction are two parallel lines, whose flows add up", halved)
 
 
 def line_of(start: str, end: str, reactance: float, tap: float, degrees: float, rating: float, base: float) -> Line:
@@ -206,12 +175,3 @@ def line_of(start: str, end: str, reactance: float, tap: float, degrees: float, 
     if rating not in (0, math.inf):
         fields["capacity"] = rating
     return Line(**fields)
-
-
-def _angle_could_bind(line: Line, limits: Array, base: float) -> bool:
-    """A limit of 360 degrees or more is no limit, and nor is a pair of zeros."""
-    if len(limits) < 2 or not limits.any():
-        return False
-    swing = abs(line.reactance or 0) * (line.capacity if isinstance(line.capacity, float) else math.inf)
-    least, most = np.degrees((line.phase_shift + np.array([-swing, swing])) / base)
-    return bool(max(least, -360) < limits[0] or limits[1] < min(most, 360))

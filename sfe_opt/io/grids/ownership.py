@@ -1,6 +1,7 @@
 """Who owns a grid's generators: dealt by a rule, or as a table says."""
 
 from collections.abc import Mapping
+from dataclasses import dataclass, field
 from os import PathLike
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -8,12 +9,19 @@ from typing import Any, TypeAlias
 from sfe_opt.common import InputError
 from sfe_opt.io.grids.grid import Grid
 from sfe_opt.io.owners_file import knows_owners, owners_in, owners_of_mapping
-from sfe_opt.io.sheets.source import Source, source_at
-from sfe_opt.io.table_file import read_sheet
+from sfe_opt.io.sheets.source import source_at
+from sfe_opt.io.table_file import name_finder, read_sheet
 from sfe_opt.market.options import whole_number
 
 Owners: TypeAlias = Mapping[Any, Any] | str | Path
 DEFAULT_FIRMS = 5
+
+
+@dataclass
+class LabelledGrid(Grid):
+    """A grid whose generators have labels, which an ownership table may use in place of their names."""
+
+    labels: dict[str, str] = field(default_factory=dict)
 
 
 def ownership(grid: Grid, firms: int | None, owners: Owners | None) -> tuple[dict[str, str], str]:
@@ -27,13 +35,21 @@ def ownership(grid: Grid, firms: int | None, owners: Owners | None) -> tuple[dic
         )
     if firms is not None:
         raise InputError("a number of firms and an ownership table are both given. Keep one.", "firms")
+    sites = {generator.name: generator.bus for generator in grid.generators} | dict.fromkeys(grid.switched_off)
+    labelled = _labelled(grid, list(sites))
+    sites |= dict.fromkeys(labelled)
     if isinstance(owners, str | PathLike):
-        found, source = _from_file(grid, source_at(owners)), Path(owners).name
+        found, source = owners_in(read_sheet(source_at(owners), "owners", knows_owners), sites), Path(owners).name
     elif hasattr(owners, "items") and not hasattr(owners, "columns"):
-        names = [*(generator.name for generator in grid.generators), *grid.switched_off]
-        found, source = owners_of_mapping(owners, names), "a table"
+        found, source = owners_of_mapping(owners, list(sites)), "a table"
     else:
         raise InputError("this is not an ownership table. Give a file, or a mapping from unit to firm.", "owners")
+    for label in [name for name in found if name in labelled]:
+        firm = found.pop(label)
+        for name in labelled[label]:
+            if found.setdefault(name, firm) != firm:
+                problem = f'"{label}" is {name}, which already belongs to "{found[name]}". Give each unit one owner.'
+                raise InputError(problem, source if isinstance(owners, str | PathLike) else "owners")
     unlisted = [
         generator.name for generator in grid.generators if generator.can_withhold and generator.name not in found
     ]
@@ -59,6 +75,14 @@ def _dealt(grid: Grid, firms: int | None) -> dict[str, str]:
     return owners
 
 
-def _from_file(grid: Grid, source: Source) -> dict[str, str]:
-    sites = {generator.name: generator.bus for generator in grid.generators} | dict.fromkeys(grid.switched_off)
-    return owners_in(read_sheet(source, "owners", knows_owners), sites)
+def _labelled(grid: Grid, names: list[str]) -> dict[str, list[str]]:
+    """The generators with each label. A label that reads as a generator's name or number yields to that."""
+    known, labelled, hidden = name_finder(names), dict[str, list[str]](), []
+    for name, label in grid.labels.items() if isinstance(grid, LabelledGrid) else ():
+        meant = known(label) or (label[0].isdigit() and known(f"G{label}"))
+        if not meant:
+            labelled.setdefault(label, []).append(name)
+        elif meant != name:
+            hidden.append(f'"{label}" is {meant}, not {name}')
+    grid.note("In an ownership table, the number of a unit's row comes before its name in the case", hidden)
+    return labelled
