@@ -76,6 +76,23 @@ def with_no_limit_on_imports(pp, net):
     net.ext_grid["max_p_mw"] = np.nan
 
 
+def with_a_lossy_dc_line(pp, net):
+    with_quadratic_costs(pp, net)
+    net.sn_mva = 1  # rundcopp reads loss_mw as per unit.
+    pp.create_poly_cost(net, pp.create_dcline(net, 10, 30, 5, 4, 1.5, 1, 1, max_p_mw=25), "dcline", 2)
+
+
+def with_a_reversed_dc_line(pp, net):
+    with_quadratic_costs(pp, net)
+    pp.create_dcline(net, 30, 10, -5, 0, 0, 1, 1, max_p_mw=25)
+
+
+def with_no_limit_on_any_source(pp, net):
+    with_quadratic_costs(pp, net)
+    for kind in ("ext_grid", "gen", "sgen"):
+        net[kind]["max_p_mw"] = np.nan
+
+
 @pytest.mark.parametrize(
     "complete",
     [
@@ -84,6 +101,9 @@ def with_no_limit_on_imports(pp, net):
         with_a_flexible_load,
         with_switches_and_three_windings,
         with_no_limit_on_imports,
+        with_no_limit_on_any_source,
+        with_a_lossy_dc_line,
+        with_a_reversed_dc_line,
     ],
 )
 def test_prices_agree_with_pandapower(pp, complete):
@@ -104,8 +124,8 @@ def test_pandapower_owners_and_dropped_parts(pp):
     with pytest.raises(InputError, match="net: it has no costs"):
         sfe_opt.from_pandapower(net)
     with_no_limit_on_imports(pp, net)
-    pp.create_dcline(net, 10, 30, 20, 1, 0, 1, 1)
-    with pytest.warns(UserWarning, match="net.dcline: 0"):
+    pp.create_dcline(net, 10, 30, 20, 1, 0, 1, 1, in_service=False)
+    with pytest.warns(UserWarning, match="DC lines out of service: 0"):
         market = sfe_opt.from_pandapower(net)
     assert {unit.name: unit.firm for unit in market.units if unit.strategic} == {"gen 0": "F1", "sgen 0": "F2"}
 
@@ -157,18 +177,20 @@ def test_a_phase_shift_moves_flows_as_in_pypsa(pypsa):
 
 def test_what_pypsa_has_beyond_a_market_is_reported(pypsa):
     network = two_voltage_network(pypsa)
-    network.add("Link", "cable", bus0="a", bus1="e", p_nom=10)
+    network.add("Link", "chp", bus0="a", bus1="e", bus2="d", p_nom=10)
+    network.add("GlobalConstraint", "co2", carrier_attribute="co2_emissions", sense="<=", constant=1)
     network.add("StorageUnit", "battery", bus="e", p_nom=10)
     network.generators.loc["gas", ["committable", "ramp_limit_up"]] = True, 0.5
     network.generators_t.marginal_cost["oil"] = [16.0, 24.0, 32.0]
     with pytest.warns(UserWarning) as caught:
         market = sfe_opt.from_pypsa(network, owners={"coal": "A", "gas": "A", "oil": "B", "wind": "B"})
     notes = " ".join(str(warning.message) for warning in caught)
-    for words in ("links: cable", "units: battery", "minimum output: gas", "energy: gas", "mean: oil", "owner: wind"):
+    for words in ("solved: battery", "minimum output: gas", "energy: gas", "mean: oil", "prices: co2", "solved: chp"):
         assert words in notes
     assert [(unit.firm, unit.min_output, unit.marginal_cost[0]) for unit in market.units[1:]] == [
         ("A", 0, 35),
         ("B", 0, 25),
+        ("B", 0, 0),
     ]
 
 

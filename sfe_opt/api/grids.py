@@ -23,6 +23,7 @@ from sfe_opt.io.table_file import read_sheet
 from sfe_opt.io.workbook_writer import workbook_of
 from sfe_opt.market.market import Market
 from sfe_opt.market.measures import Measures
+from sfe_opt.market.times import TIME
 
 
 def from_matpower(
@@ -31,6 +32,7 @@ def from_matpower(
     firms: int | None = None,
     owners: Owners | None = None,
     price_cap: float | None = None,
+    price_floor: float | None = None,
     spread: float = SPREAD,
     correlation: float = CORRELATION,
     elasticity: float = ELASTICITY,
@@ -40,11 +42,13 @@ def from_matpower(
 
     Units are dealt among `firms` (5 at most by default), largest first, each to the firm with least capacity so
     far; or `owners` maps units to firms, as a mapping or a table's file. `price_cap` defaults to ten times the
-    highest marginal cost, rounded up. Each load is uniform within the share `spread` of its value, with
-    `correlation` between loads, and linear in the price, with `elasticity` at the case's merit-order price.
+    highest marginal cost, rounded up, and `price_floor` to 0; each moves further out if it would change the case's
+    prices at cost. Each load is uniform within the share `spread` of its value, with `correlation` between loads,
+    and linear in the price, with `elasticity` at the case's merit-order price.
     With no spread, loads stay as they are. The columns of the table `scenarios` replace the loads at their buses.
     """
-    return _reported(assemble(case_grid(case, scenarios), firms, owners, price_cap, spread, correlation, elasticity))
+    grid = with_scenarios(read_case(_as_path(case, "case")), scenarios)
+    return _reported(assemble(grid, firms, owners, price_cap, price_floor, spread, correlation, elasticity))
 
 
 def from_pandapower(
@@ -53,6 +57,7 @@ def from_pandapower(
     firms: int | None = None,
     owners: Owners | None = None,
     price_cap: float | None = None,
+    price_floor: float | None = None,
     spread: float = SPREAD,
     correlation: float = CORRELATION,
     elasticity: float = ELASTICITY,
@@ -61,7 +66,9 @@ def from_pandapower(
 
     Buses are named by their index, and units by table and index, as in "gen 0". The network is not changed.
     """
-    return _reported(assemble(read_pandapower(net), firms, owners, price_cap, spread, correlation, elasticity))
+    return _reported(
+        assemble(read_pandapower(net), firms, owners, price_cap, price_floor, spread, correlation, elasticity)
+    )
 
 
 def from_pypsa(
@@ -70,25 +77,31 @@ def from_pypsa(
     firms: int | None = None,
     owners: Owners | None = None,
     price_cap: float | None = None,
+    price_floor: float | None = None,
     spread: float = SPREAD,
     correlation: float = CORRELATION,
     elasticity: float = ELASTICITY,
 ) -> Market:
     """A PyPSA network as a market. The keywords are those of `from_matpower`.
 
-    Snapshots become scenarios, weighted as in the objective, with wind and solar as negative load. `spread`,
-    `correlation` and `elasticity` apply only to a network with a single snapshot. The network is not changed.
+    Snapshots become scenarios, weighted as in the objective. Optimise the network first if it has storage,
+    extendable parts or global constraints: they are taken from its solution. `spread`, `correlation` and
+    `elasticity` apply only to a network with a single snapshot. The network is not changed.
     """
-    return _reported(assemble(read_pypsa(network), firms, owners, price_cap, spread, correlation, elasticity))
+    return _reported(
+        assemble(read_pypsa(network), firms, owners, price_cap, price_floor, spread, correlation, elasticity)
+    )
 
 
-def case_grid(case: str | Path, scenarios: str | Path | None) -> Grid:
-    grid = read_case(_as_path(case, "case"))
+def with_scenarios(grid: Grid, scenarios: str | Path | None) -> Grid:
     if scenarios is not None:
+        if grid.scenarios:
+            raise InputError("the network has snapshots of its own. Leave this out.", "scenarios")
         sheet = read_sheet(source_at(_as_path(scenarios, "scenarios")), "scenarios", knows_scenarios(grid.buses))
         measures = Measures()
-        measures.state("quantity", "MW", "a MATPOWER case")
+        measures.state("quantity", "MW", "the grid")
         columns = scenarios_in(sheet, grid.buses, measures)
+        grid.times = columns.pop(TIME) if TIME in columns and TIME not in grid.buses else None
         grid.scenarios = {name: np.array(column) for name, column in columns.items()}
     return grid
 

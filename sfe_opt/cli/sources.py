@@ -11,11 +11,18 @@ from sfe_opt.cli.base import app, notify, prepare
 
 @app.command("import")
 def import_case(
-    case: Annotated[Path, typer.Argument(metavar="CASE.m", help="A MATPOWER case file. It is read, never run.")],
+    case: Annotated[
+        Path,
+        typer.Argument(
+            metavar="CASE",
+            help="A MATPOWER case (.m), a pandapower net (.json), or a PyPSA network (.nc, or a folder of CSV files).",
+        ),
+    ],
     out: Annotated[Path, typer.Option(metavar="DIR", help="The folder to write market.toml to.")],
     firms: Annotated[int | None, typer.Option(help="How many firms share the units; 5 at most by default.")] = None,
     owners: Annotated[Path | None, typer.Option(metavar="FILE", help="A table of unit (or bus) and firm.")] = None,
     price_cap: Annotated[float | None, typer.Option(help="By default about 10 times the highest cost.")] = None,
+    price_floor: Annotated[float | None, typer.Option(help="By default 0, or below the case's lowest price.")] = None,
     spread: Annotated[float, typer.Option(help="Each load is uniform within this share of its value.")] = 0.3,
     correlation: Annotated[float, typer.Option(help="The correlation between loads, from 0 to 1.")] = 0.5,
     elasticity: Annotated[float, typer.Option(help="Of each uncertain load, at the merit-order price.")] = 0.1,
@@ -23,18 +30,24 @@ def import_case(
         Path | None, typer.Option(metavar="FILE", help="A table of loads by bus, in place of the case's.")
     ] = None,
 ) -> None:
-    """Turn a MATPOWER case into a market file that is ready to edit and solve."""
-    from sfe_opt.api.grids import case_grid
+    """Turn another tool's grid into a market file that is ready to edit and solve. The grid is read, never run."""
+    from sfe_opt.api.grids import with_scenarios
     from sfe_opt.io.grids.assembly import assemble
+    from sfe_opt.io.grids.formats import read_grid
     from sfe_opt.io.grids.imported_file import write_imported
 
     prepare(out)
-    grid = case_grid(case, scenarios)
-    imported = assemble(grid, firms, owners, price_cap, spread, correlation, elasticity)
-    path, market = write_imported(imported, case, grid.credit, scenarios, out), imported.market
+    grid, kind = read_grid(case)
+    grid = with_scenarios(grid, scenarios)
+    imported = assemble(grid, firms, owners, price_cap, price_floor, spread, correlation, elasticity)
+    path, market = (
+        write_imported(imported, f"{kind} {case.resolve().name}", grid.credit, scenarios, out),
+        imported.market,
+    )
     notify(imported.notes)
-    print(f"Buses: {len(market.buses)}. Lines: {len(market.lines)}. Units: {len(market.units)}.", end=" ")
-    print(f"Price cap: {market.price_cap:g}.", *imported.assumptions, sep="\n")
+    links = f" Links: {len(market.links)}." if market.links else ""
+    print(f"Buses: {len(market.buses)}. Lines: {len(market.lines)}.{links} Units: {len(market.units)}.", end=" ")
+    print(f"Price cap: {market.price_cap:g}. Price floor: {market.price_floor:g}.", *imported.assumptions, sep="\n")
     print(f"\nSolve it with: sfe-opt solve {path} --out DIR")
 
 

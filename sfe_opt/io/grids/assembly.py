@@ -1,14 +1,14 @@
-"""A grid made into a market, by adding owners, a price cap and uncertain demand."""
+"""A grid made into a market, by adding owners, limits on prices and uncertain demand."""
 
-import math
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 from sfe_opt.common import InputError
 from sfe_opt.dispatch.network import network_of
-from sfe_opt.io.grids.grid import Grid
+from sfe_opt.io.grids.grid import Grid, tidy
 from sfe_opt.io.grids.ownership import Owners, ownership
+from sfe_opt.io.grids.price_limits import price_limits
 from sfe_opt.market.distribution import Distribution
 from sfe_opt.market.island import islands_of
 from sfe_opt.market.load import Load
@@ -17,12 +17,12 @@ from sfe_opt.market.network import Bus, components
 from sfe_opt.market.offer import along, points, total
 from sfe_opt.market.record import finite_number
 from sfe_opt.market.series import WEIGHT
-from sfe_opt.market.unit import Unit, cost_of
+from sfe_opt.market.times import TIME
+from sfe_opt.market.unit import Unit, cost_of, with_fuel_cost
 
 SPREAD = 0.3
 CORRELATION = 0.5
 ELASTICITY = 0.1
-_CAP_OVER_COST = 10
 
 
 @dataclass(frozen=True)
@@ -39,12 +39,15 @@ def assemble(
     firms: int | None,
     owners: Owners | None,
     price_cap: float | None,
+    price_floor: float | None,
     spread: float,
     correlation: float,
     elasticity: float,
 ) -> Imported:
     spread, correlation = _share(spread, "spread"), _share(correlation, "correlation")
     elasticity = _share(elasticity, "elasticity")
+    if all(generator.name in grid.unlimited for generator in grid.generators if generator.can_withhold):
+        grid.unlimited = []  # A game needs firms, and there is nothing else to deal to them.
     owner, rule = ownership(grid, firms, owners)
     running = [generator for generator in grid.generators if not generator.is_idle]
     grid.note("Dropped generators of zero capacity", [g.name for g in grid.generators if g.is_idle])
@@ -53,11 +56,15 @@ def assemble(
     if not units:
         raise InputError("every generator has zero capacity. Give at least one some output.")
     assumptions = [rule, *["Units without a firm offer at cost."] * (not all(unit.strategic for unit in units))]
-    if price_cap is None:
-        price_cap = _default_cap(units)
-        assumptions.append(f"The price cap is {_CAP_OVER_COST} times the highest marginal cost, rounded up.")
+    priced = [with_fuel_cost(unit, grid.fuel_prices) for unit in units]
+    rules = _tables(grid, units)
+
+    def as_given(floor: float, cap: float) -> Market:
+        return market_of(replace(grid, notes=[]), units, loads_of(grid, 0), price_floor=floor, price_cap=cap, **rules)
+
+    floor, cap, reasons = price_limits(grid, priced, as_given, price_floor, price_cap)
+    assumptions += reasons
     loads = loads_of(grid, spread)
-    rules: dict[str, Any] = {"scenarios": grid.scenarios} if grid.scenarios else {}
     if any(isinstance(load.shock, Distribution) for load in loads):
         rules["correlation"] = correlation
         which = "load without a column of scenarios" if grid.scenarios else "load"
@@ -65,7 +72,7 @@ def assemble(
             f"Each {which} is uniform within {100 * spread:g}% of its value in the case, "
             f"with a correlation of {correlation:g} between loads."
         )
-        reference = _merit_order_price(grid, units)
+        reference = _merit_order_price(grid, priced)
         if elasticity and reference > 0:
             loads = [_responsive(load, grid.load.get(load.bus or "", 0), elasticity, reference) for load in loads]
             assumptions.append(
@@ -74,10 +81,20 @@ def assemble(
             )
         else:
             assumptions.append("Loads are inelastic.")
-    market = market_of(grid, units, loads, price_cap=price_cap, **rules)
-    dear = [unit.name for unit in units if cost_of(unit).curve.price[-1] > market.price_cap]
+    market = market_of(grid, units, loads, price_cap=cap, price_floor=floor, **rules)
+    dear = [unit.name for unit in priced if cost_of(unit).curve.price[-1] > market.price_cap]
     grid.note("Units with output that costs more than the price cap, and so never runs", dear)
     return Imported(market, assumptions, grid.notes)
+
+
+def _tables(grid: Grid, units: list[Unit]) -> dict[str, Any]:
+    times = {TIME: grid.times} if grid.times and TIME not in grid.buses else {}
+    tables = {
+        "scenarios": grid.scenarios and times | grid.scenarios,
+        "availability": {unit.name: grid.availability[unit.name] for unit in units if unit.name in grid.availability},
+        "fuel_prices": grid.fuel_prices,
+    }
+    return {name: table for name, table in tables.items() if table}
 
 
 def _merit_order_price(grid: Grid, units: list[Unit]) -> float:
@@ -91,8 +108,8 @@ def _responsive(load: Load, size: float, elasticity: float, price: float) -> Loa
     """The load with a slope, and the same demand as before at `price`."""
     if size <= 0 or not isinstance(load.shock, Distribution):
         return load
-    ends = {key: _tidy(value + elasticity * size) for key, value in load.shock.parameters}
-    return load.replace(shock=Distribution("uniform", **ends), slope=_tidy(elasticity * size / price))
+    ends = {key: tidy(value + elasticity * size) for key, value in load.shock.parameters}
+    return load.replace(shock=Distribution("uniform", **ends), slope=tidy(elasticity * size / price))
 
 
 def _role(generator: str, owner: Mapping[str, str]) -> dict[str, Any]:
@@ -112,19 +129,6 @@ def _share(value: Any, name: str) -> float:
     return float(value)
 
 
-def _default_cap(units: list[Unit]) -> float:
-    least = _CAP_OVER_COST * max(cost_of(unit).curve.price[-1] for unit in units)
-    if least <= 0:
-        raise InputError("no unit has a positive cost from which to choose one. Give a price cap.", "price_cap")
-    step = 10.0 ** math.floor(math.log10(least))
-    return _tidy(math.ceil(_tidy(least / step)) * step)
-
-
-def _tidy(value: float) -> float:
-    """The value without the noise of binary arithmetic, so that the file stays readable."""
-    return float(f"{value:.14g}")
-
-
 def loads_of(grid: Grid, spread: float) -> list[Load]:
     """One load for each bus that has any. A column of scenarios takes the place of the uncertain part."""
     fixed = {bus: grid.fixed_load.get(bus, 0.0) for bus in grid.buses}
@@ -133,7 +137,7 @@ def loads_of(grid: Grid, spread: float) -> list[Load]:
     loads = []
     for bus in grid.buses:
         uncertain = 0.0 if bus in grid.scenarios else grid.load.get(bus, 0.0)
-        low, high = (_tidy(fixed[bus] + uncertain + side * spread * abs(uncertain)) for side in (-1, 1))
+        low, high = (tidy(fixed[bus] + uncertain + side * spread * abs(uncertain)) for side in (-1, 1))
         if low or high:
             loads.append(Load(bus=bus, shock=Distribution("uniform", low=low, high=high) if low < high else low))
     return loads

@@ -3,9 +3,12 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 
+import numpy as np
+
 from sfe_opt.common import Array
 from sfe_opt.market.link import Link
 from sfe_opt.market.network import Line
+from sfe_opt.market.times import Times
 from sfe_opt.market.unit import Unit
 
 _LISTED = 6
@@ -23,6 +26,7 @@ class Generator:
     units: tuple[Unit, ...]
     fixed_cost: float
     fixed_load: float
+    is_demand: bool = False  # Its output is load that goes unserved, so no rule deals it to a firm.
 
     @property
     def capacity(self) -> float:
@@ -30,7 +34,7 @@ class Generator:
 
     @property
     def can_withhold(self) -> bool:
-        return any(unit.capacity > max(unit.min_output, 0) for unit in self.units)
+        return not self.is_demand and any(unit.capacity > max(unit.min_output, 0) for unit in self.units)
 
     @property
     def is_idle(self) -> bool:
@@ -48,10 +52,21 @@ class Grid:
     load: dict[str, float] = field(default_factory=dict)
     fixed_load: dict[str, float] = field(default_factory=dict)
     scenarios: dict[str, Array] = field(default_factory=dict)
+    availability: dict[str, Array] = field(default_factory=dict)  # By unit, with the rows of `scenarios`.
+    times: Times | None = None
+    fuel_prices: dict[str, float] = field(default_factory=dict)
+    shedding_cost: float | None = None
     switched_off: list[str] = field(default_factory=list)  # Generators that an ownership table may still name.
     unlimited: list[str] = field(default_factory=list)  # Generators with no capacity limit, which no rule deals.
     notes: list[str] = field(default_factory=list)
     credit: list[str] = field(default_factory=list)
+
+    def withdraw(self, bus: str, power: Array | float) -> None:
+        """Add demand that is certain: one value, or one for each row of scenarios."""
+        if np.ptp(power):
+            self.scenarios[bus] = self.scenarios.get(bus, 0.0) + np.asarray(power)
+        else:
+            self.fixed_load[bus] = self.fixed_load.get(bus, 0.0) + float(np.max(power))
 
     def note(self, what: str, names: Sequence[object]) -> None:
         """Record that something happened to the named parts, if there are any."""
@@ -62,3 +77,8 @@ class Grid:
 def listed(names: Sequence[object]) -> str:
     shown = ", ".join(map(str, names[:_LISTED]))
     return shown + (f" and {len(names) - _LISTED} more" if len(names) > _LISTED else "")
+
+
+def tidy(value: float) -> float:
+    """The value without the noise of binary arithmetic, so that the file stays readable."""
+    return float(f"{value:.14g}")

@@ -11,11 +11,14 @@ from sfe_opt.common import InputError
 from sfe_opt.io.grids.generators import bounded, piecewise_generator, polynomial_generator
 from sfe_opt.io.grids.grid import Generator, Grid
 from sfe_opt.io.grids.matpower import line_of
+from sfe_opt.io.grids.transfers import Transfer, add_transfers
+from sfe_opt.market.network import components
 
 _SOURCES = ("ext_grid", "gen")
 _OPTIONAL = ("sgen", "load", "storage")  # These are dispatched only where they are marked controllable.
 _CONSUMERS = ("load", "storage")
-_DROPPED = ("dcline", "line_dc", "vsc", "tcsc")
+_DROPPED = ("line_dc", "vsc", "tcsc")
+_COEFFICIENTS = ["cp0_eur", "cp1_eur_per_mw", "cp2_eur_per_mw2"]
 _NO_LIMIT = 1e8  # pandapower writes 1e9 for a missing limit.
 
 
@@ -26,7 +29,9 @@ def read_pandapower(net: Any) -> Grid:
         raise InputError("it has no costs. Add them with create_poly_cost or create_pwl_cost.", "net")
     grid = Grid()
     bus_names = _add_network(grid, net)
+    _add_dc_lines(grid, net, bus_names)
     _add_generators(grid, net, bus_names)
+    _note_tied_angles(grid, net, bus_names)
     for table in _DROPPED:
         if table in net:
             grid.note(f"Dropped the rows of net.{table}", list(net[table].index[net[table]["in_service"]]))
@@ -91,6 +96,37 @@ def _add_network(grid: Grid, net: Any) -> dict[int, str]:
     return {index: names[row] for index, row in live.items()}
 
 
+def _add_dc_lines(grid: Grid, net: Any, bus_names: dict[int, str]) -> None:
+    """A DC line runs one way, forward if its `p_mw` is positive. `loss_percent` is a share of the power at `to_bus`."""
+    rows = net.dcline
+    rows = rows[rows["in_service"].astype(bool) & rows["from_bus"].isin(bus_names) & rows["to_bus"].isin(bus_names)]
+    costs, pieces = (table[table["et"] == "dcline"] for table in (net.poly_cost, net.pwl_cost))
+    costs = costs.groupby("element")[_COEFFICIENTS].sum().reindex(rows.index, fill_value=0.0)
+    transfers = []
+    for index, row in rows.iterrows():
+        start, end = bus_names[row["from_bus"]], bus_names[row["to_bus"]]
+        most = row["max_p_mw"] if abs(row["max_p_mw"]) < _NO_LIMIT else np.inf
+        ratio, lost = 1 + row["loss_percent"] / 100, row["loss_mw"]
+        low, high = (0.0, most - lost) if row["p_mw"] > 0 else (-min(most * ratio, most + lost), -lost)
+        grid.withdraw(start, lost)
+        cost = costs.at[index, "cp1_eur_per_mw"]
+        transfers.append(Transfer(f"dcline {index}", start, end, low, high, 1 / ratio, cost))
+    add_transfers(grid, transfers)
+    simplified = costs[["cp0_eur", "cp2_eur_per_mw2"]].any(axis=1) | rows.index.isin(pieces["element"])
+    simplified |= costs["cp1_eur_per_mw"] * rows["loss_mw"] != 0
+    grid.note("Dropped costs of DC lines other than a price per MW sent", list(rows.index[simplified]))
+    scaled = rows.index[(rows["loss_mw"] != 0) & (net.sn_mva != 1)]
+    grid.note("Kept loss_mw in MW, where rundcopp multiplies it by sn_mva, for DC lines", list(scaled))
+    grid.note("Dropped DC lines out of service", list(net.dcline.index.difference(rows.index)))
+
+
+def _note_tied_angles(grid: Grid, net: Any, bus_names: dict[int, str]) -> None:
+    slack = [net.ext_grid, net.gen[net.gen["slack"].astype(bool)]]
+    held = {bus_names.get(bus) for rows in slack for bus in rows.loc[rows["in_service"].astype(bool), "bus"]}
+    tied = [bus for part in components(grid.buses, grid.lines) if len(part & held) > 1 for bus in sorted(part & held)]
+    grid.note("Freed the angles between slack buses, which rundcopp holds fixed", tied)
+
+
 def _dispatched(net: Any) -> Iterator[tuple[str, int, pd.Series, float, float]]:
     """Each element that the operator dispatches, with its least and most output."""
     for kind in (*_SOURCES, *_OPTIONAL):
@@ -136,7 +172,7 @@ def _generator(net: Any, kind: str, index: int, bus: str, low: float, high: floa
     if len(polynomial) + len(pieces) > 1:
         raise InputError("it has several costs. Keep one.")
     if pieces.empty:
-        coefficients = polynomial[["cp0_eur", "cp1_eur_per_mw", "cp2_eur_per_mw2"]].sum().to_numpy(dtype=float)
+        coefficients = polynomial[_COEFFICIENTS].sum().to_numpy(dtype=float)
         return polynomial_generator(name, bus, low, high, (sign * coefficients).tolist())
     starts, ends, slopes = np.array(pieces["points"].iloc[0], dtype=float).T
     if (starts[1:] != ends[:-1]).any():
