@@ -11,11 +11,12 @@ from typing import Any
 import pandas as pd
 
 from sfe_opt.common import InputError
-from sfe_opt.io.files import write_files
+from sfe_opt.io.files import check_target, write_files
 from sfe_opt.io.grids.assembly import Imported
 from sfe_opt.io.market_reader import read_market
 from sfe_opt.io.market_text import commented, market_text
 from sfe_opt.io.sheets.source import Source, source_at
+from sfe_opt.io.staging import commit
 from sfe_opt.io.tables import csv_of
 from sfe_opt.market.market import Market
 from sfe_opt.market.times import TIME
@@ -37,11 +38,11 @@ def write_imported(imported: Imported, origin: str, credit: list[str], scenarios
     body, tables = (market_text(imported.market, _reference(folder, given)), {}) if given else _split(imported.market)
     seals = "".join(_table_seal(name, content) for name, content in tables.items())
     text = _sealed("".join(map(commented, paragraphs)) + body + "\n" + seals)
-    earlier = [folder / name for name in _TABLES.values() if name not in tables and _is_untouched(folder / name)]
-    write_files(folder, tables | {FILE_NAME: text.encode()}, _is_untouched)
-    for path in earlier:
-        if not (given and path.samefile(given.path)):
-            path.unlink()
+    contents = {folder / name: content for name, content in (tables | {FILE_NAME: text.encode()}).items()}
+    for path in contents:
+        check_target(path, _is_untouched)
+    unused = [path for name in _TABLES.values() if (path := folder / name) not in contents and _is_untouched(path)]
+    commit(contents, [path for path in unused if not (given and path.samefile(given.path))])
     return folder / FILE_NAME
 
 

@@ -53,7 +53,7 @@ def add_generators(tables: Tables) -> None:
     uses, averaged = _priced_constraints(tables, rows), []
     limits = bounded(grid, list(rows.index), list(zip(low[rows.index].min(), high[rows.index].max(), strict=True)))
     for (name, row), ends in zip(rows.iterrows(), limits, strict=True):
-        floor, ceiling = (np.clip(side[name].to_numpy(), *ends) for side in (low, high))
+        floor, ceiling = (side[name].to_numpy().clip(*ends) for side in (low, high))
         if (name in curves or quadratic[name]) and not _fits_one_unit(floor, ceiling):
             averaged.append(name)
             floor = np.full_like(floor, np.average(floor, weights=tables.weights))
