@@ -45,7 +45,12 @@ class Line(Record):
     to_bus: Name | None = Field(None, alias="to")
     reactance: Number | None = None
     phase_shift: Number = 0.0
-    ptdf: Annotated[tuple[tuple[str, float], ...], PlainValidator(_factors), PlainSerializer(dict)] | None = None
+    ptdf: (
+        Annotated[
+            tuple[tuple[str, float], ...], PlainValidator(_factors), PlainSerializer(lambda factors: dict(factors))
+        ]
+        | None
+    ) = None
     capacity: Uncertain | None = None
     capacity_before: NonNegative | None = None
     outage_probability: Probability = 0.0
