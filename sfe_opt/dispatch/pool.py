@@ -6,8 +6,9 @@ import numpy as np
 
 from sfe_opt.common import Array
 from sfe_opt.dispatch.scenarios import Scenarios, Stream, is_exhaustive, sample, with_shocks
-from sfe_opt.market.distribution import Distribution, is_bounded, kinks
+from sfe_opt.market.distribution import Distribution, check_shock, draws, has_heavy_tail, is_bounded, kinks
 from sfe_opt.market.island import Island
+from sfe_opt.market.tails import LOWER, UPPER
 
 _PANELS = np.linspace(0, 1, 129)
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(3)
@@ -25,6 +26,8 @@ class TotalShock:
     def __init__(self, island: Island) -> None:
         shocks = [load.shock or 0.0 for load in island.loads]
         random = [shock for shock in shocks if isinstance(shock, Distribution)]
+        for shock in random:
+            check_shock(shock)
         self._island = island
         self._fixed = sum(shock for shock in shocks if not isinstance(shock, Distribution))
         self.atoms: tuple[Array, Array] | None = None
@@ -37,8 +40,11 @@ class TotalShock:
             ranks = np.linspace(0, 1, count).clip(0.125 / count, 1 - 0.125 / count)
             if is_exhaustive(island, _SUM_SAMPLES):
                 self.atoms, ranks = (totals, weights), np.linspace(0, 1, 65)
-            quantiles = np.interp(ranks, weights.cumsum() - weights / 2, totals) - self._fixed
-            random = [Distribution("duration-curve", values=quantiles)]
+            quantiles = np.interp(ranks, weights.cumsum() - weights / 2, totals)
+            for tail in (LOWER, UPPER):
+                if any(has_heavy_tail(shock, tail) for shock in random):
+                    _stretch_end(quantiles[::tail], totals[::tail], weights[::tail])
+            random = [Distribution("duration-curve", values=quantiles - self._fixed)]
         self._random = random[0] if random else Distribution("uniform", low=0, high=0)
         self.is_bounded = all(is_bounded(shock) for shock in shocks)
         self.kinks = kinks(self._random)
@@ -55,11 +61,19 @@ class TotalShock:
             return self.atoms
         edges = np.unique(np.concatenate([_PANELS, self.kinks, self.cdf(bends)]))
         half = np.diff(edges)[:, None] / 2
-        return self.quantile((edges[:-1, None] + half * (1 + _NODES)).ravel()), (half * _WEIGHTS).ravel()
+        ranks = (edges[:-1, None] + half * (1 + _NODES)).ravel()
+        return self._fixed + draws(self._random, ranks), (half * _WEIGHTS).ravel()
 
     def scenarios(self, totals: Array, weights: Array) -> Scenarios:
         """Scenarios with these totals, which are right for prices and outputs but not for single loads."""
         return with_shocks(self._island, np.outer(totals, np.arange(len(self._island.loads)) == 0), weights)
+
+
+def _stretch_end(quantiles: Array, totals: Array, weights: Array) -> None:
+    """Move the last quantile, so that the last step has the mean of the sample's share that it stands for."""
+    step = 1 / (len(quantiles) - 1)
+    shares = np.clip(weights.cumsum() - (1 - step), 0, weights)
+    quantiles[-1] = 2 * np.average(totals, weights=shares) - quantiles[-2]
 
 
 @lru_cache(maxsize=16)

@@ -7,7 +7,7 @@ from enum import IntEnum
 import numpy as np
 
 from sfe_opt.common import Array
-from sfe_opt.market.distribution import Distribution
+from sfe_opt.market.distribution import Distribution, check_shock, draws
 from sfe_opt.market.island import Island
 from sfe_opt.memory import require_memory
 
@@ -114,6 +114,8 @@ def sample(island: Island, count: int, *stream: int) -> Scenarios:
             return with_shocks(island, fixed)
         return with_shocks(island, fixed + table.shock, table.weight, table.availability)
 
+    for source in sources:
+        check_shock(source)
     sizes = [int(table is not None), *_dimensions(island)]
     what, fix = f"a sample of {count:,} scenarios", "Lower samples under [solve], or merge loads and units."
     require_memory(8 * count * (sum(sizes) + 3 * len(sources) + 2 * len(island.varying)), what, fix)
@@ -171,7 +173,7 @@ def _values(sources: list[float | Distribution | None], ranks: Array) -> Array:
     columns, values = iter(ranks.T), np.empty((len(ranks), len(sources)))
     for column, source in zip(values.T, sources, strict=True):
         if isinstance(source, Distribution):
-            column[:] = source.quantile(next(columns))
+            column[:] = draws(source, next(columns), min(1 / len(ranks), 0.5))
         else:
             column[:] = np.inf if source is None else source
     return values

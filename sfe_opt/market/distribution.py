@@ -3,16 +3,19 @@
 from collections.abc import Mapping
 from dataclasses import dataclass
 from functools import cached_property
-from typing import Annotated, Any, TypeAlias
+from typing import TYPE_CHECKING, Annotated, Any, TypeAlias
 
 import numpy as np
 from pydantic import PlainSerializer, PlainValidator
 
 from sfe_opt.common import Array, InputError, suggest
 from sfe_opt.market.record import finite_number
+from sfe_opt.market.tails import LOWER, TAIL, UPPER
 
-_TAIL = 1e-12
-_TAIL_STEPS = np.geomspace(_TAIL, 2.0**-8, 40)
+if TYPE_CHECKING:
+    from sfe_opt.market.standard_form import StandardForm
+
+_TAIL_STEPS = np.geomspace(TAIL, 2.0**-8, 40)
 
 
 @dataclass(frozen=True, init=False, repr=False)
@@ -44,21 +47,29 @@ class Distribution:
         return np.sort(given["values"]) if self.name == "duration-curve" else None
 
     @cached_property
-    def _scipy(self) -> Any:
-        from scipy import stats
+    def _standard(self) -> "StandardForm":
+        from sfe_opt.market.standard_form import standard_form
 
-        return getattr(stats, self.name)(**dict(self.parameters))
+        return standard_form(self.name, tuple(pair for pair in self.parameters if pair[0] not in ("loc", "scale")))
+
+    @cached_property
+    def _loc(self) -> float:
+        return dict(self.parameters).get("loc", 0.0)
+
+    @cached_property
+    def _scale(self) -> float:
+        return dict(self.parameters).get("scale", 1.0)
 
     def quantile(self, probability: Array) -> Array:
         """The value that the shock stays below with each probability."""
         if self._quantiles is None:
-            return self._scipy.ppf(np.clip(probability, _TAIL, 1 - _TAIL))
+            return self._loc + self._scale * self._standard.quantile(probability)
         return np.interp(probability, self._kinks, self._quantiles)
 
     def cdf(self, value: Array) -> Array:
         """The probability that the shock is at most each value."""
         if self._quantiles is None:
-            return self._scipy.cdf(value)
+            return self._standard.cdf((value - self._loc) / self._scale)
         return np.interp(value, self._quantiles, self._kinks)
 
     @cached_property
@@ -88,11 +99,32 @@ def quartiles(value: float | Distribution) -> Array:
 
 def is_bounded(value: float | Distribution) -> bool:
     """Whether there is a highest value."""
-    return not isinstance(value, Distribution) or value._quantiles is not None or value._scipy.support()[1] < np.inf
+    return not isinstance(value, Distribution) or value._quantiles is not None or value._standard.is_bounded
 
 
 def has_mean(distribution: Distribution) -> bool:
-    return distribution._quantiles is not None or bool(np.isfinite(distribution._scipy.mean()))
+    return distribution._quantiles is not None or all(map(distribution._standard.has_mean, (LOWER, UPPER)))
+
+
+def has_heavy_tail(value: float | Distribution, tail: int) -> bool:
+    """Whether much of the mean comes from values too rare for a sample."""
+    return isinstance(value, Distribution) and value._quantiles is None and value._standard.is_heavy(tail)
+
+
+def draws(distribution: Distribution, ranks: Array, rarest: float = TAIL) -> Array:
+    """Quantiles that average to the mean: the `rarest` share of a heavy tail takes the mean of that share."""
+    values = distribution.quantile(ranks)
+    for tail, is_rare in ((LOWER, ranks < rarest), (UPPER, ranks > 1 - rarest)):
+        if has_heavy_tail(distribution, tail):
+            values[is_rare] = distribution._loc + distribution._scale * distribution._standard.tail_mean(tail, rarest)
+    return values
+
+
+def check_shock(value: float | Distribution) -> None:
+    """A long upper tail is only shed. A long lower one would leave no expected figure finite."""
+    if isinstance(value, Distribution) and value._quantiles is None and not value._standard.has_mean(LOWER):
+        problem = f"{value.name} has no finite mean: its lower tail makes expected demand infinitely negative."
+        raise InputError(f"{problem} Use a distribution with a lighter lower tail.", "loads", "shock")
 
 
 def _numbers(given: Mapping[str, Any], required: list[str], optional: list[str]) -> dict[str, Any]:
