@@ -25,17 +25,19 @@ _SETTINGS = {
 
 
 class Cluster:
-    def __init__(self, folder, stack, **settings):
+    def __init__(self, folder, stack, workers=2, **settings):
         self.folder, self._stack, self.watch = folder, stack, Watch(folder)
         self._environment = os.environ | _SETTINGS | settings | {"DASK_TEMPORARY_DIRECTORY": str(folder)}
         file = folder / "scheduler.json"
         self.scheduler = self.start("distributed.cli.dask_scheduler", *_LOOPBACK, "--port", 0, "--scheduler-file", file)
         self.address = json.loads(wait_for(lambda: _whole(file)))["address"]
         self._environment["PYTHONPATH"] = os.pathsep.join(filter(None, [str(folder), os.environ.get("PYTHONPATH")]))
-        options = [self.address, *_LOOPBACK, "--nthreads", 1, "--no-nanny"]
-        self.workers = {each.pid: each for each in [self.start("distributed.cli.dask_worker", *options) for _ in "ab"]}
+        self.workers = {each.pid: each for each in [self.start_worker() for _ in range(workers)]}
         self.observer = stack.enter_context(distributed.Client(self.address, timeout=PATIENCE, set_as_default=False))
-        self.observer.wait_for_workers(2, timeout=PATIENCE)
+        wait_for(lambda: len(self.observer.nthreads()) == workers)
+
+    def start_worker(self):
+        return self.start("distributed.cli.dask_worker", self.address, *_LOOPBACK, "--nthreads", 1, "--no-nanny")
 
     def start(self, module, *arguments, folder=None):
         command = [sys.executable, "-m", module, *map(str, arguments)]
@@ -130,6 +132,32 @@ def test_a_run_that_keeps_losing_its_worker_becomes_a_row_and_a_lost_scheduler_i
     kill(cluster.scheduler)
     with pytest.raises(sfe_opt.SolverError, match=r"the scheduler was lost.*run the study again"):
         running.result(PATIENCE)
+
+
+@pytest.mark.parametrize(
+    ("fault", "words"),
+    [
+        ("sys.modules['sfe_opt'] = None", "cannot import sfe-opt"),
+        ("import sfe_opt; sfe_opt.__version__ = '0.0.1'", "has sfe-opt 0.0.1"),
+    ],
+    ids=["missing", "other-version"],
+)
+def test_an_unfit_worker_is_named_whether_it_joins_late_or_is_there_first(fault, words, tmp_path, stack):
+    pool = stack.enter_context(ThreadPoolExecutor(1))
+    cluster, messages = Cluster(tmp_path / "cluster", stack, workers=0), []
+    (cluster.folder / "sitecustomize.py").write_text(f"import sys; {fault}")
+    study, out = write_study(tmp_path / "client", [101, 102]), tmp_path / "out"
+    for is_late in (True, False):
+        running = pool.submit(run_study, study, out, scheduler=cluster.address, progress=messages.append)
+        if is_late:
+            wait_for(lambda: any("waiting for a worker" in message for message in messages))
+            cluster.start_worker()
+        error = running.exception(PATIENCE)
+        (address,) = cluster.observer.nthreads()
+        assert isinstance(error, sfe_opt.SolverError)
+        assert f"the worker at {address} {words}" in str(error)
+        assert f'Install "sfe-opt[study]" {sfe_opt.__version__}' in str(error)
+        assert not saved_runs(out) and not cluster.observer.list_datasets()
 
 
 def test_a_scheduler_that_does_not_answer_is_bad_input(tmp_path, monkeypatch, capsys):

@@ -16,6 +16,7 @@ from contextlib import suppress
 from typing import Any
 
 import psutil
+from distributed import get_worker
 
 import sfe_opt
 from sfe_opt.study.store import Finished, without_figures
@@ -118,7 +119,7 @@ def run_isolated(market: bytes, time_limit: float, owner: str, version: str) -> 
             message = f"Stopped at the time limit of {time_limit:g} s. Raise time_limit to try again."
             return without_figures("timeout", message, seconds, time_limit=time_limit)
     if not process.is_ready:
-        raise RuntimeError(f"its solver process did not start ({ending})")
+        raise RuntimeError(f"the solver process of {get_worker().address} did not start ({ending})")
     return without_figures("crashed", f"The solver's process died twice on this run ({ending}).", seconds)
 
 

@@ -2,6 +2,7 @@
 
 import hashlib
 import itertools
+import pickle
 import secrets
 import socket
 import time
@@ -18,6 +19,7 @@ import sfe_opt
 from sfe_opt.common import SolverError
 from sfe_opt.study.isolation import release, run_isolated
 from sfe_opt.study.store import Finished, Store, without_figures
+from sfe_opt.study.workers import packed_call, unfit_workers
 
 Job = tuple[str, bytes]  # A run's key, and its market as JSON.
 _POLL_SECONDS = 1.0
@@ -101,10 +103,10 @@ class Submission:
             with self._client.as_current():
                 future = self._client.get_dataset(name)
         else:
-            arguments = (job[1], self._time_limit, self._owner, sfe_opt.__version__)
+            call = packed_call(run_isolated, job[1], self._time_limit, self._owner, sfe_opt.__version__)
             with warnings.catch_warnings():
                 warnings.filterwarnings("ignore", "Sending large graph")  # Workers have no other way to get a market.
-                future = self._client.submit(run_isolated, *arguments, key=f"sfe_opt-{secrets.token_hex(16)}")
+                future = self._client.submit(pickle.loads, call, key=f"sfe_opt-{secrets.token_hex(16)}")
             if self._is_remote:
                 self._client.publish_dataset(future, name=name, override=True)
                 self._held.add(name)
@@ -119,8 +121,9 @@ class Submission:
         except (CommClosedError, CancelledError):
             raise
         except Exception as error:
-            fix = f"Install sfe-opt[study] {sfe_opt.__version__} on the scheduler and on every worker."
-            raise SolverError(f"a worker cannot do runs: {error}. {fix} {_RESUME}") from None
+            problem = unfit_workers(self._client) or f"a worker cannot do runs: {error}"
+            fix = f'Install "sfe-opt[study]" {sfe_opt.__version__} on every worker, and restart those that lacked it.'
+            raise SolverError(f"{problem}. {fix} {_RESUME}") from None
 
     def _let_go(self, name: str) -> None:
         if name in self._held:

@@ -1,0 +1,41 @@
+"""Workers that may lack sfe-opt, or have another version. Only the standard library is taken for granted on them."""
+
+import pickle
+import pkgutil
+from collections.abc import Callable
+from typing import Any
+
+from distributed import Client
+
+import sfe_opt
+
+_VERSION = "sfe_opt.study.isolation:sfe_opt.__version__"  # Through the module that a run needs.
+_MOST_NAMED = 3
+
+
+def packed_call(function: Callable[..., Any], *arguments: Any) -> bytes:
+    """Bytes on which `pickle.loads` makes the call.
+
+    A worker that cannot import a task's function drops out, and the task waits for ever. Packed, the import is
+    part of the task, so its failure comes back as an error, whenever the worker joined.
+    """
+
+    class Call:
+        def __reduce__(self) -> tuple[Any, ...]:
+            return function, arguments
+
+    return pickle.dumps(Call())
+
+
+def unfit_workers(client: Client) -> str:
+    """Which workers cannot do runs and why, or nothing."""
+    faults = []
+    for address, found in sorted(client.run(pkgutil.resolve_name, _VERSION, on_error="return").items()):
+        if isinstance(found, OSError):  # It has just left.
+            continue
+        if isinstance(found, BaseException):
+            faults.append(f"the worker at {address} cannot import sfe-opt ({found})")
+        elif found != sfe_opt.__version__:
+            faults.append(f"the worker at {address} has sfe-opt {found}, and the client has {sfe_opt.__version__}")
+    rest = [f"{len(faults) - _MOST_NAMED} more are unfit"] if len(faults) > _MOST_NAMED else []
+    return "; ".join(faults[:_MOST_NAMED] + rest)
