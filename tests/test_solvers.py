@@ -8,7 +8,9 @@ import pyomo.environ as pyo
 import pytest
 from command import run
 from markets import duopoly, line, unit
+from pyomo.mpec import Complementarity, complements
 from pytest import approx
+from wild_markets import wild_market
 
 import sfe_opt
 from sfe_opt import InputError, Market
@@ -144,6 +146,98 @@ def test_an_unknown_option_is_refused(solver):
     model = sfe_opt.equilibrium_model(duopoly(), cells=4) if solver == "scip" else sfe_opt.dispatch_model(duopoly())
     with pytest.raises(InputError, match="does not take max_itre = 5"):
         sfe_opt.solve_model(model, solver, {"max_itre": 5})
+
+
+def least_cost():
+    """The cheap x runs to its bound of 4, and y makes up the other 2."""
+    model = pyo.ConcreteModel()
+    model.x, model.y, model.z = pyo.Var(bounds=(0, 4)), pyo.Var(bounds=(0, 10)), pyo.Var(bounds=(0, 3))
+    model.least = pyo.Constraint(expr=model.x + model.y >= 6)
+    model.cost = pyo.Objective(expr=model.x + 3 * model.y)
+    model.z.fix(1)
+    return model
+
+
+@each([*WITH_DUALS, "scip"])
+def test_a_linear_model_needs_no_duals_and_may_have_constant_rows_that_hold(solver):
+    model = least_cost()
+    model.idle = pyo.Constraint(range(3), rule=lambda m, k: (k + 0.1) * m.z + 0.2 == k + 0.3)
+    assert sfe_opt.solve_model(model, solver).converged
+    assert (model.x.value, model.y.value) == approx((4, 2), abs=1e-6)
+
+
+CONTRADICTIONS = {
+    "least": lambda m: (m.x.fix(1), m.y.fix(1)),
+    "constant": lambda m: m.add_component("constant", pyo.Constraint(expr=m.z >= 2)),
+    "cancels": lambda m: m.add_component("cancels", pyo.Constraint(expr=(m.z - 1) * m.x + m.y - m.y == 1)),
+    "undefined": lambda m: m.add_component("undefined", pyo.Constraint(expr=m.x + 1 / (m.z - 1) <= 9)),
+    "z is fixed": lambda m: m.z.setlb(2),
+    "bound of y": lambda m: m.y.setlb(11),
+}
+
+
+@each([*WITH_DUALS, "scip"])
+def test_a_contradiction_among_constants_is_named_and_never_converged(solver):
+    for words, contradict in CONTRADICTIONS.items():
+        contradict(model := least_cost())
+        report = sfe_opt.solve_model(model, solver)
+        assert not report.converged and report.message.startswith("infeasible") and words in report.message
+
+
+@each([*WITH_DUALS, "scip"])
+def test_a_feasible_model_with_every_variable_fixed_is_converged(solver):
+    model = least_cost()
+    model.x.fix(4), model.y.fix(2)
+    assert sfe_opt.solve_model(model, solver).converged
+
+
+@each(NONLINEAR)
+@pytest.mark.parametrize("is_fixed", [True, False])
+def test_complementarities_that_cannot_hold_are_not_converged(solver, is_fixed):
+    model = least_cost()
+    model.either = Complementarity(expr=complements(model.y >= 0, model.z >= 0))
+    if is_fixed:
+        model.x.fix(4), model.y.fix(2)
+    assert not sfe_opt.solve_model(model, solver).converged
+
+
+@each([*NONLINEAR, "highs"])
+def test_stray_files_of_options_change_nothing(solver, tmp_path, monkeypatch):
+    monkeypatch.chdir(tmp_path)
+    before = sfe_opt.solve_model(least_cost(), solver)
+    for name in ("ipopt.opt", "pounce.opt"):
+        Path(name).write_text("max_iter 0\noutput_file stray.log\n")
+    Path("scip.set").write_text("limits/time = 0\n")
+    assert before.converged and sfe_opt.solve_model(least_cost(), solver) == before
+    assert not Path("stray.log").exists()
+
+
+@each(["cyipopt", "casadi", "ipopt", "program"])
+def test_a_file_of_options_is_read_when_it_is_named(solver, tmp_path):
+    (path := tmp_path / "mine.opt").write_text("max_iter 0\n")
+    assert not sfe_opt.solve_model(least_cost(), solver, {"option_file_name": str(path)}).converged
+
+
+@each(["highs"])
+@pytest.mark.filterwarnings("ignore:What is offered")
+@pytest.mark.parametrize(("mw", "money"), [(1, 1), (1000, 1), (100, 100)])
+def test_highs_agrees_with_ipopt_on_random_dispatches_with_flat_and_rising_offers(solver, mw, money):
+    for seed in range(20):
+        ours, theirs = (sfe_opt.dispatch_model(*wild_market(seed, *units)) for units in ((mw, money), (1, 1)))
+        assert sfe_opt.solve_model(ours, solver).converged, seed
+        assert sfe_opt.solve_model(theirs, "casadi", {"tol": 1e-10, "bound_relax_factor": 0.0}).converged
+        assert pyo.value(ours.offered_cost) / (mw * money) == approx(pyo.value(theirs.offered_cost), 1e-7, 1e-6), seed
+
+
+@each(["highs"])
+def test_highs_does_not_take_a_saddle_for_a_minimum(solver):
+    model = least_cost()
+    model.cost.expr = model.x**2 + model.y**2 - 4 * model.x * model.y
+    with pytest.raises(sfe_opt.SolverError, match="not convex"):
+        sfe_opt.solve_model(model, solver)
+    model.cost.expr = (model.x - model.y) ** 2 + model.x + model.y
+    assert sfe_opt.solve_model(model, solver).converged
+    assert (model.x.value, model.y.value) == approx((3, 3))
 
 
 def test_a_solver_that_stops_early_gives_a_failed_result():

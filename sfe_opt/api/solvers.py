@@ -12,7 +12,7 @@ from sfe_opt.solvers.catalogue import CATALOGUE, Entry
 from sfe_opt.solvers.choice import check_reformulation, choose_solver
 from sfe_opt.solvers.nl import nl_texts
 from sfe_opt.solvers.problem import Problem, read_problem
-from sfe_opt.solvers.run import run_solver
+from sfe_opt.solvers.run import run_checked
 from sfe_opt.solvers.solver import SolverReport
 from sfe_opt.solvers.trial import dual_sign_in_trial
 from sfe_opt.solvers.versions import version_of
@@ -28,7 +28,7 @@ def solve_model(
     unit rise in each constraint's bound.
     """
     problem = read_problem(model)
-    return run_solver(problem, choose_solver(solver, _use_of(problem), options, reformulation))
+    return run_checked(problem, choose_solver(solver, _use_of(problem), options, reformulation))
 
 
 def write_nl(model: Any, path: str | Path, reformulation: str | None = None) -> None:
@@ -65,4 +65,6 @@ def _tried(entry: Entry) -> tuple[bool, str, tuple[str, ...], str]:
 def _use_of(problem: Problem) -> str:
     if problem.pairs:
         return "bilevel" if problem.has_objective else "complementarity"
-    return "dispatch" if problem.wants_duals and problem.is_quadratic else "nonlinear"
+    if not problem.is_quadratic:
+        return "nonlinear"
+    return "dispatch" if problem.wants_duals else "linear"

@@ -7,6 +7,7 @@ from importlib.util import find_spec
 # What a solver can be asked to do, with the words for it in a message.
 USES = {
     "dispatch": "the dispatch, which needs duals",
+    "linear": "a linear or quadratic model",
     "nonlinear": "a nonlinear model",
     "complementarity": "the equilibrium conditions",
     "bilevel": "the bilevel model",
@@ -35,7 +36,7 @@ CATALOGUE = {
         Entry("casadi", "casadi", _ALL, "pip install casadi"),
         Entry("pounce", "pounce", _ALL, 'pip install "sfe-opt[pounce]"'),
         Entry("ipopt", None, _ALL, "conda install -c conda-forge ipopt"),
-        Entry("highs", "highspy", ("dispatch",), 'pip install "sfe-opt[highs]"'),
+        Entry("highs", "highspy", ("dispatch", "linear"), 'pip install "sfe-opt[highs]"'),
         Entry("scip", "pyscipopt", _ALL[1:], 'pip install "sfe-opt[scip]"'),
     )
 }

@@ -12,6 +12,7 @@ from pyomo.common.log import LoggingIntercept
 
 from sfe_opt.common import InputError, SolverError, suggest
 from sfe_opt.solvers.catalogue import AMPL_PROGRAMS, CATALOGUE, GLOBAL_SOLVERS, USES
+from sfe_opt.solvers.interrupt import kept_interrupt
 from sfe_opt.solvers.plugins import engine_of
 from sfe_opt.solvers.reformulations import REFORMULATIONS
 from sfe_opt.solvers.solver import Solver
@@ -22,6 +23,7 @@ __all__ = ["Solver", "check_reformulation", "choose_solver", "named_solver"]
 _PASSED_TRIALS: set[str] = set()  # A trial can take as long as a small solve, so each is run once.
 
 
+@kept_interrupt()
 def choose_solver(
     solver: Any, use: str, options: Mapping[str, Any] | None = None, reformulation: str | None = None
 ) -> Solver:
@@ -39,7 +41,7 @@ def choose_solver(
 def check_reformulation(reformulation: str | None, use: str) -> None:
     if reformulation is not None and reformulation not in REFORMULATIONS:
         raise InputError(f'"{reformulation}" is not known. {suggest(reformulation, REFORMULATIONS)}', "reformulation")
-    if reformulation is not None and use in ("dispatch", "nonlinear"):
+    if reformulation is not None and use in ("dispatch", "linear", "nonlinear"):
         raise InputError("this model has no complementarities, so it would be ignored. Remove it.", "reformulation")
 
 

@@ -11,13 +11,14 @@ import casadi as ca
 import numpy as np
 
 from sfe_opt.common import Array, SolverError
-from sfe_opt.solvers.interrupt import held_interrupt
+from sfe_opt.solvers.interrupt import kept_interrupt
 from sfe_opt.solvers.problem import Problem
 from sfe_opt.solvers.solver import Answer
 from sfe_opt.solvers.translate import Nlp, translate
 
 IN_PROCESS = ("cyipopt", "casadi", "pounce")
-_QUIET = {"print_level": 0, "sb": "yes"}
+# With no name, Ipopt reads no file of options. By default it reads any ipopt.opt in the working folder.
+_DEFAULTS = {"print_level": 0, "sb": "yes", "option_file_name": ""}
 _INVALID_OPTION = -12
 
 
@@ -25,15 +26,16 @@ def run_in_process(
     problem: Problem, name: str, options: Mapping[str, Any], seconds_left: Callable[[], float]
 ) -> Answer:
     """Solve with exact derivatives from CasADi, and load the point and the duals."""
-    nlp = translate(problem)
+    with kept_interrupt():
+        nlp = translate(problem)
     if not nlp.variables:
         return Answer(True, "nothing to solve")
     is_pinned = nlp.bounds[:, 0] == nlp.bounds[:, 1]
     if is_pinned.any() and (~is_pinned).sum() < np.equal(*nlp.row_bounds.T).sum():
         return Answer(False, "more equations than free variables")  # Ipopt can crash the process on these.
-    settings = {**_QUIET, **options}
+    settings = {**_DEFAULTS, **options}
     try:
-        with held_interrupt() as is_interrupted:
+        with kept_interrupt(is_held=True) as is_interrupted:
             run = _run_casadi if name == "casadi" else partial(_run_callbacks, name)
             x, multipliers, answer = run(nlp, settings, lambda: seconds_left() > 0 and not is_interrupted())
     except (RuntimeError, TypeError, ValueError, OverflowError, ImportError) as error:

@@ -3,6 +3,7 @@
 import math
 import re
 from collections.abc import Mapping
+from pathlib import Path
 from typing import Any
 
 import pyomo.environ as pyo
@@ -11,20 +12,21 @@ from pyomo.common.log import LoggingIntercept
 from pyomo.contrib.solver.common.base import LegacySolverWrapper, SolverBase
 from pyomo.contrib.solver.common.factory import SolverFactory
 from pyomo.contrib.solver.common.results import SolutionStatus, TerminationCondition
+from pyomo.contrib.solver.solvers.ipopt import Ipopt
+from pyomo.opt.solver import SystemCallSolver
 
 from sfe_opt.common import SolverError
 from sfe_opt.solvers.disjunctive import disjunctive
+from sfe_opt.solvers.highs import highs_options
+from sfe_opt.solvers.interrupt import kept_interrupt
 from sfe_opt.solvers.problem import Problem
 from sfe_opt.solvers.solver import Answer, Solver
 from sfe_opt.solvers.standalone import Standalone
 
 _LEAST_SECONDS = 0.01  # Ipopt refuses a limit of zero.
 _INTERFACES = {"highs": "highs", "scip": "scip_direct"}
-_DEFAULTS: dict[str, dict[str, Any]] = {
-    # HiGHS would otherwise add a small quadratic term, which shows in the prices.
-    "highs": {"qp_regularization_value": 0.0},
-    "scip": {"display/verblevel": 0, "limits/time": 60, "limits/gap": 1e-5},
-}
+_NO_OPTIONS = str(Path(__file__).with_name("empty.opt"))
+_SCIP_DEFAULTS = {"display/verblevel": 0, "limits/time": 60, "limits/gap": 1e-5}
 
 
 def engine_of(solver: Solver) -> Any:
@@ -60,11 +62,12 @@ def _run_copy(
         return Answer(True, "nothing to solve")
     model.dual = pyo.Suffix(direction=pyo.Suffix.IMPORT if wants_duals else pyo.Suffix.LOCAL)
     try:
-        with LoggingIntercept(module="pyomo"):
+        with kept_interrupt(), LoggingIntercept(module="pyomo"):
             engine = engine_of(solver)
             is_current = isinstance(engine, SolverBase) and not isinstance(engine, LegacySolverWrapper)
             own = engine.config.solver_options if is_current else getattr(engine, "options", {})
-            ours = {key: value for key, value in {**_DEFAULTS.get(solver.name, {}), **tuning}.items() if key not in own}
+            defaults = _defaults(solver, engine, model, [*own, *solver.options])
+            ours = {key: value for key, value in {**defaults, **tuning}.items() if key not in own}
             options = {**ours, **solver.options}
             options |= _time_option(solver, {**own, **options})
             answer = (_solve if is_current else _solve_legacy)(engine, model, options)
@@ -76,6 +79,17 @@ def _run_copy(
         duals = {index: solver.dual_sign * model.dual.get(row, 0.0) for index, row in model.row.items()}
         problem.load_duals([duals.get(index, 0.0) for index in range(len(problem.constraints))])
     return answer
+
+
+def _defaults(solver: Solver, engine: Any, model: Any, given: list[str]) -> dict[str, Any]:
+    """An ipopt program reads any ipopt.opt in the working folder, unless it is given another file."""
+    if isinstance(engine, Ipopt):
+        return {"sb": "yes"}  # This interface writes a file for an option that the command line does not take.
+    if solver.is_ipopt and isinstance(engine, SystemCallSolver):
+        return {} if any(key.startswith("OF_") for key in given) else {"option_file_name": _NO_OPTIONS}
+    if solver.name == "highs":
+        return highs_options(model)
+    return _SCIP_DEFAULTS if solver.name == "scip" else {}
 
 
 def _time_option(solver: Solver, options: Mapping[str, Any]) -> dict[str, float]:
@@ -106,6 +120,9 @@ def _solve_legacy(engine: Any, model: Any, options: Mapping[str, Any]) -> Answer
     if hasattr(engine, "set_instance"):
         engine.set_instance(model)
     results = engine.solve(model, load_solutions=False, **({"options": dict(options)} if options else {}))
+    # This is how the wrapper words a Ctrl-C that SCIP caught.
+    if isinstance(engine, LegacySolverWrapper) and results.solver.termination_condition == "resourceInterrupt":
+        raise KeyboardInterrupt
     if len(results.solution) and results.solver.status != pyo.SolverStatus.error:
         model.solutions.load_from(results)
     counted = re.search(r"Number of Iterations\.*: *(\d+)", getattr(engine, "_log", None) or "")

@@ -6,6 +6,7 @@ from dataclasses import replace
 from typing import Any
 
 from sfe_opt.common import InputError, SolverError
+from sfe_opt.solvers.constants import ContradictionError, without_constants
 from sfe_opt.solvers.ipopt import IN_PROCESS, run_in_process
 from sfe_opt.solvers.plugins import run_disjunctive, run_plugin
 from sfe_opt.solvers.problem import Problem, complementarity_residual
@@ -14,6 +15,7 @@ from sfe_opt.solvers.solver import Answer, Solver, SolverReport
 
 # Relaxed bounds would let a product of two "nonnegative" factors go below zero.
 _FOR_COMPLEMENTARITY = {"bound_relax_factor": 0.0, "bound_push": 1e-10, "bound_frac": 1e-10}
+_HOLDS = 10 * SOLVED  # The residual up to which the complementarities count as holding.
 
 
 def run_solver(problem: Problem, solver: Solver, tuning: Mapping[str, Any] | None = None) -> SolverReport:
@@ -29,6 +31,17 @@ def run_solver(problem: Problem, solver: Solver, tuning: Mapping[str, Any] | Non
     bound = None if answer.bound is None else problem.sign * answer.bound
     residual = complementarity_residual(problem)
     return SolverReport(solver.name, answer.converged, answer.message, answer.iterations, residual, bound)
+
+
+def run_checked(problem: Problem, solver: Solver) -> SolverReport:
+    """Solve a model of the user's, which counts as converged only if what the solver does not enforce holds too."""
+    try:
+        report = run_solver(without_constants(problem), solver)
+    except ContradictionError as error:
+        return SolverReport(solver.name, False, f"infeasible: {error}", 0, complementarity_residual(problem))
+    if report.converged and report.residual > _HOLDS:
+        return replace(report, converged=False, message="the complementarities do not hold, and may be infeasible")
+    return report
 
 
 def _run_stages(problem: Problem, solver: Solver, reformulation: str, tuning: Mapping[str, Any]) -> Answer:
@@ -50,7 +63,7 @@ def _branch(problem: Problem, solver: Solver, tuning: Mapping[str, Any]) -> Answ
     with suppress(InputError, SolverError):  # Ipopt does not take every model that a global solver does.
         for reformulation in ("penalty", "central-path"):
             guide = _run_stages(problem, ipopt, reformulation, tuning)
-            if guide.converged and complementarity_residual(problem) < 10 * SOLVED:
+            if guide.converged and complementarity_residual(problem) < _HOLDS:
                 if (answer := run_disjunctive(problem, solver, nearby=True)).converged:
                     return answer
                 break

@@ -19,8 +19,9 @@ def tiny_model(use: str) -> Any:
     model.x, model.y = pyo.Var(bounds=(0, 9), initialize=3), pyo.Var(bounds=(0, 1), initialize=0.5)
     model.cost = pyo.Objective(expr=model.x + 2 * model.y)
     if use == "dispatch":
-        model.least = pyo.Constraint(expr=model.x + model.y >= 2)
         model.dual = pyo.Suffix(direction=pyo.Suffix.IMPORT)
+    if use in ("dispatch", "linear"):
+        model.least = pyo.Constraint(expr=model.x + model.y >= 2)
         return model
     model.least = pyo.Constraint(expr=model.x * (model.x + model.y) >= 4)
     if use != "nonlinear":
