@@ -9,6 +9,7 @@ from contextlib import suppress
 import numpy as np
 import pyomo.environ as pyo
 import pytest
+from pyomo.core.expr import identify_variables
 
 import sfe_opt
 from sfe_opt.solvers import ipopt
@@ -78,6 +79,41 @@ def test_ctrl_c_that_casadi_swallows_or_rewords_is_raised(is_reworded, monkeypat
     monkeypatch.setattr(ipopt, "translate", swallowing)
     with pytest.raises(KeyboardInterrupt):
         sfe_opt.solve_model(sfe_opt.dispatch_model("two-bus"), "casadi")
+
+
+def test_ctrl_c_that_scip_catches_as_it_finishes_is_raised(monkeypatch):
+    pyscipopt = pytest.importorskip("pyscipopt")
+
+    class Late(pyscipopt.Eventhdlr):
+        def eventinit(self):
+            self.model.catchEvent(pyscipopt.SCIP_EVENTTYPE.BESTSOLFOUND, self)
+
+        def eventexec(self, event):
+            signal.raise_signal(signal.SIGINT)
+
+    class Model(pyscipopt.Model):
+        def optimize(self):
+            self.includeEventhdlr(Late(), "late", "")
+            super().optimize()
+
+    monkeypatch.setattr(pyscipopt, "Model", Model)
+    monkeypatch.setattr("pyomo.contrib.solver.solvers.scip.scip_direct.scip", pyscipopt)
+    model = pyo.ConcreteModel()
+    model.x = pyo.Var(bounds=(1, 2))
+    model.goal = pyo.Objective(expr=model.x)
+    with pytest.raises(KeyboardInterrupt):
+        sfe_opt.solve_model(model, "scip")
+
+
+def test_a_solve_works_after_ctrl_c_in_the_middle_of_an_expression(monkeypatch):
+    model = sfe_opt.dispatch_model("two-bus")
+    model.deep = pyo.Constraint(expr=pyo.exp(model.output["G1"] + 1) >= 0)
+    walker = identify_variables.visitor
+    monkeypatch.setattr(walker, "exitNode", lambda *_: signal.raise_signal(signal.SIGINT))
+    with pytest.raises(KeyboardInterrupt):
+        sfe_opt.solve_model(model, "casadi")
+    assert identify_variables.visitor is not walker
+    assert sfe_opt.solve_model(model, "casadi").converged
 
 
 def test_ctrl_c_while_a_model_is_built_is_not_logged_as_an_error(caplog):

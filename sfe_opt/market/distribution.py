@@ -120,7 +120,7 @@ def draws(distribution: Distribution, ranks: Array, rarest: float = TAIL) -> Arr
     return values
 
 
-def check_shock(value: float | Distribution) -> None:
+def check_shock(value: float | Distribution | None) -> None:
     """A long upper tail is only shed. A long lower one would leave no expected figure finite."""
     if isinstance(value, Distribution) and value._quantiles is None and not value._standard.has_mean(LOWER):
         problem = f"{value.name} has no finite mean: its lower tail makes expected demand infinitely negative."

@@ -49,9 +49,9 @@ class QuantileTable:
         return np.interp(value, self._values, self._chances)
 
     def _opened(self, value: Array) -> Array:
-        above = np.log(value - self._low) if np.isfinite(self._low) else 0
-        below = np.log(self._high - value) if np.isfinite(self._high) else 0
-        return above - below if np.isfinite([self._low, self._high]).any() else value
+        if np.isinf(self._high):
+            return value if np.isinf(self._low) else np.log(value - self._low)
+        return -np.log(self._high - value) + (0 if np.isinf(self._low) else np.log(value - self._low))
 
     def _value(self, stretched: Array) -> tuple[Array, Array]:
         """The value at each point, and its derivative."""

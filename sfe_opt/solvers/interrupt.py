@@ -8,6 +8,8 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from types import FrameType
 
+from pyomo.core.expr import identify_variables
+
 # Pyomo would log Ctrl-C as an error in whichever component it was building.
 logging.getLogger("pyomo.core").addFilter(lambda _: not isinstance(sys.exception(), KeyboardInterrupt))
 
@@ -37,4 +39,6 @@ def kept_interrupt(is_held: bool = False) -> Iterator[Callable[[], bool]]:
     finally:
         signal.signal(signal.SIGINT, handler)
         if raised:
+            # Pyomo shares this walker, and one that was stopped midway fails every later solve.
+            identify_variables.visitor = type(identify_variables.visitor)()
             raise raised[0] from None

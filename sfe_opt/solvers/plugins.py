@@ -104,7 +104,8 @@ def _solve(engine: Any, model: Any, options: Mapping[str, Any]) -> Answer:
     settings = {"load_solutions": False, "raise_exception_on_nonoptimal_result": False}
     results = engine.solve(model, solver_options={**engine.config.solver_options, **options}, **settings)
     ending = results.termination_condition
-    if ending == TerminationCondition.interrupted:  # SCIP catches Ctrl-C itself.
+    # SCIP catches Ctrl-C itself. If it then finishes anyway, only its log says so.
+    if ending == TerminationCondition.interrupted or "pressed CTRL-C" in (results.solver_log or ""):
         raise KeyboardInterrupt
     converged = ending == TerminationCondition.convergenceCriteriaSatisfied
     if results.solution_status in (SolutionStatus.optimal, SolutionStatus.feasible):

@@ -7,6 +7,7 @@ from typing import Any
 
 from sfe_opt.common import InputError, SolverError
 from sfe_opt.solvers.constants import ContradictionError, without_constants
+from sfe_opt.solvers.interrupt import kept_interrupt
 from sfe_opt.solvers.ipopt import IN_PROCESS, run_in_process
 from sfe_opt.solvers.plugins import run_disjunctive, run_plugin
 from sfe_opt.solvers.problem import Problem, complementarity_residual
@@ -18,6 +19,7 @@ _FOR_COMPLEMENTARITY = {"bound_relax_factor": 0.0, "bound_push": 1e-10, "bound_f
 _HOLDS = 10 * SOLVED  # The residual up to which the complementarities count as holding.
 
 
+@kept_interrupt()
 def run_solver(problem: Problem, solver: Solver, tuning: Mapping[str, Any] | None = None) -> SolverReport:
     """Solve and load the answer. `tuning` holds Ipopt options, which other solvers skip and the user's override."""
     tuning = tuning or {}
@@ -33,6 +35,7 @@ def run_solver(problem: Problem, solver: Solver, tuning: Mapping[str, Any] | Non
     return SolverReport(solver.name, answer.converged, answer.message, answer.iterations, residual, bound)
 
 
+@kept_interrupt()
 def run_checked(problem: Problem, solver: Solver) -> SolverReport:
     """Solve a model of the user's, which counts as converged only if what the solver does not enforce holds too."""
     try:
