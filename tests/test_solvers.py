@@ -230,6 +230,17 @@ def test_highs_agrees_with_ipopt_on_random_dispatches_with_flat_and_rising_offer
 
 
 @each(["highs"])
+@pytest.mark.filterwarnings("ignore:What is offered")
+def test_highs_agrees_with_ipopt_under_a_cap_far_above_the_offers(solver):
+    for seed in range(20, 32):
+        market, offers = wild_market(seed)
+        ours, theirs = (sfe_opt.dispatch_model(market.replace(price_cap=1e6), offers) for _ in "ab")
+        assert sfe_opt.solve_model(ours, solver).converged, seed
+        assert sfe_opt.solve_model(theirs, "casadi", {"tol": 1e-10, "bound_relax_factor": 0.0}).converged
+        assert pyo.value(ours.offered_cost) == approx(pyo.value(theirs.offered_cost), rel=1e-6), seed
+
+
+@each(["highs"])
 def test_highs_does_not_take_a_saddle_for_a_minimum(solver):
     model = least_cost()
     model.cost.expr = model.x**2 + model.y**2 - 4 * model.x * model.y

@@ -5,7 +5,6 @@ but by default enough to show in the prices. Its thresholds are absolute, and it
 """
 
 import math
-from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -23,17 +22,20 @@ def highs_options(model: Any) -> dict[str, Any]:
     if not _is_convex(objective):
         raise ValueError("the objective is not convex, so it could take a saddle for the optimum")
     demands = (row.ub - generate_standard_repn(row.body).constant for row in model.row.values() if row.equality)
+    size = max([1.0, *map(abs, demands)])
     return {
         "qp_regularization_value": _CURVATURE,
-        "user_bound_scale": _exponent(demands),
-        "user_objective_scale": _exponent(objective.linear_coefs),
+        "user_bound_scale": -math.ceil(math.log2(size)),
+        "user_objective_scale": -math.ceil(math.log2(_typical_slope(objective, size))),
         "qp_iteration_limit": _ITERATIONS * (10 + len(model.x) + len(model.row)),
     }
 
 
-def _exponent(values: Iterable[float]) -> int:
-    """The power of two that brings the largest down to 1."""
-    return -math.ceil(math.log2(max([1.0, *map(abs, values)])))
+def _typical_slope(objective: Any, size: float) -> float:
+    """Among the curved terms, since the largest slope is a penalty such as the price cap, and far above the rest."""
+    linear = dict(zip(map(id, objective.linear_vars), objective.linear_coefs, strict=True))
+    terms = zip(objective.quadratic_vars, objective.quadratic_coefs, strict=True)
+    return float(np.median([abs(linear.get(id(a), 0.0)) + 2 * abs(weight) * size for (a, _), weight in terms])) or 1.0
 
 
 def _is_convex(objective: Any) -> bool:
