@@ -39,6 +39,7 @@ def local_client(workers: int | None, runs: int) -> Iterator[Client]:
             host=_LOOPBACK,
             scheduler_port=0,
             dashboard_address=None,
+            worker_dashboard_address=f"{_LOOPBACK}:0",  # With none, an older Dask listens on every interface.
             scheduler_kwargs={"dashboard": False, "dashboard_address": f"{_LOOPBACK}:0"},
             silence_logs=logging.CRITICAL,
         ) as cluster,
