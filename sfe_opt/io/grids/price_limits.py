@@ -38,12 +38,12 @@ def price_limits(
         free.append("cap")
     if floor is None:
         floor = _rounded_out(_ROOM * min(*costs, 0))
-        reasons["floor"] = "twice the lowest marginal cost, rounded down" if floor else "the usual one"
+        reasons["floor"] = "twice the lowest marginal cost, rounded down" if floor else "which no cost is below"
         free.append("floor")
     market = case(floor, cap)
     limits = {"floor": float(floor), "cap": float(cap)}
     # Without congestion or links, every price is some unit's marginal cost.
-    if market.links or any(line.capacity is not None for line in market.lines):
+    if reasons and (market.links or any(line.capacity is not None for line in market.lines)):
         outcome = _at_cost(market)
         if _used(outcome) and (own := _own_prices(lambda limits: case(limits["floor"], limits["cap"]), limits, free)):
             moved = {side: _rounded_out(_ROOM * price) for side, price in own.items()}
@@ -65,13 +65,16 @@ def _own_prices(case: Callable[[Limits], Market], limits: Limits, free: Sequence
     """The extreme price on each side that can be moved out of the way. An infeasible case reaches any cap or floor."""
     reach = _FAR * (limits["cap"] - limits["floor"])
     far = {"floor": limits["floor"] - reach, "cap": limits["cap"] + reach}
-    for sides in [free] * bool(free) + [["floor"], ["cap"]] * (len(free) > 1):
+    sides = list(free)
+    while sides:
         outcome = _at_cost(case(limits | {side: far[side] for side in sides}))
-        if _used(outcome).keys().isdisjoint(sides):
+        used = _used(outcome)
+        if used.keys().isdisjoint(sides):
             prices = outcome.price_percentiles.to_numpy()
             prices = prices[abs(prices) < reach]  # A price that is not unique may rest on a limit.
             extremes = {"floor": prices.min(initial=0), "cap": prices.max(initial=0)}
             return {side: round(float(extremes[side]), 6) for side in sides}
+        sides = [side for side in sides if side not in used]
     return {}
 
 
