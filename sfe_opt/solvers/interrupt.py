@@ -1,5 +1,7 @@
 """Ctrl-C inside compiled code, which may swallow the exception or turn it into an error of its own."""
 
+import atexit
+import gc
 import logging
 import signal
 import sys
@@ -41,4 +43,5 @@ def kept_interrupt(is_held: bool = False) -> Iterator[Callable[[], bool]]:
         if raised:
             # Pyomo shares this walker, and one that was stopped midway fails every later solve.
             identify_variables.visitor = type(identify_variables.visitor)()
+            atexit.register(gc.freeze)  # Collecting the models would delay an exit by a second or more.
             raise raised[0] from None
