@@ -10,6 +10,7 @@ if TYPE_CHECKING:
     from sfe_opt.api.bidder import Bidder
     from sfe_opt.api.bilevel import bilevel_model, bilevel_response
     from sfe_opt.api.compare import compare
+    from sfe_opt.api.examples import examples
     from sfe_opt.api.family import trace_family
     from sfe_opt.api.grids import from_matpower, from_pandapower, from_pypsa, save_market
     from sfe_opt.api.models import dispatch_model, equilibrium_model, firm_model, model_offers
@@ -18,7 +19,7 @@ if TYPE_CHECKING:
     from sfe_opt.api.respond import best_response
     from sfe_opt.api.scenarios import clear_scenarios
     from sfe_opt.api.solvers import available_solvers, solve_model, write_nl
-    from sfe_opt.api.verbs import clear, examples, solve, verify
+    from sfe_opt.api.verbs import clear, solve, verify
     from sfe_opt.certificate.certificate import Certificate
     from sfe_opt.common import InputError, SolverError
     from sfe_opt.dispatch.outcome import Outcome
@@ -39,12 +40,13 @@ _EXPORTS = {
     "api.bidder": ("Bidder",),
     "api.bilevel": ("bilevel_model", "bilevel_response"),
     "api.compare": ("compare",),
+    "api.examples": ("examples",),
     "api.family": ("trace_family",),
     "api.grids": ("from_matpower", "from_pandapower", "from_pypsa", "save_market"),
     "api.multistart": ("multistart",),
     "api.reduce": ("reduce_offers",),
     "api.respond": ("best_response",),
-    "api.verbs": ("clear", "examples", "solve", "verify"),
+    "api.verbs": ("clear", "solve", "verify"),
     "certificate.certificate": ("Certificate",),
     "common": ("InputError", "SolverError"),
     "dispatch.outcome": ("Outcome",),

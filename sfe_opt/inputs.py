@@ -9,7 +9,7 @@ from typing import Any, TypeAlias
 import pandas as pd
 
 from sfe_opt.common import InputError
-from sfe_opt.io.market_source import load, with_settings
+from sfe_opt.io.market_source import MarketLike, as_market
 from sfe_opt.io.offers_file import offers_for, offers_from_table, read_offers
 from sfe_opt.io.provenance import note_read
 from sfe_opt.io.sheets.source import source_at
@@ -19,12 +19,9 @@ from sfe_opt.market.offer import Offer, Offers
 from sfe_opt.market.profile import notes_on_limits, offers_at_cost
 from sfe_opt.results import Result
 
-MarketLike = Market | str | Path
+__all__ = ["MarketLike", "OffersLike", "as_market", "as_offers", "given_offers", "on_island"]
+
 OffersLike: TypeAlias = Mapping[str, Any] | pd.DataFrame | Result | str | Path
-
-
-def as_market(market: MarketLike, **settings: Any) -> Market:
-    return with_settings(market if isinstance(market, Market) else load(market), **settings)
 
 
 def as_offers(market: Market, offers: OffersLike | None, optional_firm: str | None = None) -> dict[str, Offer]:

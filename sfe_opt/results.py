@@ -14,7 +14,7 @@ from sfe_opt.dispatch.outcome import TABLE_INDEX, Outcome
 from sfe_opt.io import result_file
 from sfe_opt.io.folders import nested, write_result
 from sfe_opt.io.market_file import FORMAT, document_of, market_from
-from sfe_opt.io.offers_file import entries_of, read_result, table_of
+from sfe_opt.io.offers_file import NOT_A_RESULT, entries_of, read_result, table_of
 from sfe_opt.io.provenance import Identity, read_so_far, reading
 from sfe_opt.io.tables import csv_of
 from sfe_opt.market.market import Market, players_of
@@ -199,8 +199,7 @@ def result_in(document: Mapping[str, Any], path: Path) -> Result:
     except InputError as error:
         raise error.within(str(path)) from None
     except (KeyError, TypeError, ValueError, AttributeError) as error:
-        problem = f"this is not a whole result of solve or verify ({error!r}). Name the file that one of them wrote."
-        raise InputError(problem, str(path)) from None
+        raise InputError(NOT_A_RESULT.format(repr(error)), str(path)) from None
 
 
 def save_numbered(results: Sequence[Result], label: str, folder: str | Path, beside: Mapping[str, bytes]) -> None:

@@ -8,9 +8,10 @@ from typing import Any
 from sfe_opt.api.respond import Response
 from sfe_opt.api.threads import one_thread
 from sfe_opt.certificate.valuation import Valuer, standard_error
-from sfe_opt.common import InputError, suggest
+from sfe_opt.common import InputError
 from sfe_opt.formulations.bilevel import bilevel_scenarios, build_bilevel, is_sampled
 from sfe_opt.inputs import MarketLike, OffersLike, as_market, as_offers, on_island
+from sfe_opt.market.features import check_strategic
 from sfe_opt.market.island import Island, islands_of
 from sfe_opt.market.market import Market
 from sfe_opt.market.options import MOST_SEGMENTS, checked_count
@@ -92,9 +93,7 @@ def bilevel_response(
 
 def _island_of(market: Market, firm: str) -> Island:
     islands = islands_of(market)
-    strategic = dict.fromkeys(plant.firm for island in islands for plant in island.plants)
-    if firm not in strategic:
-        raise InputError(f'"{firm}" is not a strategic firm. {suggest(firm, strategic)}', "firm")
+    check_strategic(islands, firm)
     island, *others = (island for island in islands if firm in island.firms)
     if others:
         raise InputError(f'"{firm}" is on several islands, and this model takes one. Use best_response.', "firm")

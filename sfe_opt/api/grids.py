@@ -8,14 +8,12 @@ from typing import Any
 import numpy as np
 
 from sfe_opt.common import InputError
-from sfe_opt.inputs import MarketLike, as_market
 from sfe_opt.io.files import write_files
 from sfe_opt.io.grids.assembly import CORRELATION, ELASTICITY, SPREAD, Imported, assemble
 from sfe_opt.io.grids.grid import Grid
 from sfe_opt.io.grids.matpower import read_case
 from sfe_opt.io.grids.ownership import Owners
-from sfe_opt.io.grids.pandapower_net import read_pandapower
-from sfe_opt.io.grids.pypsa_network import read_pypsa
+from sfe_opt.io.market_source import MarketLike, as_market
 from sfe_opt.io.market_text import market_text
 from sfe_opt.io.scenarios_file import knows_scenarios, scenarios_in
 from sfe_opt.io.sheets.source import source_at
@@ -66,6 +64,8 @@ def from_pandapower(
 
     Buses are named by their index, and units by table and index, as in "gen 0". The network is not changed.
     """
+    from sfe_opt.io.grids.pandapower_net import read_pandapower
+
     return _reported(
         assemble(read_pandapower(net), firms, owners, price_cap, price_floor, spread, correlation, elasticity)
     )
@@ -88,6 +88,8 @@ def from_pypsa(
     extendable parts or global constraints: they are taken from its solution. `spread`, `correlation` and
     `elasticity` apply only to a network with a single snapshot. The network is not changed.
     """
+    from sfe_opt.io.grids.pypsa_network import read_pypsa
+
     return _reported(
         assemble(read_pypsa(network), firms, owners, price_cap, price_floor, spread, correlation, elasticity)
     )

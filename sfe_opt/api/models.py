@@ -18,7 +18,7 @@ from sfe_opt.inputs import MarketLike, OffersLike, as_market, as_offers, on_isla
 from sfe_opt.market.features import require_fixed_capacity
 from sfe_opt.market.island import islands_of
 from sfe_opt.market.offer import Offer
-from sfe_opt.market.options import checked_count
+from sfe_opt.market.options import checked_cells
 from sfe_opt.methods.grid import adapted_grid, first_grid, grid_through
 from sfe_opt.methods.network_surroundings import NetworkEstimate
 from sfe_opt.methods.pool_surroundings import clearing_probability, flat_surroundings, pool_surroundings
@@ -75,7 +75,7 @@ def equilibrium_model(
     game = games[0]
     require_fixed_capacity(game.island, "the equilibrium model")
     if offers is None:
-        prices = first_grid(game, _checked(cells))
+        prices = first_grid(game, checked_cells(cells))
         supply = np.array([np.linspace(0, block.size, len(prices)) for block in game.blocks])
         surroundings = flat_surroundings(game, prices)
     else:
@@ -93,14 +93,10 @@ def equilibrium_model(
     return stacked.model
 
 
-def _checked(cells: int) -> int:
-    return checked_count(cells, "cells", 4, 5000)
-
-
 def _grid_for(game: Game, offers: list[Offer], cells: int) -> Array:
     prices = grid_through(game, offers)
     supply = game.supply_of(offers, prices)
-    return adapted_grid(game, prices, supply, clearing_probability(game, prices, supply), _checked(cells))
+    return adapted_grid(game, prices, supply, clearing_probability(game, prices, supply), checked_cells(cells))
 
 
 def model_offers(market: MarketLike, model: Any) -> dict[str, Offer]:

@@ -7,6 +7,7 @@ from typing import Any
 import pandas as pd
 
 from sfe_opt.common import InputError, SolverError
+from sfe_opt.io.exported import check_ending
 from sfe_opt.io.files import write_files
 from sfe_opt.solvers.catalogue import CATALOGUE, Entry
 from sfe_opt.solvers.choice import check_reformulation, choose_solver
@@ -38,8 +39,7 @@ def write_nl(model: Any, path: str | Path, reformulation: str | None = None) -> 
     """
     problem, path = read_problem(model), Path(path)
     check_reformulation(reformulation, _use_of(problem))
-    if path.suffix != ".nl":
-        raise InputError("solvers know the format by its ending. Give a name that ends in .nl.", str(path))
+    check_ending(path)
     texts = nl_texts(problem, reformulation)
     write_files(path.parent, {path.stem + suffix: text.encode() for suffix, text in texts.items()})
 

@@ -1,4 +1,4 @@
-"""The verbs: solve, verify, clear and examples."""
+"""The verbs: solve, verify and clear."""
 
 import warnings
 from collections.abc import Mapping, Sequence
@@ -17,7 +17,6 @@ from sfe_opt.certificate.certificate import Audit, certificate_of
 from sfe_opt.common import InputError, Progress, SolverError, silent
 from sfe_opt.dispatch.outcome import Outcome, expected_outcome
 from sfe_opt.inputs import MarketLike, OffersLike, as_market, as_offers, given_offers, on_island
-from sfe_opt.io import examples as bundled
 from sfe_opt.io.grids.matpower import is_case
 from sfe_opt.io.provenance import reading
 from sfe_opt.market.island import Island, islands_of
@@ -152,11 +151,3 @@ def clear(market: MarketLike, offers: OffersLike | None = None) -> Outcome:
     market = as_market(market)
     with one_thread():
         return expected_outcome(islands_of(market), as_offers(market, offers))
-
-
-def examples(*names: str, out: str | Path | None = None) -> dict[str, str]:
-    """Describe the bundled markets, or those named, and copy their files to the folder `out` if given."""
-    paths = bundled.chosen(names)
-    if out is not None:
-        bundled.copy(list(paths.values()), Path(out))
-    return {name: bundled.describe(path) for name, path in paths.items()}

@@ -95,9 +95,9 @@ def prepare(out: Path | None, names: Sequence[str] = ()) -> None:
 
 
 def market_at(source: str, **settings: Any) -> "Market":
-    from sfe_opt.io.market_source import load, with_settings
+    from sfe_opt.io.market_source import as_market
 
-    return with_settings(load(source), **settings)
+    return as_market(source, **settings)
 
 
 def offers_at(path: Path, market: "Market", optional_firm: str | None = None) -> "dict[str, Offer]":

@@ -44,6 +44,7 @@ def solve(
 ) -> None:
     """Compute equilibrium offers and certify them."""
     from sfe_opt.market.options import checked_seconds
+    from sfe_opt.solvers.names import check_solver_name
 
     prepare(out)
     settings: dict[str, Any] = {"method": method, "reformulation": reformulation, "tolerance": tolerance, "seed": seed}
@@ -51,22 +52,14 @@ def solve(
     checked_seconds(time_limit)
     loaded = market_at(market, **settings)
     offers = offers_at(start, loaded) if start else None
-    _check_solver(solver or loaded.solve.solver)
+    if name := solver or loaded.solve.solver:
+        check_solver_name(name)
     _prepare_result(out)
     with shown_progress() as progress:
         result = sfe_opt.solve(
             loaded, solver=solver, solver_options=options, start=offers, progress=progress, time_limit=time_limit
         )
     finish(result, out)
-
-
-def _check_solver(name: str | None) -> None:
-    from sfe_opt.solvers.catalogue import CATALOGUE
-
-    if name is not None and name not in CATALOGUE:
-        from sfe_opt.solvers.choice import named_solver
-
-        named_solver(name)
 
 
 def _prepare_result(out: Path | None) -> None:

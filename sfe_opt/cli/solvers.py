@@ -44,6 +44,11 @@ def export(
     ] = None,
 ) -> None:
     """Write one of a market's models as an AMPL .nl file. Offers default to costs."""
+    from sfe_opt.io.exported import check_export
+    from sfe_opt.market.features import check_strategic
+    from sfe_opt.market.island import islands_of
+    from sfe_opt.market.options import MOST_SEGMENTS, checked_cells, checked_count
+
     if model not in _MODELS:
         raise InputError(f'"{model}" is not known. {suggest(model, _MODELS)}', "--model")
     settings: dict[str, Any] = {"firm": firm, "cells": cells, "segments": segments, "reformulation": reformulation}
@@ -52,9 +57,13 @@ def export(
         raise InputError(f"the {model} model does not take it. Remove it.", f"--{key}")
     if firm is None and "firm" in _MODELS[model]:
         raise InputError(f"the {model} model is one firm's. Name the firm.", "--firm")
-    from sfe_opt.io.exported import check_export
-
-    loaded = market_at(market)
+    loaded = market_at(market, reformulation=reformulation)
+    if firm is not None:
+        check_strategic(islands_of(loaded), firm)
+    if cells is not None:
+        checked_cells(cells)
+    if segments is not None:
+        checked_count(segments, "segments", 1, MOST_SEGMENTS)
     given = offers_at(offers, loaded, firm) if offers else None
     check_export(out)
     settings.pop("reformulation", None)

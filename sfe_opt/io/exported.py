@@ -1,8 +1,9 @@
-"""Knowing the files of an earlier `sfe-opt export` from a user's own."""
+"""Where a model may be exported: its name, and the files of an earlier export told from a user's own."""
 
 import re
 from pathlib import Path
 
+from sfe_opt.common import InputError
 from sfe_opt.io.files import check_folder, check_target
 
 _HEADER = re.compile(
@@ -11,8 +12,14 @@ _HEADER = re.compile(
 )
 
 
+def check_ending(path: Path) -> None:
+    if path.suffix != ".nl":
+        raise InputError("solvers know the format by its ending. Give a name that ends in .nl.", str(path))
+
+
 def check_export(model_file: Path) -> None:
     """Refuse unless each file is absent, or is one of our models or the list of names that fits it."""
+    check_ending(model_file)
     check_folder(model_file.parent)
     check_target(model_file, lambda path: _HEADER.match(_content(path)) is not None)
     header = _HEADER.match(_content(model_file))

@@ -14,6 +14,8 @@ from sfe_opt.io.sheets.source import source_at
 from sfe_opt.market.island import islands_of
 from sfe_opt.market.market import Market
 
+MarketLike = Market | str | Path
+
 
 def load(source: str | Path) -> Market:
     """Read a market file or workbook, or the bundled market of that name."""
@@ -43,7 +45,8 @@ def check_flows(market: Market) -> None:
             network_of(island)
 
 
-def with_settings(market: Market, **settings: Any) -> Market:
+def as_market(market: MarketLike, **settings: Any) -> Market:
     """The market, with any of the settings that are not None in place of its own."""
+    market = market if isinstance(market, Market) else load(market)
     given = {key: value for key, value in settings.items() if value is not None}
     return market.replace(solve=market.solve.replace(**given)) if given else market

@@ -26,6 +26,7 @@ from sfe_opt.market.profile import checked_offers
 if TYPE_CHECKING:
     import pandas as pd
 
+NOT_A_RESULT = "this is not a whole result of solve or verify ({}). Name the file that one of them wrote."
 _COLUMNS = ["unit", "price", "quantity"]
 _KEYS = {key: key for key in _COLUMNS}
 _JSON_START = re.compile(rb"[\s\0\xef\xbb\xbf\xfe\xff]*\{")  # After any byte-order mark.
@@ -49,6 +50,8 @@ def read_result(path: Path) -> tuple[Path, dict[str, Any]]:
         check_format(document)
     except InputError as error:
         raise error.within(str(path)) from None
+    if missing := [key for key in ("status", "market", "offers") if key not in document]:
+        raise InputError(NOT_A_RESULT.format(f'it has no "{missing[0]}"'), str(path))
     return path, document
 
 

@@ -9,6 +9,7 @@ import numpy as np
 from pydantic import PlainSerializer, PlainValidator
 
 from sfe_opt.common import Array, InputError, suggest
+from sfe_opt.market.families import POSITIVE_SHAPES, meant_by
 from sfe_opt.market.record import finite_number
 from sfe_opt.market.tails import LOWER, TAIL, UPPER
 
@@ -122,7 +123,9 @@ def draws(distribution: Distribution, ranks: Array, rarest: float = TAIL) -> Arr
 
 def check_shock(value: float | Distribution | None) -> None:
     """A long upper tail is only shed. A long lower one would leave no expected figure finite."""
-    if isinstance(value, Distribution) and value._quantiles is None and not value._standard.has_mean(LOWER):
+    if not isinstance(value, Distribution) or value._quantiles is not None or value.name in POSITIVE_SHAPES:
+        return
+    if not value._standard.has_mean(LOWER):
         problem = f"{value.name} has no finite mean: its lower tail makes expected demand infinitely negative."
         raise InputError(f"{problem} Use a distribution with a lighter lower tail.", "loads", "shock")
 
@@ -164,17 +167,29 @@ def _duration_curve(given: Mapping[str, Any]) -> dict[str, Any]:
 
 
 def _scipy_parameters(name: str, given: Mapping[str, Any]) -> dict[str, Any]:
-    from scipy import stats
-
-    families = {key: value for key, value in vars(stats).items() if isinstance(value, stats.rv_continuous)}
-    if name not in families:
-        fix = suggest(name, ["uniform", "duration-curve", "norm", *families])
-        raise InputError(f'"{name}" is not a known continuous distribution. {fix}', "distribution")
-    shapes = (families[name].shapes or "").replace(",", " ").split()
-    checked = _numbers(given, shapes, ["loc", "scale"])
-    if np.isnan(families[name].support(**checked)).any():
+    if name in POSITIVE_SHAPES:
+        checked = _numbers(given, POSITIVE_SHAPES[name], ["loc", "scale"])
+        is_in_range = all(value > 0 for key, value in checked.items() if key != "loc")
+    else:
+        family = _scipy_family(name)
+        checked = _numbers(given, (family.shapes or "").replace(",", " ").split(), ["loc", "scale"])
+        is_in_range = not np.isnan(family.support(**checked)).any()
+    if not is_in_range:
         raise InputError(f"{checked} is outside the range of {name}. See scipy.stats.{name} for the limits.")
     return checked
+
+
+def _scipy_family(name: str) -> Any:
+    if meant := meant_by(name):
+        fix = f'Did you mean "{meant}"?'
+    else:
+        from scipy import stats
+
+        families = {key: value for key, value in vars(stats).items() if isinstance(value, stats.rv_continuous)}
+        if name in families:
+            return families[name]
+        fix = suggest(name, ["uniform", "duration-curve", "norm", *families])
+    raise InputError(f'"{name}" is not a known continuous distribution. {fix}', "distribution")
 
 
 def _parse(value: Any) -> "float | Distribution":

@@ -50,6 +50,10 @@ def checked_seconds(time_limit: Any) -> float:
     return float(time_limit)
 
 
+def checked_cells(cells: Any) -> int:
+    return checked_count(cells, "cells", 4, 5000)
+
+
 def checked_pieces(segments: Any, steps: Any) -> tuple[str, int]:
     """Which of the two limits on an offer is given, and its value."""
     if (segments is None) == (steps is None):

@@ -7,18 +7,18 @@ from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
-import pyomo.environ as pyo
 from pyomo.common.log import LoggingIntercept
 
 from sfe_opt.common import InputError, SolverError, suggest
-from sfe_opt.solvers.catalogue import AMPL_PROGRAMS, CATALOGUE, GLOBAL_SOLVERS, USES
+from sfe_opt.solvers.catalogue import CATALOGUE, GLOBAL_SOLVERS, USES
 from sfe_opt.solvers.interrupt import kept_interrupt
+from sfe_opt.solvers.names import check_solver_name
 from sfe_opt.solvers.plugins import engine_of
 from sfe_opt.solvers.reformulations import REFORMULATIONS
 from sfe_opt.solvers.solver import Solver
 from sfe_opt.solvers.trial import dual_sign_in_trial, run_quietly, tiny_model
 
-__all__ = ["Solver", "check_reformulation", "choose_solver", "named_solver"]
+__all__ = ["Solver", "check_reformulation", "choose_solver"]
 
 _PASSED_TRIALS: set[str] = set()  # A trial can take as long as a small solve, so each is run once.
 
@@ -31,7 +31,7 @@ def choose_solver(
     check_reformulation(reformulation, use)
     if solver is None:
         solver = _default(use, reformulation)
-    chosen = named_solver(str(solver)) if isinstance(solver, str | Path) else _given(solver)
+    chosen = _named(str(solver)) if isinstance(solver, str | Path) else _given(solver)
     if use == "bilevel" and reformulation is None and not chosen.is_global:
         reformulation = "fischer-burmeister"  # Of the smooth forms, it least often ends at a poor local optimum.
     chosen = _suited(replace(chosen, reformulation=reformulation), use)
@@ -56,17 +56,15 @@ def _described(name: str, kind: str, engine: Any = None) -> Solver:
     return Solver(name, is_ipopt=is_ipopt, is_global=any(word in kind for word in GLOBAL_SOLVERS), engine=engine)
 
 
-def named_solver(name: str) -> Solver:
+def _named(name: str) -> Solver:
     if name in CATALOGUE:
         if not CATALOGUE[name].is_installed:
             problem = f'{name} is not installed. Run `{CATALOGUE[name].install}`, or use "casadi".'
             raise InputError(problem, "solver")
         return _described(name, name)
-    plugins = [each for each in pyo.SolverFactory if not each.startswith("_") and each not in ("asl", "py")]
-    if name in plugins or name in AMPL_PROGRAMS:
-        return _available(_described(name, name))
+    check_solver_name(name)
     if Path(name).name == name:
-        raise InputError(f'"{name}" is not known. {suggest(name, dict.fromkeys([*CATALOGUE, *plugins]))}', "solver")
+        return _available(_described(name, name))
     if not Path(name).name.lower().startswith("ipopt"):
         problem = f'"{name}" is not an ipopt program. Give any other solver by name, or as a Pyomo solver object.'
         raise InputError(problem, "solver")

@@ -18,9 +18,8 @@ from sfe_opt.report.notebook import framed
 from sfe_opt.results import Result, load_result
 from sfe_opt.study.extra import require
 from sfe_opt.study.page import page_of
-from sfe_opt.study.store import FORMAT, WITH_FIGURES, Store
+from sfe_opt.study.store import FORMAT, WITH_FIGURES, Store, tally
 
-STUDY_FILES = ("results.csv", "results.parquet", "report.html", "study.json")
 _SHOWN_ROWS = 30
 _SHOWN_FAULTS = 5
 
@@ -81,10 +80,6 @@ class StudyResult:
 
     def _repr_html_(self) -> str:
         return framed(self._page())
-
-
-def tally(statuses: Counter[str]) -> str:
-    return ", ".join(f"{count} {status}" for status, count in statuses.most_common())
 
 
 def save_study(study: StudyResult) -> None:

@@ -6,7 +6,7 @@ from collections import Counter
 from collections.abc import Iterator, Mapping, Sequence
 from os import PathLike
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 from sfe_opt.common import InputError, Progress, silent
 from sfe_opt.io.examples import locate_study
@@ -16,11 +16,13 @@ from sfe_opt.io.market_file import document_of
 from sfe_opt.io.provenance import reading
 from sfe_opt.market.options import whole_number
 from sfe_opt.study.extra import require
-from sfe_opt.study.result import STUDY_FILES, StudyResult, save_study, tally
 from sfe_opt.study.runs import Runs, key_of
-from sfe_opt.study.store import Finished, Store
+from sfe_opt.study.store import STUDY_FILES, Finished, Store, tally
 from sfe_opt.study.study_file import read_study, study_from
 from sfe_opt.study.table import check_columns, table_of
+
+if TYPE_CHECKING:
+    from sfe_opt.study.result import StudyResult
 
 _MAX_WORKERS = 1024
 _RUNS_TO_TIME = 5
@@ -35,19 +37,21 @@ def run_study(
     workers: int | None = None,
     retry: bool = False,
     progress: Progress = silent,
-) -> StudyResult:
+) -> "StudyResult":
     """Run a study file, a bundled study, or a mapping with a study file's keys, and save it in the folder `out`.
 
     Runs that the folder already holds are kept, except those without figures if `retry` is set. The rest go to the
     Dask scheduler at the address `scheduler`, or else to `workers` local workers, by default one for each core.
     """
-    require("distributed", "pyarrow")
     _check_cluster(scheduler, workers)
     folder = Path(out).absolute()
     store = Store(folder)
     check_folder(store.folder)
     runs, keys = _checked_runs(study, progress)
     check_result(folder, STUDY_FILES, keep=[RUNS])
+    require("distributed", "pyarrow")
+    from sfe_opt.study.result import StudyResult, save_study
+
     due = {key for key in set(keys) if store.is_due(key, runs.study.time_limit, retry)}
     if due:
         from sfe_opt.study.cluster import local_client, remote_client

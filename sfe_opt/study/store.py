@@ -1,6 +1,7 @@
 """The folder of finished runs. Files are named by the digest of their inputs, never by a user's words."""
 
 import json
+from collections import Counter
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -8,6 +9,7 @@ from sfe_opt.io.files import write_files
 from sfe_opt.io.folders import RUNS
 
 FORMAT = 1
+STUDY_FILES = ("results.csv", "results.parquet", "report.html", "study.json")
 WITH_FIGURES = ("equilibrium", "approximate")
 
 
@@ -20,6 +22,10 @@ class Finished(NamedTuple):
 
 def without_figures(status: str, message: str, seconds: float | None = None, **details: Any) -> Finished:
     return Finished({"status": status, "message": message, "seconds": seconds, **details})
+
+
+def tally(statuses: Counter[str]) -> str:
+    return ", ".join(f"{count} {status}" for status, count in statuses.most_common())
 
 
 class Store:

@@ -2,10 +2,9 @@
 
 import json
 from collections.abc import Sequence
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import pandas as pd
 
 from sfe_opt.common import InputError
 from sfe_opt.market.record import entry_label
@@ -13,6 +12,9 @@ from sfe_opt.study.fields import is_number
 from sfe_opt.study.runs import Runs
 from sfe_opt.study.store import Store
 from sfe_opt.study.study_file import Study
+
+if TYPE_CHECKING:
+    import pandas as pd
 
 TOTALS = (
     *("mean_price", "mean_price_at_cost", "welfare", "welfare_at_cost", "consumer_surplus", "producer_surplus"),
@@ -31,7 +33,9 @@ def check_columns(study: Study) -> None:
         taken.add(variation.column)
 
 
-def table_of(runs: Runs, keys: Sequence[str], store: Store) -> pd.DataFrame:
+def table_of(runs: Runs, keys: Sequence[str], store: Store) -> "pd.DataFrame":
+    import pandas as pd
+
     def empty() -> Any:
         return np.full(len(keys), np.nan)
 
@@ -64,6 +68,8 @@ def table_of(runs: Runs, keys: Sequence[str], store: Store) -> pd.DataFrame:
 
 
 def _text(values: Sequence[str]) -> Any:
+    import pandas as pd
+
     return pd.array(list(values), dtype="string")
 
 

@@ -5,12 +5,11 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from sfe_opt.common import InputError
-from sfe_opt.dispatch.network import network_of
 from sfe_opt.io.grids.grid import Grid, tidy
 from sfe_opt.io.grids.ownership import Owners, ownership
 from sfe_opt.io.grids.price_limits import price_limits
+from sfe_opt.io.market_source import check_flows
 from sfe_opt.market.distribution import Distribution
-from sfe_opt.market.island import islands_of
 from sfe_opt.market.load import Load
 from sfe_opt.market.market import Market
 from sfe_opt.market.network import Bus, components
@@ -165,7 +164,5 @@ def market_of(grid: Grid, units: list[Unit], loads: list[Load], **rules: Any) ->
         buses=tuple(Bus(name=bus) for bus in grid.buses if bus not in empty),
         **rules,
     )
-    if any((line.reactance or 0) < 0 for line in market.lines):
-        for island in islands_of(market):
-            network_of(island)
+    check_flows(market)
     return market

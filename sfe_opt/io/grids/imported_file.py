@@ -8,8 +8,6 @@ from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
-import pandas as pd
-
 from sfe_opt.common import InputError
 from sfe_opt.io.files import check_target, write_files
 from sfe_opt.io.grids.assembly import Imported
@@ -51,6 +49,8 @@ def _split(market: Market) -> tuple[str, dict[str, bytes]]:
 
     Series stay in the text if a table would be taken for something else, as when a bus is called "total".
     """
+    import pandas as pd
+
     if not market.scenarios:
         return market_text(market), {}
     columns = market.model_dump(include=set(_TABLES), exclude_none=True)

@@ -2,16 +2,19 @@
 
 import math
 from collections.abc import Callable, Sequence
-
-import pandas as pd
+from typing import TYPE_CHECKING
 
 from sfe_opt.common import InputError
-from sfe_opt.dispatch.outcome import Outcome, expected_outcome
 from sfe_opt.io.grids.grid import Grid, tidy
 from sfe_opt.market.island import islands_of
 from sfe_opt.market.market import Market
 from sfe_opt.market.profile import offers_at_cost
 from sfe_opt.market.unit import Unit, cost_of
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from sfe_opt.dispatch.outcome import Outcome
 
 _CAP_OVER_COST = 10
 _ROOM = 2  # A limit that has to move stands this many times as far from zero as the price that it must admit.
@@ -78,11 +81,13 @@ def _own_prices(case: Callable[[Limits], Market], limits: Limits, free: Sequence
     return {}
 
 
-def _at_cost(market: Market) -> Outcome:
+def _at_cost(market: Market) -> "Outcome":
+    from sfe_opt.dispatch.outcome import expected_outcome
+
     return expected_outcome(islands_of(market), offers_at_cost(market))
 
 
-def _used(outcome: Outcome) -> dict[str, pd.Series]:
+def _used(outcome: "Outcome") -> "dict[str, pd.Series]":
     """For each limit that is reached, the amounts spilled or shed by bus, largest first."""
     buses = outcome.buses
     noise = _BALANCED * buses["served"].abs().sum()
