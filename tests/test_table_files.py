@@ -138,7 +138,7 @@ def test_an_import_records_the_options_of_its_scenarios(tmp_path):
 
 def test_scenarios_for_a_case_are_in_megawatts(tmp_path):
     (tmp_path / "hours.csv").write_text("2 (GW)\n0.2\n")
-    with pytest.raises(InputError, match='it is in "GW", but a MATPOWER case is in "MW"'):
+    with pytest.raises(InputError, match='it is in "GW", but the grid is in "MW"'):
         sfe_opt.from_matpower(FOUR_BUS, scenarios=tmp_path / "hours.csv")
 
 

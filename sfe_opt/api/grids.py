@@ -15,10 +15,11 @@ from sfe_opt.io.grids.matpower import read_case
 from sfe_opt.io.grids.ownership import Owners
 from sfe_opt.io.market_source import MarketLike, as_market
 from sfe_opt.io.market_text import market_text
-from sfe_opt.io.scenarios_file import knows_scenarios, scenarios_in
+from sfe_opt.io.series_file import knows_series, series_in
 from sfe_opt.io.sheets.source import source_at
 from sfe_opt.io.table_file import read_sheet
 from sfe_opt.io.workbook_writer import workbook_of
+from sfe_opt.market.hours.names import Names
 from sfe_opt.market.market import Market
 from sfe_opt.market.measures import Measures
 from sfe_opt.market.times import TIME
@@ -99,10 +100,11 @@ def with_scenarios(grid: Grid, scenarios: str | Path | None) -> Grid:
     if scenarios is not None:
         if grid.scenarios:
             raise InputError("the network has snapshots of its own. Leave this out.", "scenarios")
-        sheet = read_sheet(source_at(_as_path(scenarios, "scenarios")), "scenarios", knows_scenarios(grid.buses))
+        names = Names("scenarios", grid.buses, frozenset(grid.load))
+        sheet = read_sheet(source_at(_as_path(scenarios, "scenarios")), "scenarios", knows_series(names))
         measures = Measures()
         measures.state("quantity", "MW", "the grid")
-        columns = scenarios_in(sheet, grid.buses, measures)
+        columns = series_in(sheet, names, measures)
         grid.times = columns.pop(TIME) if TIME in columns and TIME not in grid.buses else None
         grid.scenarios = {name: np.array(column) for name, column in columns.items()}
     return grid

@@ -42,7 +42,7 @@ def read_market(source: Source) -> Market:
 def parse_market(source: Source, raw: bytes) -> tuple[dict[str, Any], dict[str, Source]]:
     """What the TOML text holds itself, and the tables that it names."""
     path = source.path
-    if path.suffix.lower() in (".csv", ".tsv"):
+    if path.suffix.lower() in (".csv", ".tsv", ".parquet", ".gz"):
         problem = "one table is not a market. Name it from a market file, with [units] and file ="
         raise InputError(f'{problem} "{path.name}".', str(path))
     text = decoded(raw, path, source.options.encoding, source.advice_on_encoding)

@@ -1,24 +1,21 @@
 """A market whose parts are tables, with each fault traced back to its cell."""
 
 import re
-from collections.abc import Callable, Iterator, Mapping
-from contextlib import suppress
+from collections.abc import Callable, Mapping
 from typing import Any
 
 from sfe_opt.common import InputError
 from sfe_opt.io.entry_table import EntryTable, entries_in, knows_entries
 from sfe_opt.io.market_file import market_from
 from sfe_opt.io.owners_file import knows_owners, owners_in
-from sfe_opt.io.scenarios_file import knows_scenarios, scenarios_in
 from sfe_opt.io.series_file import knows_series, series_in
 from sfe_opt.io.sheets.cells import Sheet
 from sfe_opt.io.sheets.header import Knows
 from sfe_opt.io.spellings import Spellings
 from sfe_opt.market.columns import ENTRY_TABLES
+from sfe_opt.market.hours.names import bus_keys, entries_of, names_for, names_in
 from sfe_opt.market.market import Market, measures_of
 from sfe_opt.market.measures import Measures
-from sfe_opt.market.network import DEFAULT_BUS
-from sfe_opt.market.record import as_name
 from sfe_opt.market.series import SERIES
 from sfe_opt.market.times import WINDOW
 
@@ -52,17 +49,13 @@ def market_of_tables(
     if "owners" in sheets:
         _give_owners(whole, sheets["owners"](knows_owners))
     _check_spellings(whole, tables)
-    if "scenarios" in sheets:
-        known = _column_names(whole)
-        sheet = sheets["scenarios"](knows_scenarios(known))
-        window, columns = document.get("scenarios", {}), scenarios_in(sheet, known, measures)
+    for name in (name for name in ("scenarios", *SERIES) if name in sheets):
+        names, window = names_for(whole, name), document.get(name, {}) if name == "scenarios" else {}
+        sheet = sheets[name](knows_series(names))
+        columns = series_in(sheet, names, measures, window, may_be_empty=in_workbook and name in SERIES)
         if clash := set(window) & set(columns):
             raise InputError("a column of this name rules out a window. Rename it.", *sheet.place, *clash)
-        whole["scenarios"], places["[scenarios]"] = columns | window, sheet.place
-    for name in (name for name in SERIES if name in sheets):
-        known = _series_names(whole, name)
-        sheet = sheets[name](knows_series(name, known))
-        whole[name], places[f"[{name}]"] = series_in(sheet, name, known, measures, in_workbook), sheet.place
+        whole[name], places[f"[{name}]"] = columns | window, sheet.place
     try:
         market = market_from(whole)
     except InputError as error:
@@ -87,57 +80,18 @@ def _with_correlation(rules: Any, loads: EntryTable) -> Any:
     return {**rules, "correlation": matrix} if isinstance(rules, Mapping) else rules
 
 
-def _entries(document: Mapping[str, Any], table: str) -> Iterator[tuple[int, dict[str, Any]]]:
-    """`market_from` reports whatever is malformed, so it is passed over here."""
-    entries = document.get(table)
-    return ((n, e) for n, e in enumerate(entries if isinstance(entries, list) else ()) if isinstance(e, dict))
-
-
-def _names(entry: Mapping[str, Any], *keys: str) -> Iterator[tuple[str, str]]:
-    for key in keys:
-        for value in (
-            entry[key] if key in ("ptdf", "uses") and isinstance(entry.get(key), Mapping) else [entry.get(key)]
-        ):
-            with suppress(InputError):
-                yield key, as_name(value)
-
-
-def _bus_keys(table: str) -> tuple[str, ...]:
-    return ("name",) if table == "buses" else ("bus", "from", "to", "ptdf")
-
-
-def _column_names(document: Mapping[str, Any], with_loads: bool = True) -> list[str]:
-    """The names that the document gives to loads and buses."""
-    names = [
-        name
-        for table in ("loads", "buses", "units", "buyers", "lines", "links")
-        for _, entry in _entries(document, table)
-        for _, name in _names(entry, *_bus_keys(table), *["name"] * (with_loads and table == "loads"))
-    ]
-    return list(dict.fromkeys([*names, DEFAULT_BUS]))
-
-
-def _series_names(document: Mapping[str, Any], series: str) -> list[str]:
-    """The titles that the document leads one to expect in a series."""
-    if series == "observed":
-        return _column_names(document, with_loads=False)
-    units = [entry for _, entry in _entries(document, "units")]
-    if series == "fuel_prices":
-        return list(dict.fromkeys(fuel for unit in units for _, fuel in _names(unit, "uses")))
-    profiles = [unit["availability"] for unit in units if isinstance(unit.get("availability"), str)]
-    return list(dict.fromkeys([*profiles, *(name for unit in units for _, name in _names(unit, "name"))]))
-
-
 def _give_owners(document: Mapping[str, Any], sheet: Sheet) -> None:
     players = {
         name: entry
         for table in ("units", "buyers")
-        for _, entry in _entries(document, table)
-        for _, name in _names(entry, "name")
+        for _, entry in entries_of(document, table)
+        for _, name in names_in(entry, "name")
     }
-    sites = {name: dict(_names(entry, "bus")).get("bus") for name, entry in players.items()}
+    sites = {name: dict(names_in(entry, "bus")).get("bus") for name, entry in players.items()}
     owners, spellings = owners_in(sheet, sites), Spellings("firms")
-    for _, firm in (found for name, entry in players.items() if name not in owners for found in _names(entry, "firm")):
+    for _, firm in (
+        found for name, entry in players.items() if name not in owners for found in names_in(entry, "firm")
+    ):
         spellings.allow(firm)
     for name, firm in owners.items():
         spellings.add(firm, *sheet.place)
@@ -148,9 +102,9 @@ def _check_spellings(document: Mapping[str, Any], tables: Mapping[str, EntryTabl
     """Names typed in the market file itself, and declared buses, are taken to be meant."""
     firms, buses = Spellings("firms"), Spellings("buses")
     for table in sorted(ENTRY_TABLES, key=lambda table: table in tables and table != "buses"):
-        for row, entry in _entries(document, table):
-            for spellings, keys in ((firms, ("firm",)), (buses, _bus_keys(table))):
-                for key, name in _names(entry, *keys):
+        for row, entry in entries_of(document, table):
+            for spellings, keys in ((firms, ("firm",)), (buses, bus_keys(table))):
+                for key, name in names_in(entry, *keys):
                     try:
                         (spellings.add if table in tables and table != "buses" else spellings.allow)(name)
                     except InputError as error:

@@ -9,19 +9,22 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from sfe_opt.common import InputError, suggest
-from sfe_opt.io.files import decoded, read_bytes, read_text
+from sfe_opt.io.files import decoded, read_text
 from sfe_opt.io.market_file import check_format
 from sfe_opt.io.market_reader import parse_market
 from sfe_opt.io.sheets.cells import Sheet
 from sfe_opt.io.sheets.csv_sheet import csv_sheet
 from sfe_opt.io.sheets.excel_book import Book, is_workbook, means
+from sfe_opt.io.sheets.packed import table_bytes
+from sfe_opt.io.sheets.parquet_sheet import is_parquet, parquet_sheet
 from sfe_opt.io.sheets.source import Source
-from sfe_opt.io.table_file import key_and_unit, name_finder, table_in
+from sfe_opt.io.table_file import table_in
 from sfe_opt.market.limits import check_count
 from sfe_opt.market.market import Market, measures_of, players_of
 from sfe_opt.market.measures import Kind
 from sfe_opt.market.offer import Offer, Offers
 from sfe_opt.market.profile import checked_offers
+from sfe_opt.market.titles import key_and_unit, name_finder
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -72,7 +75,9 @@ def offers_for(market: Market, given: Mapping[Any, Any], optional_firm: str | No
 def read_offers(source: Source, market: Market, optional_firm: str | None = None) -> dict[str, Offer]:
     """The offers in a result file, a JSON object by unit or a table, or in the table that a market file names."""
     path = source.path
-    raw, suffix = read_bytes(path), path.suffix.lower()
+    raw, suffix = table_bytes(source), path.suffix.lower()
+    if is_parquet(source, raw):
+        return _from_sheet(parquet_sheet(source, raw, "offers"), market, optional_firm)
     if is_workbook(source, raw):
         book = Book(source, raw)
         kinds = {name for title in book.titles for name in ("market", "offers") if means(title, name)}

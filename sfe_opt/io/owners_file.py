@@ -6,9 +6,10 @@ from typing import Any
 from sfe_opt.common import InputError, suggest
 from sfe_opt.io.sheets.cells import Sheet, as_given_name, without_point
 from sfe_opt.io.spellings import Spellings
-from sfe_opt.io.table_file import key_and_unit, name_finder, table_in
+from sfe_opt.io.table_file import table_in
 from sfe_opt.market.limits import check_count
 from sfe_opt.market.record import as_name
+from sfe_opt.market.titles import key_and_unit, name_finder
 
 _KEYS = {"unit": "unit", "bus": "bus", "node": "bus", "firm": "firm", "owner": "firm"}
 

@@ -1,114 +1,80 @@
-"""Availability, fuel prices or observed prices as a table: a row for each scenario, or a row for each name."""
+"""Scenarios, availability, fuel prices or observed prices, from a file or a sheet."""
 
-from collections.abc import Callable, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import cache
-from typing import Any
+from typing import Any, Self
 
-from sfe_opt.common import suggest
-from sfe_opt.io.row_labels import is_label, is_untitled_label, refuse_totals, times_in
-from sfe_opt.io.scenarios_file import without_bus_prefix
-from sfe_opt.io.sheets.cells import Sheet, as_given_name, is_number
+from sfe_opt.io.sheets.cells import Cell, Sheet, Unreadable, shown
 from sfe_opt.io.sheets.header import Knows
-from sfe_opt.io.sheets.source import is_note
-from sfe_opt.io.table_file import TableFile, key_and_unit, name_finder, table_in
-from sfe_opt.market.limits import check_count
-from sfe_opt.market.measures import Kind, Measures, readings_of
-from sfe_opt.market.series import first_outside_shares, share_problem
-
-# The header of a table with a row for each name.
-LIST_HEADER = {"availability": ("unit", "share"), "fuel_prices": ("fuel", "price"), "observed": ("bus", "price")}
-_KIND: dict[str, Kind] = {"availability": "share", "fuel_prices": "fuel price", "observed": "price"}
-_NOT_KNOWN = {"NA", "N/A", "n/a", "NaN", "nan"}
-_UNKNOWN = {
-    "availability": "no unit has this name, or names it as its availability",
-    "observed": "no bus has this name",
-}
+from sfe_opt.io.table_file import TableFile, table_in
+from sfe_opt.market.hours.listed import list_key
+from sfe_opt.market.hours.long import is_long_title
+from sfe_opt.market.hours.names import Names
+from sfe_opt.market.hours.reader import hours_in
+from sfe_opt.market.hours.table import NOT_KNOWN, Table
+from sfe_opt.market.hours.time_columns import is_time_title
+from sfe_opt.market.measures import Kind, Measures
 
 
-def _title_reader(name: str, known: Sequence[str]) -> Callable[[str], tuple[str | None, str]]:
-    find = name_finder(known)
+def knows_series(names: Names) -> Knows:
+    def meaning(title: str) -> object:
+        is_usual = is_time_title(title) or is_long_title(title, names.table)
+        return names.read(title)[0] or (is_usual and title) or list_key(names.table, title)[0]
 
-    def name_and_unit(title: str) -> tuple[str | None, str]:
-        for text, unit in [(title, ""), *readings_of(title)]:
-            if found := find(text) or (name == "observed" and find(without_bus_prefix(text))):
-                return found, unit
-        return None, ""
-
-    return name_and_unit
+    return cache(meaning)
 
 
-def _list_key(name: str, title: str) -> tuple[str, str]:
-    key, value = LIST_HEADER[name]
-    return key_and_unit(title, {key: key, "name": key, "key": key, value: value, "value": value})
-
-
-def knows_series(name: str, known: Sequence[str]) -> Knows:
-    read = _title_reader(name, known)
-    return cache(lambda title: read(title)[0] or (is_label(title) and title) or _list_key(name, title)[0])
-
-
-def series_in(sheet: Sheet, name: str, known: Sequence[str], measures: Measures, may_be_empty: bool) -> dict[str, Any]:
-    """The values under each name, and any times. A fuel that no unit uses is kept; other unknown names are slips."""
-    table, read = table_in(sheet, knows_series(name, known), may_be_empty), _title_reader(name, known)
-    if not len(table):
-        return {}
-    check_count("scenarios", len(table), *sheet.place)
+def series_in(
+    sheet: Sheet, names: Names, measures: Measures, window: Mapping[str, Any] | None = None, may_be_empty: bool = False
+) -> dict[str, Any]:
+    """The values under each of the market's names, and any times."""
+    table = table_in(sheet, knows_series(names), may_be_empty)
     table.refuse_comments()
-    used = [column for column in table.used if read(table.header[column])[0] or not is_note(table.header[column])]
-    listed = {_list_key(name, table.header[column])[0]: column for column in used}
-    if len(used) == 2 and set(listed) == set(LIST_HEADER[name]) and not all(read(table.header[c])[0] for c in used):
-        return _listed(table, name, known, measures, *(listed[key] for key in LIST_HEADER[name]))
-    columns: dict[str, int] = {}
-    kinds, labels = {}, []
-    for column in used:
-        title = table.header[column]
-        found, unit = read(title)
-        if found is None and (is_label(title) or (not columns and is_untitled_label(table, column))):
-            labels.append(column)
-            continue
-        if not title:
-            raise table.fault("it has no title. Add one, or empty the column.", column=column)
-        if found is None and name in _UNKNOWN:
-            fix = f"{suggest(title, known) if known else ''} To leave it out, {sheet.source.advice('ignore', title)}."
-            raise table.fault(f"{_UNKNOWN[name]}. {fix.strip()}", column=column)
-        if columns.setdefault(found or title, column) != column:
-            raise table.fault("there are two columns of this name. Rename or merge them.", column=column)
-        kinds[column] = (_KIND[name], unit)
-    if not columns:
-        raise table.fault(f"it has only times. Add a column for each {LIST_HEADER[name][0]}.")
-    numbers = _numbers(table, name, kinds, measures)
-    refuse_totals(table, labels, numbers)
-    if len(table) == 1 and not labels:
-        return {found: numbers[column][0] for found, column in columns.items() if numbers[column][0] is not None}
-    return times_in(table, labels) | {found: numbers[column] for found, column in columns.items()}
+    return hours_in(_FileTable(table, measures), names, window) if len(table) else {}
 
 
-def _numbers(
-    table: TableFile, name: str, kinds: dict[int, tuple[Kind, str]], measures: Measures
-) -> dict[int, list[Any]]:
-    if name == "observed":
-        table = replace(
-            table, columns=[["" if cell in _NOT_KNOWN else cell for cell in cells] for cells in table.columns]
-        )
-    numbers = table.numbers(kinds, measures, optional=name == "observed")
-    for column, values in numbers.items() if name == "availability" else ():
-        if (row := first_outside_shares(values)) is not None:
-            raise table.fault(share_problem(values[row]), row, column)
-    return numbers
+class _FileTable(Table):
+    def __init__(self, table: TableFile, measures: Measures) -> None:
+        self._table, self._measures, self._source = table, measures, table.sheet.source
+        self.titles = ["" if title.startswith("Unnamed: ") else title for title in table.header]
+        self.used, options = table.used, self._source.options
+        self.timezone = options.timezone
+        self.day_first = None if options.dates is None else options.dates == "day-first"
+
+    def __len__(self) -> int:
+        return len(self._table)
+
+    def texts(self, column: int) -> Sequence[str]:
+        cells: Any = self._table.columns[column]
+        return cells if self._table.sheet.delimiter else list(map(_text, cells))
+
+    def text(self, row: int, column: int) -> str:
+        return _text(self._table.columns[column][row])
+
+    def numbers(self, columns: Mapping[int, tuple[Kind, str]], gaps: bool) -> dict[int, list[Any]]:
+        cells = list(self._table.columns)
+        for column in columns if gaps else ():
+            cells[column] = ["" if cell in NOT_KNOWN else cell for cell in cells[column]]
+        return replace(self._table, columns=cells).numbers(columns, self._measures, optional=gaps)
+
+    def only(self, rows: Sequence[int]) -> Self:
+        columns: list[Sequence[Cell]] = [[cells[row] for row in rows] for cells in self._table.columns]
+        numbers = [self._table.row_numbers[row] for row in rows]
+        return type(self)(replace(self._table, columns=columns, row_numbers=numbers), self._measures)
+
+    def row_name(self, row: int) -> str:
+        return f"row {self._table.row_numbers[row]}"
+
+    def place(self, row: int | None = None, column: int | None = None) -> tuple[str, ...]:
+        return self._table.place(row, column)
+
+    def how_to_ignore(self, title: str) -> str:
+        return self._source.advice("ignore", title)
+
+    def ignores(self, title: str) -> bool:
+        return self._source.ignores(title)
 
 
-def _listed(
-    table: TableFile, name: str, known: Sequence[str], measures: Measures, keys: int, values: int
-) -> dict[str, float]:
-    unit, read = _list_key(name, table.header[values])[1], _title_reader(name, known)
-    numbers = _numbers(table, name, {values: (_KIND[name], unit)}, measures)[values]
-    found: dict[str, Any] = {}
-    for row, (given, number) in enumerate(zip(table.read(keys, as_given_name), numbers, strict=True)):
-        key = read(given)[0]
-        if key is None and (name in _UNKNOWN or not given or is_number(given)):
-            raise table.fault(f"{_UNKNOWN.get(name, 'this is not a fuel')}. {suggest(given, known)}", row, keys)
-        if (key or given) in found:
-            raise table.fault(f'"{given}" is given twice. Keep one.', row, keys)
-        found[key or given] = number
-    return {key: number for key, number in found.items() if number is not None}
+def _text(cell: Cell) -> str:
+    return cell.time or cell.name if isinstance(cell, Unreadable) else shown(cell)

@@ -1,25 +1,25 @@
-"""A table with a header, from a CSV file or a sheet of a workbook."""
+"""A table with a header, from a CSV or Parquet file or a sheet of a workbook."""
 
 import math
 import re
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
 from typing import Any, TypeVar
 
 from sfe_opt.common import InputError
-from sfe_opt.io.files import read_bytes
-from sfe_opt.io.sheets.cells import Cell, Row, Sheet, as_text, is_number, quoted, shown, without_point
+from sfe_opt.io.sheets.cells import Cell, Row, Sheet, as_text, is_number, quoted, shown
 from sfe_opt.io.sheets.csv_sheet import csv_sheet
 from sfe_opt.io.sheets.excel_book import Book, is_workbook
 from sfe_opt.io.sheets.header import Knows, extent, header_index
 from sfe_opt.io.sheets.numbers import NumberColumn, decimal_mark
+from sfe_opt.io.sheets.packed import table_bytes
+from sfe_opt.io.sheets.parquet_sheet import is_parquet, parquet_sheet
 from sfe_opt.io.sheets.source import Source
 from sfe_opt.market.columns import as_key
-from sfe_opt.market.measures import Kind, Measures, is_unit, readings_of
+from sfe_opt.market.measures import Kind, Measures, is_unit
+from sfe_opt.market.titles import MEAN_LABEL, SUM_LABEL
 
 T = TypeVar("T")
-_SUM = re.compile(r"(\w+_)?((sub)?totals?|sum|summe|gesamt|totalt|totale|totaal)(_\w+)?")
-_MEAN = re.compile(r"(mean|average|avg)(_\w+)?")
 _BRACKETED_WORDS = re.compile(r"[(\[](-|\D*[^\W\d].*)[)\]]")
 _LETTERS = re.compile(r"[^\W\d_]{3}")
 _SUMMARY_ROUNDING = 0.005
@@ -107,7 +107,7 @@ class TableFile:
         for column in (column for column in self.used if column not in numbers):
             words = (cell for cell in set(self.columns[column]) if isinstance(cell, str) and _LETTERS.search(cell))
             labels = {cell: as_key(cell) for cell in words}
-            suspect = {cell for cell, key in labels.items() if _SUM.fullmatch(key) or _MEAN.fullmatch(key)}
+            suspect = {cell for cell, key in labels.items() if SUM_LABEL.fullmatch(key) or MEAN_LABEL.fullmatch(key)}
             for row in [row for row, cell in enumerate(self.columns[column]) if cell in suspect][:100]:
                 if self._is_summary(row, column, numbers):
                     raise self.summary_fault(row, column)
@@ -118,7 +118,7 @@ class TableFile:
         filled = [self.columns[column][row] for column in others if self.columns[column][row] != ""]
         if label != first and not all(map(is_number, filled)):
             return False
-        is_mean = _MEAN.fullmatch(as_key(shown(self.columns[label][row])))
+        is_mean = MEAN_LABEL.fullmatch(as_key(shown(self.columns[label][row])))
         for values in numbers.values():
             value, total, count = values[row], 0.0, 0
             # A subtotal covers some rows just above it, and a total at the top covers those below.
@@ -130,30 +130,14 @@ class TableFile:
         return False
 
     def summary_fault(self, row: int, column: int) -> InputError:
-        label = quoted(self.columns[column][row]) if self.columns[column][row] != "" else "this row"
+        label = quoted(self.columns[column][row])
         return self.fault(f"{label} looks like a summary of other rows. Remove the row.", row, column)
 
 
-def key_and_unit(title: str, keys: Mapping[str, str]) -> tuple[str, str]:
-    """Which key a title stands for, given a map from spellings to keys, and the unit that it states."""
-    return next(((keys[as_key(name)], unit) for name, unit in readings_of(title) if as_key(name) in keys), ("", ""))
-
-
-def name_finder(known: Iterable[str]) -> Callable[[str], str | None]:
-    """Finds the known name that a cell means, if a spreadsheet has made 1 into 1.0 or a person has changed its case."""
-    names, alike = set(known), dict[str, str | None]()
-    for name in names:
-        key = _loosely(name)
-        alike[key] = None if key in alike else name
-    return lambda cell: cell if cell in names else alike.get(_loosely(cell))
-
-
-def _loosely(name: str) -> str:
-    return without_point(" ".join(name.split())).casefold()
-
-
 def read_sheet(source: Source, table: str, knows: Knows) -> Sheet:
-    raw = read_bytes(source.path)
+    raw = table_bytes(source)
+    if is_parquet(source, raw):
+        return parquet_sheet(source, raw, table)
     if not is_workbook(source, raw):
         return csv_sheet(source, raw, table, knows)
     book = Book(source, raw)

@@ -11,12 +11,12 @@ from sfe_opt.io.sheets.cells import Sheet, Unreadable, as_flag, as_text, is_numb
 from sfe_opt.io.sheets.excel_book import Book, means
 from sfe_opt.io.sheets.header import Knows
 from sfe_opt.io.sheets.numbers import NumberColumn, decimal_mark
-from sfe_opt.io.sheets.source import is_note
-from sfe_opt.io.table_file import key_and_unit, table_in
+from sfe_opt.io.table_file import table_in
 from sfe_opt.market.market import Market
 from sfe_opt.market.measures import Kind, Measures
 from sfe_opt.market.options import SolveOptions
 from sfe_opt.market.times import WINDOW
+from sfe_opt.market.titles import is_note, key_and_unit
 
 SETTINGS_HEADER = ("key", "value")
 _SETTINGS = {"market": ("format", *MARKET_KEYS, *WINDOW), "solve": tuple(SolveOptions.model_fields)}

@@ -7,12 +7,12 @@ from typing import Any
 
 from sfe_opt.common import InputError
 from sfe_opt.io.market_file import document_of
-from sfe_opt.io.series_file import LIST_HEADER
 from sfe_opt.io.sheets.excel_book import Book
 from sfe_opt.io.sheets.excel_layout import LAST_COLUMN
 from sfe_opt.io.sheets.source import Source
 from sfe_opt.io.workbook_file import SETTINGS_HEADER, market_in
 from sfe_opt.market.columns import ENTRY_TABLES, flat
+from sfe_opt.market.hours.listed import LIST_HEADER
 from sfe_opt.market.market import Market
 from sfe_opt.market.record import entry_label
 from sfe_opt.market.series import SERIES

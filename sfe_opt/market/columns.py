@@ -56,7 +56,8 @@ _SYNONYMS = {"owner": "firm", "node": "bus", "from_bus": "from", "to_bus": "to"}
 _IN_QUANTITY = ("low", "high", "mean", "sd", "loc", "scale")
 _PTDF = re.compile(r"ptdf[\s_]+(.+)", re.IGNORECASE | re.DOTALL)
 _USES = re.compile(r"uses[\s_]+(.+?)\s*([(\[].*[)\]])?", re.IGNORECASE | re.DOTALL)
-_BY_NAME = ("ptdf", "uses")
+_SHARES = re.compile(r"shares?[\s_]+(?:of[\s_]+)?(.+)", re.IGNORECASE | re.DOTALL)
+BY_NAME = ("ptdf", "uses", "shares")
 
 
 @dataclass(frozen=True)
@@ -88,6 +89,8 @@ def column_of(table: str, title: str) -> Column | None:
         return Column("ptdf", "share", (found[1],))
     if table == "units" and (found := _USES.fullmatch(title)):
         return Column("uses", "number", (found[1],))
+    if table == "loads" and (found := _SHARES.fullmatch(title)):
+        return Column("shares", "share", (found[1],))
     for name, unit in readings_of(title):
         if column := _column_named(table, as_key(name)):
             return replace(column, unit=unit)
@@ -118,7 +121,7 @@ def _column_named(table: str, name: str) -> Column | None:
 
 def usual_titles(table: str) -> list[str]:
     """The titles to suggest in place of an unknown one."""
-    titles = list(_PLAIN[table]) + ["uses_gas"] * (table == "units")
+    titles = list(_PLAIN[table]) + ["uses_gas"] * (table == "units") + ["shares_west"] * (table == "loads")
     if key := _POLYNOMIAL.get(table):
         titles += [key, f"{key}_slope", f"{key}_q2"]
     if key := _UNCERTAIN.get(table):
@@ -143,7 +146,7 @@ def _joined(key: str, given: dict[tuple[Any, ...], Any]) -> Any:
 
     if () in given:
         raise InputError("it is given both whole and in parts. Keep one of the two.", key)
-    if key in _BY_NAME:
+    if key in BY_NAME:
         return {name: factor for (name,), factor in given.items()}
     count = max((index for part in given for index in part if isinstance(index, int)), default=0)
     if key in _POLYNOMIAL.values():
@@ -183,7 +186,7 @@ def flat(entry: Mapping[str, Any]) -> Iterator[tuple[Column, Any]]:
             parts = {(n, side): pair[at] for n, pair in enumerate(value, 1) for at, side in enumerate(sides)}
         elif key == "correlation":
             parts = {(number,): cell for number, cell in enumerate(value, 1)}
-        elif key in _BY_NAME:
+        elif key in BY_NAME:
             parts = {(name,): factor for name, factor in value.items()}
         elif isinstance(value, Mapping):
             order = ("distribution", "low", "high") if value["distribution"] == "uniform" else value

@@ -1,19 +1,31 @@
-"""The entries of a market from a DataFrame."""
+"""The entries and the hours of a market from DataFrames."""
 
 import warnings
+from collections.abc import Mapping
 from contextlib import suppress
 from typing import Any
 
 from sfe_opt.common import InputError
 from sfe_opt.market.columns import Column, column_of, nested
+from sfe_opt.market.hours.frame import FrameTable
+from sfe_opt.market.hours.names import names_for
+from sfe_opt.market.hours.reader import hours_in
 from sfe_opt.market.measures import Measures, is_percent
 from sfe_opt.market.record import entry_label
+from sfe_opt.market.series import SERIES
 
-_EMPTY_IF_NAN = {"bus", "firm", "name", "cost_steps", "curve", "ptdf", "technology", "availability", "uses"}
+_EMPTY_IF_NAN = {"bus", "firm", "name", "cost_steps", "curve", "ptdf", "technology", "availability", "uses", "shares"}
 
 
 def is_frame(table: Any) -> bool:
     return hasattr(table, "to_dict") and hasattr(table, "columns")
+
+
+def hours_of_frames(fields: Mapping[str, Any], measures: Measures) -> dict[str, Any]:
+    """The columns of those tables of hours that are DataFrames, which are read as the same tables in files are."""
+    frames = {name: fields[name] for name in ("scenarios", *SERIES) if is_frame(fields.get(name))}
+    tables = {name: FrameTable(frame, name, measures) for name, frame in frames.items() if len(frame.columns)}
+    return {name: hours_in(table, names_for(fields, name)) for name, table in tables.items()}
 
 
 def entries_of_frame(table: str, frame: Any, measures: Measures) -> list[dict[str, Any]]:

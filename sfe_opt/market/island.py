@@ -9,7 +9,7 @@ import numpy as np
 from sfe_opt.common import Array
 from sfe_opt.market.cost import Cost, MeritOrder
 from sfe_opt.market.distribution import Distribution, quartiles
-from sfe_opt.market.joint import correlation_among, with_table
+from sfe_opt.market.joint import Takers, correlation_among, with_table
 from sfe_opt.market.link import Link
 from sfe_opt.market.load import Load, response_of
 from sfe_opt.market.market import Market, buses_of, floor_of, players_of, profile_of, row_weights
@@ -331,13 +331,15 @@ def islands_of(market: Market) -> list[Island]:
 class _Rows:
     """The market's scenarios and availability as arrays, less the rows of zero weight."""
 
-    def __init__(self, market: Market, owners: list[int]) -> None:
+    def __init__(self, market: Market, owners: list[Takers]) -> None:
         weight = row_weights(market)
         kept = weight > 0
         self.weight = weight[kept]
         self.shocks: dict[int, Array] = {}
-        for load, (_, column) in zip(owners, market.scenarios.columns if market.scenarios else (), strict=True):
-            self.shocks[load] = self.shocks.get(load, 0.0) + np.array(column)[kept]
+        for takers, (_, column) in zip(owners, market.scenarios.columns if market.scenarios else (), strict=True):
+            values = np.array(column)[kept]
+            for load, share in takers:
+                self.shocks[load] = self.shocks.get(load, 0.0) + share * values
         self.shares = {
             title: np.array(shares)[kept] if isinstance(shares, tuple) else np.array([shares])
             for title, shares in (market.availability.columns if market.availability else ())

@@ -1,7 +1,7 @@
 """Ways to tie the loads' shocks together: the columns of a table of scenarios, and correlation."""
 
 from collections.abc import Sequence
-from typing import Annotated, Any
+from typing import Annotated, Any, TypeAlias
 
 import numpy as np
 from pydantic import PlainValidator
@@ -12,19 +12,45 @@ from sfe_opt.market.load import Load
 from sfe_opt.market.record import entry_label, finite_number
 from sfe_opt.market.series import WEIGHT, ScenarioTable, column_of_numbers
 
+Takers: TypeAlias = list[tuple[int, float]]  # The loads that a column adds to, and the share of it that each takes.
+
+
+def areas_of(loads: Sequence[Load]) -> dict[str, Takers]:
+    given: dict[str, Takers] = {}
+    for index, load in enumerate(loads):
+        for area, share in load.shares or ():
+            given.setdefault(area, []).append((index, share))
+    totals = {area: sum(share for _, share in takers) for area, takers in given.items()}
+    for area in (area for area, total in totals.items() if not total):
+        raise _area_fault(loads, given[area], f'the shares of "{area}" are all zero. Give some load a part.')
+    return {area: [(index, share / totals[area]) for index, share in takers] for area, takers in given.items()}
+
+
+def _area_fault(loads: Sequence[Load], takers: Takers, problem: str) -> InputError:
+    return InputError(problem, entry_label("loads", takers[0][0], loads[takers[0][0]].name), "shares")
+
 
 def with_table(
     loads: Sequence[Load], buses: Sequence[str], table: ScenarioTable | None
-) -> tuple[list[Load], list[int]]:
-    """The loads, with an inelastic one added for each column at a bus that has none, and each column's load."""
-    loads, owners = list(loads), []
+) -> tuple[list[Load], list[Takers]]:
+    """The loads, with an inelastic one added for each column at a bus that has none, and each column's takers."""
+    loads, owners, areas = list(loads), [], areas_of(loads)
     named = {load.name: index for index, load in enumerate(loads)}
     unnamed: dict[str | None, list[int]] = {}
     for index, load in enumerate(loads):
         if load.name is None:
             unnamed.setdefault(load.bus, []).append(index)
     is_bus = set(buses)
-    for name, _ in table.columns if table else ():
+    titles = dict(table.columns if table else ())
+    for area, takers in areas.items():
+        if area in named:
+            raise _area_fault(loads, takers, f'a load is also called "{area}". Rename the load or the area.')
+        if area not in titles:
+            raise _area_fault(loads, takers, f'[scenarios] has no column "{area}". Add it, or correct the name.')
+    for name in titles:
+        if name in areas:
+            owners.append(areas[name])
+            continue
         place = ("scenarios", f'column "{name}"')
         found = [named[name]] if name in named else []
         if not found and name in is_bus:
@@ -33,13 +59,16 @@ def with_table(
                 found = [len(loads)]
                 loads.append(Load(bus=name, shock=0))
         if not found:
-            known = [*(load.name for load in loads if load.name), *buses, WEIGHT]
+            # Beside named loads, a column for the one bus would be a further load, so that is not suggested.
+            sites = buses if unnamed or len(buses) > 1 or not named else []
+            known = [*(load.name for load in loads if load.name), *areas, *sites, WEIGHT]
             raise InputError(f"no load or bus has this name. {suggest(name, known)}", *place)
         if len(found) > 1:
             raise InputError("the bus has several loads. Name one, and head the column with that name.", *place)
-        owners += found
+        owners.append([(found[0], 1.0)])
+    taken = {index for takers in owners for index, _ in takers}
     for index, load in enumerate(loads):
-        if load.shock is None and index not in owners:
+        if load.shock is None and index not in taken:
             fix = "Add it, or give the load a column of scenarios."
             raise InputError(f"a required value is missing. {fix}", entry_label("loads", index, load.name), "shock")
     return [load.replace(shock=0) if load.shock is None else load for load in loads], owners

@@ -1,17 +1,36 @@
 """Demand."""
 
-from typing import TYPE_CHECKING, Self
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Annotated, Any, Self
 
 import numpy as np
-from pydantic import StrictBool, model_validator
+from pydantic import PlainSerializer, PlainValidator, StrictBool, model_validator
 
 from sfe_opt.common import InputError
 from sfe_opt.market.distribution import Uncertain, UncertainLike
 from sfe_opt.market.offer import Offer
-from sfe_opt.market.record import Name, NameLike, NonNegative, Number, Record, Rows
+from sfe_opt.market.record import Name, NameLike, NonNegative, Number, Record, Rows, as_name, finite_number
 
 _ELASTIC_POINTS = 1025
 _LOWEST_ELASTIC_PRICE = 0.01  # Of the reference price. Constant elasticity is unbounded at zero.
+
+
+def _shares(value: Any) -> tuple[tuple[str, float], ...]:
+    try:
+        given = dict(value) if isinstance(value, Mapping | tuple) else None
+    except (TypeError, ValueError):
+        given = None
+    if not given:
+        raise InputError("this must give the load's part of each area. Write one such as { west = 0.3 }.")
+    shares = {as_name(area): finite_number(share) for area, share in given.items()}
+    if min(shares.values()) < 0:
+        raise InputError("a share cannot be negative. Give zero or more.")
+    return tuple(sorted(shares.items()))
+
+
+Shares = Annotated[
+    tuple[tuple[str, float], ...], PlainValidator(_shares), PlainSerializer(lambda shares: shares and dict(shares))
+]
 
 
 class Load(Record):
@@ -19,7 +38,8 @@ class Load(Record):
 
     `curve` lists `[price, quantity]` points and is level beyond them. `elasticity` adds
     `reference_quantity * (price / reference_price) ** -elasticity`. A column of the market's scenarios
-    adds to the shock, which may then be left out.
+    adds to the shock, which may then be left out. `shares` maps areas to the load's part of their columns, in
+    proportion to the parts of the other loads that name them.
     """
 
     name: Name | None = None
@@ -31,6 +51,7 @@ class Load(Record):
     reference_price: NonNegative | None = None
     reference_quantity: NonNegative | None = None
     stop_at_zero: StrictBool = False
+    shares: Shares | None = None
 
     if TYPE_CHECKING:
 
@@ -46,6 +67,7 @@ class Load(Record):
             reference_price: float | None = ...,
             reference_quantity: float | None = ...,
             stop_at_zero: bool = ...,
+            shares: Mapping[str, float] | None = ...,
         ) -> None: ...
 
     @model_validator(mode="after")

@@ -9,8 +9,8 @@ from pydantic import PrivateAttr, model_validator
 from sfe_opt.common import Array, InputError, suggest
 from sfe_opt.market.buyer import Buyer, as_unit
 from sfe_opt.market.columns import ENTRY_TABLES
-from sfe_opt.market.frames import entries_of_frame, is_frame
-from sfe_opt.market.joint import Correlation, with_table
+from sfe_opt.market.frames import entries_of_frame, hours_of_frames, is_frame
+from sfe_opt.market.joint import Correlation, areas_of, with_table
 from sfe_opt.market.limits import check_count
 from sfe_opt.market.link import Link
 from sfe_opt.market.load import Load
@@ -98,7 +98,8 @@ class Market(Record):
         for name, table in tables.items():
             check_count(name, len(table) if isinstance(table, Sized) else 0, name)
         entries = {name: entries_of_frame(name, t, measures) for name, t in tables.items() if is_frame(t)}
-        return fields | entries | matched_tables(fields)
+        fields = fields | entries
+        return fields | matched_tables(fields | hours_of_frames(fields, measures))
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -196,7 +197,7 @@ def _resolved_buses(market: Market) -> list[str]:
         ]
         for table in ("units", "loads", "buyers")
     )
-    named = {load.name for load in market.loads} | {DEFAULT_BUS}
+    named = {load.name for load in market.loads} | {DEFAULT_BUS, *areas_of(market.loads)}
     columns = [name for name, _ in market.scenarios.columns if name not in named] if market.scenarios else []
     placed = {bus for bus, *_ in sellers} | {bus for link in market.links for bus in (link.from_bus, link.to_bus)}
     at_units = [(name, "scenarios", f'column "{name}"') for name in columns if name in placed]

@@ -1,6 +1,7 @@
 """Tables with a row for each scenario, and how their rows are matched and cut to a window."""
 
 import numbers
+import warnings
 from collections.abc import Iterator, Mapping, Sequence, Sized
 from contextlib import contextmanager
 from dataclasses import dataclass, field
@@ -22,6 +23,8 @@ from sfe_opt.market.times import (
     are_dates,
     check_distinct,
     check_no_gap,
+    comparable,
+    first_repeat,
     rows_at,
     rows_within,
     time_text,
@@ -108,12 +111,12 @@ def _is_gap(value: Any) -> bool:
 
 
 def _parts(value: Any, table: str) -> tuple[dict[str, Any], Times | None]:
-    """The checked columns of a mapping or a DataFrame, and its times."""
+    """The checked columns of a mapping, and its times."""
     if not hasattr(value, "items"):
         raise InputError(f"this must be a table. Give a column of numbers for each {_COLUMN_FOR.get(table, 'bus')}.")
     check_count("cells", sum(len(column) for _, column in value.items() if isinstance(column, Sized)))
     columns: dict[str, Any] = {}
-    times = _index_times(value)
+    times = None
     for key, column in value.items():
         name = as_name(key)
         place = f'column "{name}"'
@@ -128,7 +131,7 @@ def _parts(value: Any, table: str) -> tuple[dict[str, Any], Times | None]:
                 raise error.within(name) from None
         else:
             columns[name] = column_of_numbers(column, place, gaps=table == "observed")
-            own = _index_times(column) if isinstance(value, Mapping) else None
+            own = _index_times(column)
             if own is not None and times is not None and own != times:
                 raise InputError("its times differ from another column's. Join them in one DataFrame.", place)
             times = times or own
@@ -147,7 +150,7 @@ def _holds_times(column: Any) -> bool:
 
 
 def _index_times(table: Any) -> Times | None:
-    """The times in the index of a DataFrame or of one of its columns."""
+    """The times in the index of a pandas Series."""
     index: Any = getattr(table, "index", None)
     if not hasattr(index, "dtype") or not len(index) or isinstance(index[0], numbers.Real):
         return None
@@ -209,7 +212,16 @@ def matched_tables(fields: Mapping[str, Any]) -> dict[str, Any]:
         with _in_table(name):
             tables[name] = _scenario_table(value) if name == "scenarios" else _series(value, name)
     with_rows = {name: table for name, table in tables.items() if table and table.rows}
-    return tables | (_matched(with_rows, *map(window.get, WINDOW)) if with_rows else {})
+    tables |= _matched(with_rows, *map(window.get, WINDOW)) if with_rows else {}
+    for name in list(with_rows)[:1]:
+        if not isinstance(given[name], ScenarioTable | Series):
+            _note_repeat(name, tables[name].times)
+    return tables
+
+
+def _note_repeat(table: str, times: Any) -> None:
+    if are_dates(times) and (row := first_repeat(times, times)) is not None:
+        warnings.warn(f"[{table}]: the time {time_text(times[row])} is repeated. Each row is a scenario.", stacklevel=2)
 
 
 def _matched(tables: Mapping[str, Any], start: Any, end: Any) -> dict[str, Any]:
@@ -222,21 +234,25 @@ def _matched(tables: Mapping[str, Any], start: Any, end: Any) -> dict[str, Any]:
     timed = leader if times else None
     for name, table in others:
         if timed and table.times and are_counts(table.times) == are_counts(times):
+            wanted, own = comparable(times, table.times)
+            if wanted is not times:
+                note = f"only one of [{timed}] and [{name}] names its time zone, so both are taken to be on one clock."
+                warnings.warn(f"{note} If they are not, give the other's file the option timezone.", stacklevel=2)
             with _in_table(timed):
-                check_distinct(times, times)
-                if are_dates(table.times) and not are_dates(times):
-                    raise InputError(why_not_dates(times))
+                check_distinct(wanted, wanted)
+                if are_dates(own) and not are_dates(wanted):
+                    raise InputError(why_not_dates(wanted))
             with _in_table(name):
-                matched[name] = _cut(table, rows_at(table.times, times, f"[{timed}]"), times)
+                matched[name] = _cut(table, rows_at(own, wanted, f"[{timed}]"), times)
             with _in_table(timed):
-                check_no_gap(times, table.times, f"[{name}]")
+                check_no_gap(wanted, own, f"[{name}]")
         elif table.rows != whole.rows:
             fix = f'Give it the same rows, or give both a column "{TIME}".'
             raise InputError(f"it has {table.rows} rows, but [{leader}] has {whole.rows}. {fix}", name)
         else:
             if table.times and (not timed or are_counts(times)):
                 timed, times = name, table.times
-            matched[name] = _cut(table, kept, times if times and len(set(times)) == len(times) else None)
+            matched[name] = _cut(table, kept, times if times and first_repeat(times, times) is None else None)
     return matched
 
 

@@ -3,38 +3,38 @@
 import re
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
-from datetime import date, datetime
+from datetime import date, datetime, timezone
+from types import NoneType
 from typing import Any, TypeAlias
 
 import numpy as np
 
 from sfe_opt.common import InputError
+from sfe_opt.market.daylight import IMPLIED, identity, on_the_clock, with_folds
+from sfe_opt.market.stamps import stamp_in
 
 TIME = "time"
 WINDOW = ("start", "end")
 ISO_ADVICE = "Write times like 2030-01-31 18:00."
+REPEAT_ADVICE = "Keep one row for each time; if the clocks went back, add the offset, as in 02:00+01:00."
 Time: TypeAlias = datetime | str
 Times: TypeAlias = tuple[Time, ...]
 
 _ISO_DAY = re.compile(r"\d{4}-\d\d-\d\d($|[ T]\d\d:)")
-_WRITTEN = re.compile(
-    r"(\d{4}|\d\d?)([-/.])(\d\d?)\2(\d{4}|\d\d?)(?:[ T,]+(\d\d?):(\d\d)(?::(\d\d))? ?([AP]M)?)?( ?UTC)?", re.IGNORECASE
-)
 _SERIAL = re.compile(r"[3-6]\d{4}([.,]\d+)?")
-_MONTHS = ("jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec")
-_NAMED_MONTH = re.compile(rf"^(\d\d?)[ -]({'|'.join(_MONTHS)})[a-z]*[ -](\d{{4}})", re.IGNORECASE)
+_SPAN_OR_OFFSET = re.compile(r"(?<=[ T]\d\d:\d\d)-\d\d:\d\d$")
 
 
 def times_of(values: Iterable[Any]) -> Times:
     """All of the values as dates, or else all as labels. 01/02/2030 is a date only if others show the order."""
-    texts = [_as_text(value) for value in values]
-    with suppress(ValueError):
-        if all(map(_ISO_DAY.match, texts)):
-            return tuple(map(datetime.fromisoformat, texts))
+    given = list(values)
+    if set(map(type, given)) == {datetime} and {type(time.tzinfo) for time in given} <= {timezone, NoneType}:
+        return tuple(with_folds(given))
+    texts = [_as_text(value) for value in given]
     readings = set()
-    for day_first in (True, False):
+    for day_first in orders_of(texts):
         with suppress(ValueError):
-            readings.add(tuple(_written(text, day_first) for text in texts))
+            readings.add(tuple(with_folds(dates_in(texts, day_first))))
     return readings.pop() if len(readings) == 1 else tuple(texts)
 
 
@@ -44,18 +44,22 @@ def _as_text(value: Any) -> str:
     return value.isoformat() if isinstance(value, date) else str(value).strip()
 
 
-def _written(text: str, day_first: bool) -> datetime:
-    text = _NAMED_MONTH.sub(lambda named: f"{named[3]}-{_MONTHS.index(named[2].lower()) + 1}-{named[1]}", text)
-    if not (found := _WRITTEN.fullmatch(text)) or 4 not in (len(found[1]), len(found[4])):
-        raise ValueError(text)
-    first, second, third, hour, minute, seconds = (int(found[group] or 0) for group in (1, 3, 4, 5, 6, 7))
-    if found[8]:
-        hour = hour % 12 + 12 * (found[8].upper() == "PM")
-    if len(found[1]) == 4:
-        day = date(first, second, third)
-    else:
-        day = date(third, second, first) if day_first or found[2] == "." else date(third, first, second)
-    return datetime.fromisoformat(f"{day} {hour:02}:{minute:02}:{seconds:02}{'Z' if found[9] else ''}")
+def orders_of(texts: Iterable[str]) -> tuple[bool, ...]:
+    """The values of `day_first` that are worth trying."""
+    return (True,) if all(map(_ISO_DAY.match, texts)) else (True, False)
+
+
+def dates_in(texts: Sequence[str], day_first: bool) -> list[datetime]:
+    """Raises ValueError unless every text is a date."""
+    distinct = list(dict.fromkeys(texts))
+    # In 02:00-03:00 the second part is an offset from UTC, unless it changes from row to row.
+    if len({found[0] for text in distinct[:3] if (found := _SPAN_OR_OFFSET.search(text))}) == 3:
+        return [stamp_in(_SPAN_OR_OFFSET.sub("", text), day_first) for text in texts]
+    with suppress(ValueError):
+        if all(map(_ISO_DAY.match, distinct)):
+            return list(map(datetime.fromisoformat, texts))
+    dates = {text: stamp_in(text, day_first) for text in distinct}
+    return [dates[text] for text in texts]
 
 
 def are_dates(times: Times | None) -> bool:
@@ -80,12 +84,13 @@ def why_not_dates(times: Times) -> str:
             return f'the time "{text}" may be a spreadsheet\'s count of days. Format the cells as dates.'
         if not are_dates(times_of([text])) and not any(_is_written(text, first) for first in (True, False)):
             return f'the time "{text}" is not a date. {ISO_ADVICE}' if text else f"a time is empty. {ISO_ADVICE}"
-    return f'the order of day and month in times such as "{times[-1]}" is in doubt. {ISO_ADVICE}'
+    fix = 'Write times like 2030-01-31 18:00, or give their file the option dates = "day-first" or "month-first".'
+    return f'the order of day and month in times such as "{times[-1]}" is in doubt. {fix}'
 
 
 def _is_written(text: str, day_first: bool) -> bool:
     with suppress(ValueError):
-        return bool(_written(text, day_first))
+        return bool(stamp_in(text, day_first))
     return False
 
 
@@ -123,40 +128,54 @@ def rows_at(times: Times, wanted: Times, other: str) -> list[int]:
     """The row of each wanted time, which is one of the `other` table's."""
     if are_dates(wanted) and not are_dates(times):
         raise InputError(why_not_dates(times))
-    rows = {time: row for row, time in enumerate(times)}
+    rows = {identity(time): row for row, time in enumerate(times)}
     check_distinct(times, among=wanted)
-    missing = [time for time in wanted if time not in rows]
+    missing = [time for time in wanted if identity(time) not in rows]
     if missing:
         more = f" (and {len(missing) - 1} more)" if len(missing) > 1 else ""
         zones = {time.tzinfo is None for time in (times[0], missing[0]) if isinstance(time, datetime)}
         fix = (
-            "Give both tables an offset from UTC, or neither."
+            'Give both tables an offset from UTC, or neither. A file takes the option timezone = "Europe/Paris".'
             if len(zones) > 1
             else "Add the row, or narrow the window."
         )
         raise InputError(
             f"there is no row for {time_text(missing[0]) or 'an empty time'}{more}, which {other} has. {fix}"
         )
-    return [rows[time] for time in wanted]
+    return [rows[identity(time)] for time in wanted]
 
 
 def check_no_gap(times: Times, others: Times, other: str) -> None:
     """The other table may start earlier and end later, but may have no time between these."""
-    known = set(times)
-    extra: list[Any] = [time for time in others if time not in known]
+    known = set(map(identity, times))
+    extra: list[Any] = [time for time in others if identity(time) not in known]
     if are_dates(times):
         with suppress(TypeError):  # Only some have an offset from UTC.
             first, last = min(times), max(times)
-            extra = [time for time in extra if first < time < last]
+            extra = [time for time in extra if first <= time <= last]
     if extra:
         problem = f"there is no row for {time_text(extra[0]) or 'an empty time'}, which {other} has."
         raise InputError(f"{problem} Give both tables the same times.")
 
 
+def first_repeat(times: Times, among: Times) -> int | None:
+    """The first row that has the time of an earlier one, of those that count."""
+    if len(set(times)) < len(times):
+        seen, counted = set(), set(among)
+        for row, time in enumerate(times):
+            if identity(time) in seen and time in counted:
+                return row
+            seen.add(identity(time))
+    return None
+
+
 def check_distinct(times: Times, among: Times) -> None:
-    seen, counted = set(), set(among)
-    for time in times:
-        if time in seen and time in counted:
-            fix = "Keep one row for each time; if the clocks went back, add the offset, as in 02:00+01:00."
-            raise InputError(f"the time {time_text(time) or '(empty)'} is repeated. {fix}")
-        seen.add(time)
+    if (row := first_repeat(times, among)) is not None:
+        raise InputError(f"the time {time_text(times[row]) or '(empty)'} is repeated. {REPEAT_ADVICE}")
+
+
+def comparable(times: Any, others: Any) -> tuple[Times, Times]:
+    """Two tables' times. Beside a table with no zone, one that has a zone only from a title is read on its clock."""
+    if are_dates(times) and are_dates(others) and {times[0].tzname(), others[0].tzname()} == {IMPLIED, None}:
+        return tuple(on_the_clock(times)), tuple(on_the_clock(others))
+    return times, others

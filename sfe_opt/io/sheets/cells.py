@@ -7,6 +7,7 @@ from typing import NamedTuple, TypeAlias
 
 from sfe_opt.common import InputError
 from sfe_opt.io.sheets.source import Source
+from sfe_opt.market.titles import without_point
 
 
 class Percent(float):
@@ -55,7 +56,6 @@ _FORMS = {
     for mark, other in (".,", ",.")
 }
 _LONGEST_NUMBER = 64
-_WHOLE = re.compile(r"(\d+)[.,]0{1,2}")
 _CONTROL = re.compile(r"[\x00-\x08\x0b-\x1f\x7f]")
 _PLACEHOLDER = re.compile(r"[-\u2013\u2014?.\"'\u201d\u3003]+|n/a|ditto|```.*", re.IGNORECASE)
 _ERRORS = ("#N/A", "#REF!", "#VALUE!", "#DIV/0!", "#NAME?", "#NUM!", "#NULL!", "#SPILL!", "#CALC!")
@@ -98,11 +98,6 @@ def as_given_name(cell: Cell) -> str:
     if _PLACEHOLDER.fullmatch(text):
         raise InputError(f"{quoted(text)} looks like a stand-in for a name. Give the name, or empty the cell.")
     return without_point(text)
-
-
-def without_point(name: str) -> str:
-    """The name 1, if a spreadsheet has made it into 1.0."""
-    return found[1] if (found := _WHOLE.fullmatch(name)) else name
 
 
 def as_flag(cell: Cell) -> bool:

@@ -45,9 +45,11 @@ class NumberColumn:
 
     def read_plain(self) -> list[float] | None:
         """The whole column at once, if it holds only numbers such as -12.5 that can be read in no other way."""
+        cells: Any = self._cells
+        if not self._in_percent and self._sheet.delimiter is None and set(map(type, cells)) == {float}:
+            return list(cells) if max(map(abs, cells)) < 1e15 else None
         if self._in_percent or not (self._mark == "." or (self._mark is None and self._sheet.delimiter == ",")):
             return None
-        cells: Any = self._cells
         try:
             values = list(map(float, cells)) if _PLAIN.fullmatch("".join(cells)) else None
         except (TypeError, ValueError):

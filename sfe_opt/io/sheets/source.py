@@ -10,12 +10,11 @@ from typing import Annotated, Any
 from pydantic import BeforeValidator
 
 from sfe_opt.common import InputError
-from sfe_opt.market.columns import as_key
+from sfe_opt.market.daylight import zone_named
 from sfe_opt.market.options import one_of
 from sfe_opt.market.record import Name, Record
 
 _OPTION = re.compile(r"#([a-z]+)=")
-_NOTES = re.compile(r"(notes?|comments?|remarks?)(_\d+)?|description|sources?|read_?me|about")
 
 
 def _text_encoding(name: Any) -> str:
@@ -23,6 +22,11 @@ def _text_encoding(name: Any) -> str:
         "x".encode(name)
     except (LookupError, TypeError, ValueError):
         raise InputError(f'"{name}" is not a known encoding. Give one such as "utf-8" or "cp1250".') from None
+    return name
+
+
+def _time_zone(name: Any) -> str:
+    zone_named(name)
     return name
 
 
@@ -34,6 +38,8 @@ class Options(Record):
     encoding: Annotated[str, BeforeValidator(_text_encoding)] | None = None
     hidden: Annotated[str, one_of("read", "skip")] | None = None
     ignore: tuple[Name, ...] = ()
+    dates: Annotated[str, one_of("day-first", "month-first")] | None = None
+    timezone: Annotated[str, BeforeValidator(_time_zone)] | None = None
 
 
 @dataclass(frozen=True)
@@ -56,11 +62,6 @@ class Source:
 
     def ignores(self, title: str) -> bool:
         return title.casefold().split() in (name.casefold().split() for name in self.options.ignore)
-
-
-def is_note(title: str) -> bool:
-    """Whether a column or sheet is marked as being for people only."""
-    return title.startswith("_") or bool(_NOTES.fullmatch(as_key(title)))
 
 
 def source_in(table: Mapping[str, Any], folder: Path) -> Source:
