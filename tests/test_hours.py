@@ -377,3 +377,7 @@ def test_parquet(tmp_path, monkeypatch):
     monkeypatch.setitem(sys.modules, "pyarrow.parquet", None)
     with pytest.raises(InputError, match="needs pyarrow"):
         from_files(tmp_path, scenarios="hours.parquet")
+
+
+def test_a_long_table_may_spell_a_name_in_two_cases(read):
+    assert read(scenarios=["time,zone,load", LONG[0].upper(), *LONG[1:]]).scenarios.columns == COLUMNS

@@ -73,7 +73,7 @@ def _layout(table: Table, names: Names) -> _Layout:
     others = [column for column in table.used if column not in taken]
     key = key_column(table, names, others, labels)
     others = [c for c in others if c != key and (names.read(table.titles[c])[0] or not is_note(table.titles[c]))]
-    keys = None if key is None else table.texts(key)
+    keys = None if key is None else _keys(table, names, key)
     when = row_times(table, labels, keys)
     if when.dates is None or len(labels) > 1:
         refuse_strays(table, labels)
@@ -82,6 +82,14 @@ def _layout(table: Table, names: Names) -> _Layout:
     if 0 < len(unused) < len(table):
         return _layout(table.without(list(unused)), names)
     return _Layout(table, labels, key, others, when)
+
+
+def _keys(table: Table, names: Names, column: int) -> list[str]:
+    """Each row's name in a long table, with all spellings of one name made alike."""
+    texts = table.texts(column)
+    spelt = {text: names.read(text)[0] or without_point(text) for text in set(texts)}
+    first = {spelt[text]: without_point(text) for text in reversed(texts)}
+    return [first[spelt[text]] for text in texts]
 
 
 def _skipped_hours(
@@ -155,7 +163,7 @@ def _wide(layout: _Layout, names: Names) -> tuple[list[_Series], Any]:
 
 def _long(layout: _Layout, names: Names, key: int) -> tuple[list[_Series], Any]:
     table, times = layout.table, layout.when.times or ()
-    keys = [without_point(text) for text in table.texts(key)]
+    keys = _keys(table, names, key)
     if "" in keys:
         raise table.fault("the cell is empty. Give a name; or if the row is a total, remove it.", keys.index(""), key)
     weights = [column for column in layout.others if names.read(table.titles[column])[0] == WEIGHT][:1]
