@@ -21,6 +21,7 @@ LAYERS = [
     {"inputs"},
     {"api"},
     {"study"},
+    {"analysis"},
     {"cli", "papers"},
     {"__init__", "__main__"},
 ]

@@ -1,0 +1,1 @@
+"""The questions that a market monitor asks: who has market power, and what would change it."""
