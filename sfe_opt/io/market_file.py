@@ -8,7 +8,8 @@ from sfe_opt.market.market import Market
 from sfe_opt.market.series import SERIES
 
 FORMAT = 1
-_TABLES = ("solve", "units", "loads", "buyers", "lines", "links", "buses", "contracts", "scenarios", *SERIES)
+SETTINGS = ("solve", "periods")
+_TABLES = (*SETTINGS, "units", "loads", "buyers", "lines", "links", "buses", "contracts", "scenarios", *SERIES)
 MARKET_KEYS = tuple(key for key in Market.model_fields if key not in _TABLES)
 
 
@@ -52,7 +53,7 @@ def _as_in_file(place: str) -> str:
     table, _, entry = place.partition(" ")
     if table in MARKET_KEYS:
         return f"[market] {table}"
-    return f"[{table}]" if table in ("solve", "scenarios", *SERIES) else f"[[{table}]] {entry}".strip()
+    return f"[{table}]" if table in (*SETTINGS, "scenarios", *SERIES) else f"[[{table}]] {entry}".strip()
 
 
 def document_of(market: Market, given_only: bool = False) -> dict[str, Any]:

@@ -8,6 +8,7 @@ from typing import Any, Self
 from sfe_opt.io.sheets.cells import Cell, Sheet, Unreadable, shown
 from sfe_opt.io.sheets.header import Knows
 from sfe_opt.io.table_file import TableFile, table_in
+from sfe_opt.market.grouping import same_title
 from sfe_opt.market.hours.listed import list_key
 from sfe_opt.market.hours.long import is_long_title
 from sfe_opt.market.hours.names import Names
@@ -19,7 +20,7 @@ from sfe_opt.market.measures import Kind, Measures
 
 def knows_series(names: Names) -> Knows:
     def meaning(title: str) -> object:
-        is_usual = is_time_title(title) or is_long_title(title, names.table)
+        is_usual = is_time_title(title) or is_long_title(title, names.table) or same_title(title, names.period)
         return names.read(title)[0] or (is_usual and title) or list_key(names.table, title)[0]
 
     return cache(meaning)

@@ -19,7 +19,7 @@ from sfe_opt.market.times import WINDOW
 from sfe_opt.market.titles import is_note, key_and_unit
 
 SETTINGS_HEADER = ("key", "value")
-_SETTINGS = {"market": ("format", *MARKET_KEYS, *WINDOW), "solve": tuple(SolveOptions.model_fields)}
+_SETTINGS = {"market": ("format", *MARKET_KEYS, *WINDOW), "solve": tuple(SolveOptions.model_fields), "periods": ("by",)}
 _TITLES = {"key": "key", "setting": "key", "parameter": "key", "value": "value"}
 _KINDS: dict[str, Kind] = dict.fromkeys(("price_cap", "price_floor", "peak_price"), "price")
 _KINDS |= dict.fromkeys(("tax_rate", "correlation", "tolerance"), "share")
@@ -85,7 +85,7 @@ def _knows_settings(title: str) -> str:
 
 
 def _settings(sheet: Sheet, name: str, measures: Measures, places: Places) -> Mapping[str, Any]:
-    """The keys and values of [market] or [solve]. Each value's place is added to `places`."""
+    """The keys and values of [market], [solve] or [periods]. Each value's place is added to `places`."""
     table = table_in(sheet, _knows_settings, may_be_empty=True)
     keys, values = table.require(_knows_settings, *SETTINGS_HEADER)
     for column in table.used:

@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from sfe_opt.common import InputError
-from sfe_opt.io.market_file import document_of
+from sfe_opt.io.market_file import SETTINGS, document_of
 from sfe_opt.io.sheets.excel_book import Book
 from sfe_opt.io.sheets.excel_layout import LAST_COLUMN
 from sfe_opt.io.sheets.source import Source
@@ -43,8 +43,7 @@ def _sheets(document: dict[str, Any]) -> dict[str, Rows]:
         for load, row in zip(document["loads"], rules.pop("correlation"), strict=True):
             load["correlation"] = row
     sheets: dict[str, Rows] = {"market": [SETTINGS_HEADER, *rules.items()]}
-    if "solve" in document:
-        sheets["solve"] = [SETTINGS_HEADER, *document["solve"].items()]
+    sheets |= {name: [SETTINGS_HEADER, *document[name].items()] for name in SETTINGS if name in document}
     sheets |= {name: _entry_rows(document[name]) for name in ENTRY_TABLES if name in document}
     return sheets | {name: _series_rows(name, document[name]) for name in ("scenarios", *SERIES) if name in document}
 

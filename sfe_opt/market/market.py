@@ -10,6 +10,7 @@ from sfe_opt.common import Array, InputError, suggest
 from sfe_opt.market.buyer import Buyer, as_unit
 from sfe_opt.market.columns import ENTRY_TABLES
 from sfe_opt.market.frames import entries_of_frame, hours_of_frames, is_frame
+from sfe_opt.market.grouping import Periods, check_calendar
 from sfe_opt.market.joint import Correlation, areas_of, with_table
 from sfe_opt.market.limits import check_count
 from sfe_opt.market.link import Link
@@ -18,7 +19,8 @@ from sfe_opt.market.measures import Measures
 from sfe_opt.market.network import DEFAULT_BUS, Bus, Line, resolve_buses
 from sfe_opt.market.options import SolveOptions, one_of
 from sfe_opt.market.record import NonNegative, Number, Record, Rows, entry_label
-from sfe_opt.market.series import Scenarios, ScenarioTable, Series, SeriesTable, matched_tables
+from sfe_opt.market.series import SERIES, Scenarios, ScenarioTable, Series, SeriesTable, matched_tables
+from sfe_opt.market.times import Times
 from sfe_opt.market.unit import Contract, Unit, cost_of, with_fuel_cost
 
 if TYPE_CHECKING:
@@ -33,6 +35,7 @@ class Market(Record):
 
     `scenarios`, `availability`, `fuel_prices` and `observed` are DataFrames or mappings of columns, whose rows
     are matched by a column `time` or an index of times. The market keeps only the rows of its scenarios.
+    `periods` makes a game of each "week", "day" or "month", or of each label in the scenarios' column of that title.
     """
 
     price_cap: Number
@@ -51,6 +54,7 @@ class Market(Record):
     availability: SeriesTable | None = None
     fuel_prices: SeriesTable | None = None
     observed: SeriesTable | None = None
+    periods: Periods | None = None
     solve: SolveOptions = SolveOptions()
     _measures: Measures = PrivateAttr(default_factory=Measures)
     _players: tuple[Unit, ...] = PrivateAttr(())
@@ -77,6 +81,7 @@ class Market(Record):
             availability: Mapping[Any, Any] | DataFrame | None = ...,
             fuel_prices: Mapping[Any, Any] | DataFrame | None = ...,
             observed: Mapping[Any, Any] | DataFrame | None = ...,
+            periods: Periods | Mapping[str, str] | str | None = ...,
             solve: SolveOptions | Mapping[str, Any] = ...,
         ) -> None: ...
 
@@ -121,6 +126,7 @@ class Market(Record):
         _check_observed(self, buses)
         check_count("buses", len(buses), "buses")
         _check_contracts(self, buses)
+        _check_periods(self, buses)
         with_table(self.loads, buses, self.scenarios)
         if isinstance(self.correlation, tuple) and len(self.correlation) != len(self.loads):
             problem = (
@@ -149,10 +155,18 @@ def buses_of(market: Market) -> list[str]:
     return list(market._buses)
 
 
+def tables_with_rows(market: Market) -> dict[str, ScenarioTable | Series]:
+    tables = {name: getattr(market, name) for name in ("scenarios", *SERIES)}
+    return {name: table for name, table in tables.items() if table and table.rows}
+
+
+def row_times(market: Market) -> Times | None:
+    return next((table.times for table in tables_with_rows(market).values() if table.times), None)
+
+
 def row_weights(market: Market) -> Array:
     """The probability of each row of the market's scenarios and series. It is empty if they have no rows."""
-    tables = (market.scenarios, market.availability, market.fuel_prices, market.observed)
-    rows = max((table.rows for table in tables if table), default=0)
+    rows = max((table.rows for table in tables_with_rows(market).values()), default=0)
     weight = np.array((market.scenarios and market.scenarios.weights) or np.ones(rows))
     return weight / weight.sum() if rows else weight
 
@@ -252,6 +266,16 @@ def _check_observed(market: Market, buses: list[str]) -> None:
     for bus in market.observed or ():
         if bus not in known:
             raise InputError(f"no bus has this name. {suggest(bus, buses)}", "observed", f'column "{bus}"')
+
+
+def _check_periods(market: Market, buses: list[str]) -> None:
+    if market.periods is None:
+        return
+    by = market.periods.by
+    if not (market.scenarios and market.scenarios.labels):
+        check_calendar(by, len(row_weights(market)), row_times(market))
+    elif by in (*buses, *(load.name for load in market.loads), *areas_of(market.loads)):
+        raise InputError(f'the column "{by}" holds demand. Name the periods in a column of their own.', "periods", "by")
 
 
 def _check_contracts(market: Market, buses: list[str]) -> None:

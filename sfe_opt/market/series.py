@@ -4,15 +4,16 @@ import numbers
 import warnings
 from collections.abc import Iterator, Mapping, Sequence, Sized
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import date
 from functools import cached_property
-from typing import Annotated, Any, TypeAlias
+from typing import Annotated, Any, TypeAlias, cast
 
 import numpy as np
 from pydantic import PlainSerializer, PlainValidator
 
 from sfe_opt.common import InputError
+from sfe_opt.market.grouping import same_title, title_in
 from sfe_opt.market.limits import check_count
 from sfe_opt.market.record import as_name, finite_number
 from sfe_opt.market.times import (
@@ -41,11 +42,15 @@ Values: TypeAlias = tuple[Any, ...]
 
 @dataclass(frozen=True, repr=False)
 class ScenarioTable:
-    """Joint scenarios: a column of shocks for each named load or bus, and optionally their weights and times."""
+    """Joint scenarios: a column of shocks for each named load or bus, and optionally their weights and times.
+
+    `labels` are the title of the column that names each row's period, and its texts.
+    """
 
     columns: tuple[tuple[str, tuple[float, ...]], ...]
     weights: tuple[float, ...] | None
     times: Times | None = field(default=None, compare=False)
+    labels: tuple[str, tuple[str, ...]] | None = None
 
     def __repr__(self) -> str:
         return f"ScenarioTable({self.rows} scenarios of {[name for name, _ in self.columns]})"
@@ -160,9 +165,12 @@ def _index_times(table: Any) -> Times | None:
     return times if are_dates(times) or index.name == TIME or index.dtype.kind == "M" else None
 
 
-def _scenario_table(value: Any) -> ScenarioTable:
+def _scenario_table(value: Any, by: str | None) -> ScenarioTable:
     if isinstance(value, ScenarioTable):
-        return value
+        return replace(value, labels=None) if value.labels and not same_title(value.labels[0], by) else value
+    if isinstance(value, Mapping) and by and (title := next((key for key in value if same_title(key, by)), None)):
+        table = _scenario_table({key: column for key, column in value.items() if key != title or key == TIME}, None)
+        return replace(table, labels=(by, _labels(value[title], table.rows, f'column "{title}"')))
     columns, times = _parts(value, "scenarios")
     weights = columns.pop(WEIGHT, None)
     if not columns:
@@ -170,6 +178,15 @@ def _scenario_table(value: Any) -> ScenarioTable:
     if weights is not None and (min(weights) < 0 or not sum(weights)):
         raise InputError("weights cannot be negative or all zero. Give probabilities or hours.", f'column "{WEIGHT}"')
     return ScenarioTable(tuple(columns.items()), weights, times)
+
+
+def _labels(values: Any, rows: int, place: str) -> tuple[str, ...]:
+    if isinstance(values, str | Mapping) or not isinstance(values, Sized) or len(values) != rows:
+        raise InputError(f"it must name the period of each scenario. Give a list of {rows} names.", place)
+    labels = tuple("" if _is_gap(value) else str(value).strip() for value in cast(Any, values))
+    if "" in labels:
+        raise InputError("it is empty. Name the period.", place, f"scenario {labels.index('') + 1}")
+    return tuple(map(as_name, labels))
 
 
 def _series(value: Any, table: str) -> Series | None:
@@ -208,9 +225,10 @@ def matched_tables(fields: Mapping[str, Any]) -> dict[str, Any]:
         window = {key: value for key, value in scenarios.items() if is_bound(key, value)}
         given["scenarios"] = {key: value for key, value in scenarios.items() if key not in window}
     tables: dict[str, Any] = {}
+    by = title_in(fields.get("periods"))
     for name, value in given.items():
         with _in_table(name):
-            tables[name] = _scenario_table(value) if name == "scenarios" else _series(value, name)
+            tables[name] = _scenario_table(value, by) if name == "scenarios" else _series(value, name)
     with_rows = {name: table for name, table in tables.items() if table and table.rows}
     tables |= _matched(with_rows, *map(window.get, WINDOW)) if with_rows else {}
     for name in list(with_rows)[:1]:
@@ -230,7 +248,7 @@ def _matched(tables: Mapping[str, Any], start: Any, end: Any) -> dict[str, Any]:
     with _in_table(leader):
         kept = range(whole.rows) if start is None and end is None else rows_within(whole.times, start, end)
         times = whole.times and _at(whole.times, kept)
-        matched = {leader: _cut(whole, kept, times)}
+        matched = {leader: cut(whole, kept, times)}
     timed = leader if times else None
     for name, table in others:
         if timed and table.times and are_counts(table.times) == are_counts(times):
@@ -243,7 +261,7 @@ def _matched(tables: Mapping[str, Any], start: Any, end: Any) -> dict[str, Any]:
                 if are_dates(own) and not are_dates(wanted):
                     raise InputError(why_not_dates(wanted))
             with _in_table(name):
-                matched[name] = _cut(table, rows_at(own, wanted, f"[{timed}]"), times)
+                matched[name] = cut(table, rows_at(own, wanted, f"[{timed}]"), times)
             with _in_table(timed):
                 check_no_gap(wanted, own, f"[{name}]")
         elif table.rows != whole.rows:
@@ -252,7 +270,7 @@ def _matched(tables: Mapping[str, Any], start: Any, end: Any) -> dict[str, Any]:
         else:
             if table.times and (not timed or are_counts(times)):
                 timed, times = name, table.times
-            matched[name] = _cut(table, kept, times if times and first_repeat(times, times) is None else None)
+            matched[name] = cut(table, kept, times if times and first_repeat(times, times) is None else None)
     return matched
 
 
@@ -268,20 +286,21 @@ def _at(values: Values, rows: Sequence[int]) -> Values:
     return values if isinstance(rows, range) else tuple(map(values.__getitem__, rows))
 
 
-def _cut(table: Any, rows: Sequence[int], times: Times | None) -> ScenarioTable | Series:
+def cut(table: Any, rows: Sequence[int], times: Times | None) -> ScenarioTable | Series:
     columns = tuple((name, _at(values, rows)) for name, values in table.columns)
     if isinstance(table, Series):
         return Series(columns, times)
     weights = table.weights and _at(table.weights, rows)
     if weights and not any(weights):
         raise InputError("every row of the window has a weight of zero. Widen it.", f'column "{WEIGHT}"')
-    return ScenarioTable(columns, weights, times)
+    return ScenarioTable(columns, weights, times, table.labels and (table.labels[0], _at(table.labels[1], rows)))
 
 
 def _entry(table: ScenarioTable | Series) -> dict[str, Any]:
     weights = {WEIGHT: table.weights} if isinstance(table, ScenarioTable) and table.weights else {}
     times = {TIME: [time_text(time) for time in table.times]} if table.times else {}
-    return times | dict(table.columns) | weights
+    labels = dict([table.labels]) if isinstance(table, ScenarioTable) and table.labels else {}
+    return times | labels | dict(table.columns) | weights
 
 
 def _as_matched(table: Any) -> Any:

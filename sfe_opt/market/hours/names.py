@@ -9,6 +9,7 @@ from typing import Any
 
 from sfe_opt.common import InputError
 from sfe_opt.market.columns import BY_NAME, as_key
+from sfe_opt.market.grouping import title_in
 from sfe_opt.market.measures import readings_of
 from sfe_opt.market.network import DEFAULT_BUS
 from sfe_opt.market.record import Record, as_name
@@ -25,7 +26,7 @@ class Names:
     """The names for the columns of one table.
 
     For scenarios, `loads` are the names that a load answers to, and `members` the named loads of each bus or area.
-    `only_load` is what heads the column of a market's one load.
+    `only_load` is what heads the column of a market's one load. `period` heads any column that names the periods.
     """
 
     table: str
@@ -33,6 +34,7 @@ class Names:
     loads: frozenset[str] = frozenset()
     members: Mapping[str, list[str]] = field(default_factory=dict)
     only_load: str | None = None
+    period: str | None = None
 
     @cached_property
     def _find(self) -> Callable[[str], str | None]:
@@ -116,4 +118,4 @@ def names_for(document: Mapping[str, Any], table: str) -> Names:
     areas = _listed(loads, "shares")
     only = (areas or own)[0] if 1 in (len(loads), len(areas)) else home if not loads and len(buses) < 2 else None
     known = list(dict.fromkeys([*own, *areas, *buses, DEFAULT_BUS]))
-    return Names(table, known, frozenset(own) - set(areas), members, only)
+    return Names(table, known, frozenset(own) - set(areas), members, only, title_in(document.get("periods")))

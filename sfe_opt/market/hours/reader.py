@@ -13,6 +13,7 @@ from sfe_opt.market.hours.clock import RowTimes, row_times
 from sfe_opt.market.hours.listed import listed_in
 from sfe_opt.market.hours.long import key_column, value_column, widened
 from sfe_opt.market.hours.names import Names
+from sfe_opt.market.hours.period_column import period_column, period_labels
 from sfe_opt.market.hours.summaries import refuse_strays, refuse_summaries, refuse_unlabelled, without_headers
 from sfe_opt.market.hours.table import NOT_KNOWN, Table
 from sfe_opt.market.hours.time_columns import TimeColumn, time_column
@@ -29,13 +30,14 @@ _NUMBER = re.compile(r"[-+.,\deE ]*")
 
 @dataclass(frozen=True)
 class _Layout:
-    """A table's columns by their part in it. Only a long table has a `key`."""
+    """A table's columns by their part in it. Only a long table has a `key`. `period` names each row's period."""
 
     table: Table
     labels: list[TimeColumn]
     key: int | None
     others: list[int]
     when: RowTimes
+    period: int | None
 
 
 class _Series(NamedTuple):
@@ -55,21 +57,21 @@ def hours_in(table: Table, names: Names, window: Mapping[str, Any] | None = None
     if (listed := listed_in(table, names)) is not None:
         return listed
     layout = _layout(table, names)
-    series, times = _wide(layout, names) if layout.key is None else _long(layout, names, layout.key)
+    series, times, rows = _wide(layout, names) if layout.key is None else _long(layout, names, layout.key)
     columns = _named(layout.table, series, names)
     if names.table == "scenarios":
         if layout.key is None:
             _refuse_repeats(layout, window or {})
     elif len(layout.table) == 1 and not layout.labels:
         return {name: values[0] for name, values in columns.items() if values[0] is not None}
-    return ({TIME: times} if times else {}) | columns
+    return ({TIME: times} if times else {}) | period_labels(layout.table, layout.period, rows) | columns
 
 
 def _layout(table: Table, names: Names) -> _Layout:
-    labels = _labels(table, names)
+    labels, period = period_column(table, names.period, _labels(table, names))
     if (rest := without_headers(table, [label.index for label in labels])) is not table:
         return _layout(rest, names)
-    taken = {label.index for label in labels}
+    taken = {label.index for label in labels} | {period}
     others = [column for column in table.used if column not in taken]
     key = key_column(table, names, others, labels)
     others = [c for c in others if c != key and (names.read(table.titles[c])[0] or not is_note(table.titles[c]))]
@@ -81,7 +83,7 @@ def _layout(table: Table, names: Names) -> _Layout:
     unused |= {row for row, name in enumerate(keys) if table.ignores(name)} if keys else set()
     if 0 < len(unused) < len(table):
         return _layout(table.without(list(unused)), names)
-    return _Layout(table, labels, key, others, when)
+    return _Layout(table, labels, key, others, when, period)
 
 
 def _keys(table: Table, names: Names, column: int) -> list[str]:
@@ -135,7 +137,7 @@ def _is_index(texts: Sequence[str], is_only_label: bool) -> bool:
     return not is_only_label or all(int(above) < int(below) for above, below in pairwise(filled))
 
 
-def _wide(layout: _Layout, names: Names) -> tuple[list[_Series], Any]:
+def _wide(layout: _Layout, names: Names) -> tuple[list[_Series], Any, Sequence[int]]:
     table, known, unknown = layout.table, {}, []
     for column in layout.others:
         name, unit = names.read(title := table.titles[column])
@@ -158,10 +160,14 @@ def _wide(layout: _Layout, names: Names) -> tuple[list[_Series], Any]:
     for column in unknown if names.table == "scenarios" else ():
         with suppress(InputError):
             numbers |= table.numbers({column: ("number", "")}, gaps=False)
-    return [_Series(table.titles[c], numbers.get(c), None, c) for c in layout.others], layout.when.times
+    return (
+        [_Series(table.titles[c], numbers.get(c), None, c) for c in layout.others],
+        layout.when.times,
+        range(len(table)),
+    )
 
 
-def _long(layout: _Layout, names: Names, key: int) -> tuple[list[_Series], Any]:
+def _long(layout: _Layout, names: Names, key: int) -> tuple[list[_Series], Any, Sequence[int]]:
     table, times = layout.table, layout.when.times or ()
     keys = _keys(table, names, key)
     if "" in keys:
@@ -180,7 +186,7 @@ def _long(layout: _Layout, names: Names, key: int) -> tuple[list[_Series], Any]:
             if numbers[column][row] != numbers[column][first]:
                 raise table.fault(f"{table.row_name(first)} gives this time another weight. Use one.", row, column)
         series.append(_Series(WEIGHT, [numbers[column][row] for row in firsts], None, column))
-    return series, tuple(times[row] for row in firsts)
+    return series, tuple(times[row] for row in firsts), firsts
 
 
 def _named(table: Table, series: Sequence[_Series], names: Names) -> dict[str, Any]:
