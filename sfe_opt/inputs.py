@@ -8,7 +8,7 @@ from typing import Any, TypeAlias
 
 import pandas as pd
 
-from sfe_opt.common import InputError
+from sfe_opt.common import InputError, listed
 from sfe_opt.io.market_source import MarketLike, as_market
 from sfe_opt.io.offers_file import offers_for, offers_from_table, read_offers
 from sfe_opt.io.provenance import note_read
@@ -16,30 +16,39 @@ from sfe_opt.io.sheets.source import source_at
 from sfe_opt.market.island import Island
 from sfe_opt.market.market import Market
 from sfe_opt.market.offer import Offer, Offers
-from sfe_opt.market.profile import notes_on_limits, offers_at_cost
+from sfe_opt.market.profile import Profile, notes_on_limits, offers_at_cost
 from sfe_opt.results import Result
 
-__all__ = ["MarketLike", "OffersLike", "as_market", "as_offers", "given_offers", "on_island"]
+__all__ = ["MarketLike", "OffersLike", "as_market", "as_offers", "as_profile", "given_profile", "on_island"]
 
 OffersLike: TypeAlias = Mapping[str, Any] | pd.DataFrame | Result | str | Path
 
 
 def as_offers(market: Market, offers: OffersLike | None, optional_firm: str | None = None) -> dict[str, Offer]:
+    """The same as `as_profile`, for what cannot take a mixture."""
+    checked = as_profile(market, offers, optional_firm)
+    if checked.mixture:
+        problem = f"this takes one set of offers a firm, and some mix: {listed(list(checked.mixture))}."
+        raise InputError(f"{problem} For the likeliest sets, give the result's offers or its offers.csv.", "offers")
+    return checked
+
+
+def as_profile(market: Market, offers: OffersLike | None, optional_firm: str | None = None) -> Profile:
     """The offers, or costs if there are none, with a warning if the floor or the cap changes them."""
-    checked = given_offers(market, offers, optional_firm)
+    checked = given_profile(market, offers, optional_firm)
     for note in notes_on_limits(market, checked):
         warnings.warn(note, stacklevel=1)
     return checked
 
 
-def given_offers(market: Market, offers: OffersLike | None, optional_firm: str | None = None) -> dict[str, Offer]:
+def given_profile(market: Market, offers: OffersLike | None, optional_firm: str | None = None) -> Profile:
     if offers is None:
-        return offers_at_cost(market)
+        return Profile(offers_at_cost(market))
     if isinstance(offers, str | PathLike):
         return read_offers(source_at(Path(offers)), market, optional_firm)
     if isinstance(offers, Result):
         note_read(offers._inputs)
-        offers = offers.offers
+        offers = Profile(offers.offers, offers.mixture)
     elif isinstance(offers, pd.DataFrame):
         offers = offers_from_table(offers)
     elif not isinstance(offers, Mapping):

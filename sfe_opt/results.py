@@ -14,17 +14,28 @@ from sfe_opt.dispatch.outcome import TABLE_INDEX, Outcome
 from sfe_opt.io import result_file
 from sfe_opt.io.folders import nested, write_result
 from sfe_opt.io.market_file import FORMAT, document_of, market_from
-from sfe_opt.io.offers_file import NOT_A_RESULT, entries_of, read_result, table_of
+from sfe_opt.io.offers_file import (
+    NOT_A_RESULT,
+    entries_of,
+    mixture_entry,
+    mixture_table,
+    offers_for,
+    read_result,
+    table_of,
+)
 from sfe_opt.io.provenance import Identity, read_so_far, reading
 from sfe_opt.io.tables import csv_of
 from sfe_opt.market.market import Market, players_of
+from sfe_opt.market.mixture import Mixture
 from sfe_opt.market.offer import Offers
+from sfe_opt.market.profile import Profile
+from sfe_opt.market.record import finite_number
 from sfe_opt.methods.solution import Round
 from sfe_opt.report.conditions import conditions_of
 from sfe_opt.report.market_page import market_page
 from sfe_opt.report.notebook import framed
 from sfe_opt.report.plots import plot_history, plot_offers, png_of
-from sfe_opt.report.summary import outcome_summary, verdict
+from sfe_opt.report.summary import outcome_summary, price_lines, verdict
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -39,6 +50,9 @@ class Result:
     """Offers with their certificate and outcome. If the status is `failed`, `message` says why.
 
     `method` and `solver` are None for offers that were given to `verify`; the affine method uses no solver.
+    `mixture` holds the sets of offers of each firm that randomises, and `offers` then has the likeliest.
+    `price_error` is how far the mean price may be from that of the exact equilibrium selected, or of the offers
+    given. `price_note` says so if the choice among equilibria matters more.
     """
 
     market: Market
@@ -52,6 +66,9 @@ class Result:
     notes: tuple[str, ...] = ()
     rounds: tuple[Round, ...] = ()
     versions: Mapping[str, str] = field(default_factory=lambda: MappingProxyType(result_file.versions()))
+    mixture: Mixture = field(default_factory=dict, kw_only=True)
+    price_error: float | None = field(default=None, kw_only=True)
+    price_note: str = field(default="", kw_only=True)
     _inputs: frozenset[Identity] = field(default_factory=read_so_far, compare=False, kw_only=True)
 
     @property
@@ -100,6 +117,7 @@ class Result:
         head = "\n".join([f"Status: {self.status}. {self.message}", *self.notes])
         if self.expected is None:
             return head
+        head = "\n".join([head, *price_lines(self.expected, self.price_error, self.price_note, self.mixture)])
         basis = "\n".join([f"Method: {self.method}."] * bool(self.method) + conditions_of(self.market))
         return "\n\n".join(filter(None, [head, basis, outcome_summary(self.expected, self.at_cost, self.certificate)]))
 
@@ -122,6 +140,7 @@ class Result:
 
     def _files(self) -> dict[str, bytes]:
         tables = {name: self._table(name) for name in TABLE_INDEX} | {"firms": self.firms, "offers": self.offer_table}
+        tables |= {"mixture": mixture_table(self.market, self.offers, self.mixture)} if self.mixture else {}
         files = {f"{name}.csv": csv_of(table) for name, table in tables.items()}
         files |= {"offers.png": png_of(self.plot()), "report.html": self._page().encode()}
         return files | {"result.json": result_file.json_of(self._document())}
@@ -136,6 +155,8 @@ class Result:
             "status": self.status,
             "message": self.message,
             "notes": self.notes,
+            "price_error": self.price_error,
+            "price_note": self.price_note,
             "method": self.method,
             "solver": self.solver,
             "selection": self.solver and self.market.solve.selection,
@@ -145,6 +166,7 @@ class Result:
             "expected": result_file.outcome_entry(self.expected) if self.expected else {},
             "at_cost": result_file.outcome_entry(self.at_cost) if self.at_cost else {},
             "offers": entries_of(self.offers),
+            **mixture_entry(self.mixture),
             "rounds": [asdict(step) for step in self.rounds],
             "market": document_of(self.market),
         }
@@ -159,15 +181,19 @@ class Result:
         return _result_from, (result_file.plain(self._document()),)
 
 
-def certified(market: Market, offers: Offers, certificate: Certificate, **details: Any) -> Result:
+def certified(market: Market, offers: Profile, certificate: Certificate, **details: Any) -> Result:
     ordered = MappingProxyType({unit.name: offers[unit.name] for unit in players_of(market)})
-    return Result(market, ordered, certificate, message=verdict(certificate), **details)
+    return Result(market, ordered, certificate, message=verdict(certificate), mixture=offers.mixture, **details)
 
 
 def _result_from(document: Mapping[str, Any]) -> Result:
     has_offers = document["status"] != "failed"
+    market, error = market_from(document["market"]), document.get("price_error")
     return Result(
-        market=market_from(document["market"]),
+        market=market,
+        mixture=offers_for(market, document, None).mixture if "mixture" in document else {},
+        price_error=None if error is None else finite_number(error),
+        price_note=result_file.text_from(document.get("price_note", "")),
         offers=result_file.offers_from(document["offers"]),
         certificate=result_file.certificate_from(document["certificate"]) if has_offers else None,
         expected=result_file.outcome_from(document["expected"]) if document["expected"] else None,
@@ -214,7 +240,7 @@ def numbered_files(label: str, count: int) -> list[str]:
     return [f"{label}-{number}/{name}" for number in range(1, count + 1) for name in RESULT_FILES]
 
 
-def save_clearing(market: Market, offers: Offers, outcome: Outcome, folder: Path) -> None:
+def save_clearing(market: Market, offers: Profile, outcome: Outcome, folder: Path) -> None:
     document = {
         "format": FORMAT,
         "cost": outcome.cost,
@@ -223,6 +249,7 @@ def save_clearing(market: Market, offers: Offers, outcome: Outcome, folder: Path
         "versions": result_file.versions(),
         "expected": result_file.outcome_entry(outcome),
         "offers": entries_of(offers),
+        **mixture_entry(offers.mixture),
         "market": document_of(market),
     }
     files = {f"{name}.csv": csv_of(getattr(outcome, name)) for name in TABLE_INDEX}

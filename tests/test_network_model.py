@@ -94,7 +94,7 @@ def test_loads_pay_what_units_and_lines_earn_in_every_scenario(seed):
     clearing = clear(island, [offers[each.name] for each in island.units], sample(island, 256, 0))
     price, ends = clearing.price, [[island.bus_index[b] for b in (e.from_bus, e.to_bus)] for e in island.lines]
     rent = (clearing.flow * np.diff(price[:, ends])[:, :, 0]).sum(axis=1)
-    paid, earned = (price * clearing.served).sum(axis=1), (price[:, island.unit_bus] * clearing.output).sum(axis=1)
+    paid, earned = (price * clearing.withdrawal).sum(axis=1), (price[:, island.unit_bus] * clearing.output).sum(axis=1)
     assert paid == approx(earned + rent, abs=1e-2)
     assert congestion_rent(clearing) == approx(rent, abs=1e-2)
 

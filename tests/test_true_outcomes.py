@@ -123,8 +123,7 @@ def test_a_failed_coupler_leaves_the_flow_to_the_line_beside_it():
 
 def test_a_large_grid_whose_costs_all_tie_clears():
     net = pytest.importorskip("pandapower.networks").case1354pegase()
-    with pytest.warns(UserWarning):
-        market = sfe_opt.from_pandapower(net, spread=0, price_cap=10).replace(price_floor=0)
+    market = sfe_opt.from_pandapower(net, spread=0, price_cap=10).replace(price_floor=0)
     outcome = sfe_opt.clear(market)
     assert (outcome.lines["flow"].abs() <= [each.capacity + 1e-4 for each in market.lines]).all()
     assert outcome.cost == approx(outcome.units["output"].sum())  # Every unit costs 1.

@@ -88,7 +88,7 @@ def trace_family(market: MarketLike, *, members: int = 5, progress: Progress = s
     from sfe_opt.methods.selection import clearing_price, lowest_peak_price, peak_shock
     from sfe_opt.solvers.choice import choose_solver
 
-    market = as_market(market, method="complementarity")
+    market = as_market(market, method="complementarity", mixed=False)
     members = checked_count(members, "members", 0, 1000)
     island, *others = islands_of(market)
     if others:

@@ -7,7 +7,7 @@ import numpy as np
 
 from sfe_opt.api.verbs import solve, verify
 from sfe_opt.common import InputError, Progress, silent
-from sfe_opt.inputs import MarketLike, OffersLike, as_market, as_offers
+from sfe_opt.inputs import MarketLike, OffersLike, as_market, given_profile
 from sfe_opt.io.provenance import reading
 from sfe_opt.market.island import islands_of
 from sfe_opt.market.market import Market
@@ -33,7 +33,7 @@ def multistart(
     if "start" in options:
         raise InputError("multistart takes several. Give them as a list in starts.", "start")
     if isinstance(starts, list | tuple):
-        offers = [as_offers(market, start) for start in starts]
+        offers = [dict(given_profile(market, start)) for start in starts]
     else:
         offers = list(_random_offers(market, checked_count(starts, "starts", 0, 1000)))
     found: list[Result] = []

@@ -16,6 +16,10 @@ def reduce_offers(
     """Give each strategic unit at most that many straight `segments`, or level `steps`, and certify those offers."""
     if not isinstance(result, Result) or result.expected is None:
         raise InputError("it has no offers. Give a result of solve or verify that has not failed.", "result")
+    if result.mixture:
+        raise InputError(
+            "some firms mix their offers, and only one set a firm can be reduced. Solve without mixed.", "result"
+        )
     kind, pieces = checked_pieces(segments, steps)
     offers, percentiles = dict(result.offers), result.expected.price_percentiles
     for unit in (unit for unit in players_of(result.market) if unit.strategic):

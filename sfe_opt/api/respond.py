@@ -9,18 +9,19 @@ from typing import TYPE_CHECKING
 import pandas as pd
 
 from sfe_opt.api.threads import one_thread
-from sfe_opt.certificate.audit import Examiner
+from sfe_opt.certificate.audit import best_reply
 from sfe_opt.certificate.certificate import Finding
-from sfe_opt.inputs import MarketLike, OffersLike, as_market, as_offers, on_island
+from sfe_opt.inputs import MarketLike, OffersLike, as_market, as_profile, on_island
 from sfe_opt.io.folders import write_result
 from sfe_opt.io.market_file import FORMAT, document_of
-from sfe_opt.io.offers_file import entries_of, table_of
+from sfe_opt.io.offers_file import entries_of, mixture_entry, table_of
 from sfe_opt.io.provenance import Identity, read_so_far, reading
 from sfe_opt.io.result_file import json_of, versions
 from sfe_opt.io.tables import csv_of
 from sfe_opt.market.features import check_strategic
 from sfe_opt.market.island import islands_of
 from sfe_opt.market.market import Market
+from sfe_opt.market.mixture import Mixture, mixers_on
 from sfe_opt.market.offer import Offer
 from sfe_opt.report.market_page import response_page
 from sfe_opt.report.notebook import framed
@@ -50,6 +51,7 @@ class Response:
     gain: float
     sampling_error: float
     profit_bound: float | None
+    _rivals: Mixture = field(default_factory=dict, kw_only=True)
     _inputs: frozenset[Identity] = field(default_factory=read_so_far, compare=False, kw_only=True)
 
     @property
@@ -72,6 +74,7 @@ class Response:
         document = {"format": FORMAT, **figures, "seed": self.market.solve.seed, "versions": versions()}
         document |= {
             "offers": entries_of(everyone),
+            **mixture_entry(self._rivals),
             "given": entries_of(self.given),
             "market": document_of(self.market),
         }
@@ -91,14 +94,14 @@ def best_response(market: MarketLike, firm: str, offers: OffersLike, *, seed: in
     market = as_market(market, seed=seed)
     islands = islands_of(market)
     check_strategic(islands, firm)
-    given = as_offers(market, offers, optional_firm=firm)
+    given = as_profile(market, offers, optional_firm=firm)
     profit, found = 0.0, Finding()
     with one_thread():
         for island in (island for island in islands if firm in island.firms):
-            examiner = Examiner(island, on_island(island, given))
-            profit += float(examiner.profits[firm].mean())
-            if any(plant.firm == firm for plant in island.plants):
-                found += examiner.findings([firm], negligible=[0.0])[0]
+            earned, more = best_reply(island, on_island(island, given), mixers_on(island, given.mixture), firm)
+            profit, found = profit + earned, found + more
     bound = None if found.bound is None else profit + found.bound
     best = MappingProxyType(found.better)
-    return Response(market, firm, MappingProxyType(given), best, profit + found.gain, found.gain, found.error, bound)
+    figures = profit + found.gain, found.gain, found.error, bound
+    rivals = {rival: sets for rival, sets in given.mixture.items() if rival != firm}
+    return Response(market, firm, MappingProxyType(given), best, *figures, _rivals=rivals)

@@ -2,7 +2,8 @@
 
 import warnings
 from collections.abc import Mapping, Sequence
-from importlib import import_module
+from dataclasses import replace
+from functools import partial
 from pathlib import Path
 from types import MappingProxyType
 from typing import Any
@@ -11,22 +12,22 @@ import numpy as np
 
 from sfe_opt.api.additions import Addition, amended
 from sfe_opt.api.optimal_flow import optimal_flow
+from sfe_opt.api.price import error_of, price_error, selection_note
 from sfe_opt.api.threads import one_thread
 from sfe_opt.certificate.audit import audit
 from sfe_opt.certificate.certificate import Audit, certificate_of
 from sfe_opt.common import InputError, Progress, SolverError, silent
 from sfe_opt.dispatch.outcome import Outcome, expected_outcome
-from sfe_opt.inputs import MarketLike, OffersLike, as_market, as_offers, given_offers, on_island
+from sfe_opt.inputs import MarketLike, OffersLike, as_market, as_profile, given_profile, on_island
 from sfe_opt.io.grids.matpower import is_case
 from sfe_opt.io.provenance import reading
 from sfe_opt.market.island import Island, islands_of
-from sfe_opt.market.offer import Offers
 from sfe_opt.market.options import SolveOptions, checked_seconds
-from sfe_opt.market.profile import notes_on_limits, offers_at_cost, with_rest
-from sfe_opt.methods.choice import chosen_method
+from sfe_opt.market.profile import Profile, notes_on_limits, offers_at_cost
+from sfe_opt.methods.choice import chosen_method, solve_island
 from sfe_opt.methods.clock import NOTE as OUT_OF_TIME
 from sfe_opt.methods.clock import Clock
-from sfe_opt.methods.islands import solve_islands
+from sfe_opt.methods.islands import profile_of, solve_islands
 from sfe_opt.methods.run import Run
 from sfe_opt.results import Result, certified
 from sfe_opt.solvers.solver import Solver
@@ -34,6 +35,7 @@ from sfe_opt.solvers.solver import Solver
 # The kind of model that each method hands to the solver.
 _MODELS = dict.fromkeys(("complementarity", "gradient"), "complementarity")
 _MODELS |= {"diagonalisation": "nonlinear", "epec": "bilevel"}
+_TRY_MIXED = "There may be no pure equilibrium: --mixed (mixed=True) lets firms randomise."
 _NUMERICAL_FAILURES = (SolverError, ArithmeticError, MemoryError, np.linalg.LinAlgError)
 
 
@@ -51,8 +53,8 @@ def solve(
 ) -> Result:
     """Compute offers and certify them. A solver's failure is a `failed` result.
 
-    `settings` replace the market's own `solve` settings, such as `method`, `tolerance` and `seed`. `solver` is
-    a name, the path of an ipopt program or a Pyomo solver object. `start` gives offers to begin from.
+    `settings` replace the market's own `solve` settings, such as `method`, `tolerance`, `seed` and `mixed`.
+    `solver` is a name, the path of an ipopt program or a Pyomo solver object. `start` gives offers to begin from.
     `additions` are functions that add to each `Bidder`'s problem. `progress` gets a message before each step.
     After `time_limit` seconds the search ends with the best offers so far, whose certificate is always completed.
     """
@@ -64,31 +66,31 @@ def solve(
     if changed.is_restricted and (method in ("affine", "epec", "gradient") or market.solve.selection != "shortage"):
         problem = 'bounds on offers need the "shortage" selection, and complementarity or diagonalisation. Use those.'
         raise InputError(problem, "additions")
+    if changed.is_restricted and market.solve.mixed:
+        raise InputError("bounds on offers cannot be mixed. Leave out one of the two.", "additions")
     if method == "affine" and start is not None:
         raise InputError("the affine method has no use for offers to begin from. Leave them out.", "start")
     run = Run(_solver_for(method, market.solve, solver, solver_options), progress, clock=clock)
-    starts = None if start is None else given_offers(market, start)
+    starts = None if start is None else given_profile(market, start)
     details: dict[str, Any] = {"method": method, "solver": run.solver.name or None}
-    solve_island = import_module(f"sfe_opt.methods.{method}").solve_island
     try:
         with one_thread():
-            parts = solve_islands(
-                solve_island, islands, [on_island(i, starts) if starts else None for i in islands], run
-            )
-            in_full = offers_at_cost(market)
-            offers = {
-                unit.name: in_full[unit.name]
-                if not unit.strategic
-                else with_rest(offer, in_full[unit.name], island.cap)
-                for island, part in zip(islands, parts, strict=True)
-                for unit, offer in zip(island.units, part.offers, strict=True)
-            }
+            begun = [on_island(island, starts) if starts else None for island in islands]
+            parts = solve_islands(partial(solve_island, method), islands, begun, run)
+            details["method"] = next((part.method for part in parts if part.method), method)
             details["rounds"] = tuple(step for part in parts for step in part.rounds)
             details["notes"] = changed.notes + tuple(dict.fromkeys(note for part in parts for note in part.notes))
             details["notes"] += (OUT_OF_TIME,) * clock.has_refused
-            return _result(islands, offers, [part.audit for part in parts], progress, **details)
+            audits, errors = [part.audit for part in parts], list(map(error_of, islands, parts))
+            result = _result(islands, profile_of(islands, parts), audits, errors, progress, **details)
     except _NUMERICAL_FAILURES as error:
         return _failure(islands, error, **details)
+    may_mix = market.solve.selection == "shortage" and not (market.solve.mixed or changed.is_restricted)
+    return (
+        replace(result, message=f"{result.message} {_TRY_MIXED}")
+        if may_mix and result.status != "equilibrium"
+        else result
+    )
 
 
 def _solver_for(method: str, settings: SolveOptions, solver: Any, options: Mapping[str, Any] | None) -> Solver:
@@ -112,25 +114,31 @@ def verify(
 ) -> Result:
     """Certify anyone's offers: a mapping from unit to offer, a table, a result, or a file of them."""
     changed = amended(as_market(market, tolerance=tolerance, seed=seed), additions)
-    checked, islands = given_offers(changed.market, offers), changed.islands
-    changed.check(checked)
+    checked, islands = given_profile(changed.market, offers), changed.islands
+    for drawn in ({}, *(each.offers for sets in checked.mixture.values() for each in sets)):
+        changed.check({**checked, **drawn})
     try:
         with one_thread():
-            audits = [audit(island, on_island(island, checked), progress) for island in islands]
-            return _result(islands, checked, audits, progress, notes=changed.notes)
+            audits = [audit(island, on_island(island, checked), progress, checked.mixture) for island in islands]
+            return _result(islands, checked, audits, [0.0] * len(islands), progress, notes=changed.notes)
     except _NUMERICAL_FAILURES as error:
         return _failure(islands, error)
 
 
-def _result(islands: list[Island], offers: Offers, audits: list[Audit], progress: Progress, **details: Any) -> Result:
+def _result(
+    islands: list[Island], offers: Profile, audits: list[Audit], errors: list[float], progress: Progress, **details: Any
+) -> Result:
     market = islands[0].market
     progress("Computing expected prices and profits")
-    outcomes = {
-        "expected": expected_outcome(islands, offers),
-        "at_cost": expected_outcome(islands, offers_at_cost(market)),
-    }
+    expected = expected_outcome(islands, offers, offers.mixture)
+    at_cost = expected_outcome(islands, offers_at_cost(market))
     details["notes"] += notes_on_limits(market, offers)
-    return certified(market, offers, certificate_of(audits, market.solve.tolerance), **outcomes, **details)
+    details["price_error"] = error = price_error(islands, offers, expected, errors)
+    if details.get("method"):
+        mark_up = expected.totals["mean_price"] - at_cost.totals["mean_price"]
+        details["price_note"] = selection_note(islands, offers, expected, mark_up, error)
+    certificate = certificate_of(audits, market.solve.tolerance)
+    return certified(market, offers, certificate, expected=expected, at_cost=at_cost, **details)
 
 
 def _failure(islands: list[Island], error: BaseException, **details: Any) -> Result:
@@ -149,5 +157,6 @@ def clear(market: MarketLike, offers: OffersLike | None = None) -> Outcome:
             warnings.warn(note, stacklevel=2)
         return outcome
     market = as_market(market)
+    checked = as_profile(market, offers)
     with one_thread():
-        return expected_outcome(islands_of(market), as_offers(market, offers))
+        return expected_outcome(islands_of(market), checked, checked.mixture)

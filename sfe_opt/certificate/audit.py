@@ -14,30 +14,59 @@ from sfe_opt.common import Array, Progress, silent
 from sfe_opt.dispatch.parallel import in_parallel
 from sfe_opt.market.island import Island
 from sfe_opt.market.merged import Merged
+from sfe_opt.market.mixture import PURE, Mixture, OfferSet, laid_out, mixers_on, with_set
 from sfe_opt.market.offer import Offer
 
 _HEAT, _FINALISTS = 2, 2  # Replicates, and the trials that go on to all of them.
 _CLEAR_MARGIN = 0.1  # An upper bound within this share of the tolerance makes a search needless.
 
 
-def audit(island: Island, offers: Sequence[Offer], progress: Progress = silent) -> Audit:
-    """Look for every strategic firm's best deviation on one island."""
-    examiner = Examiner(island, offers)
+def audit(island: Island, offers: Sequence[Offer], progress: Progress = silent, mixture: Mixture = PURE) -> Audit:
+    """Look for every strategic firm's best deviation on one island, against the others' mixtures."""
+    mixture = mixers_on(island, mixture)
+    examiner = Examiner(*laid_out(island, offers, mixture))
     result = Audit({}, examiner.operating_profits, island.size * (island.cap - island.floor))
     firms = list(dict.fromkeys(plant.firm for plant in island.plants))
     progress(f"Certifying {len(firms)} firms" if len(firms) != 1 else f"Certifying {firms[0]}")
-    negligible = [_CLEAR_MARGIN * island.market.solve.tolerance * result.yardstick(firm) for firm in firms]
-    return replace(result, findings=dict(zip(firms, examiner.findings(firms, negligible), strict=True)))
+    pure = [firm for firm in firms if firm not in mixture]
+    negligible = [_CLEAR_MARGIN * island.market.solve.tolerance * result.yardstick(firm) for firm in pure]
+    found = dict(zip(pure, examiner.findings(pure, negligible), strict=True))
+    found |= {firm: best_reply(island, offers, mixture, firm)[1] for firm in mixture}
+    return replace(result, findings={firm: found[firm] for firm in firms})
+
+
+def best_reply(island: Island, offers: Sequence[Offer], mixture: Mixture, firm: str) -> tuple[float, Finding]:
+    """A firm's expected profit, and its best deviation. If it mixes, the search starts from each of its sets."""
+    sets, rivals = mixture.get(firm) or [OfferSet(1.0, {})], {f: each for f, each in mixture.items() if f != firm}
+    faced, offers = laid_out(island, offers, rivals)
+    has_plant = any(plant.firm == firm for plant in island.plants)
+
+    def examined(own: OfferSet) -> tuple[Array, Finding, Array]:
+        examiner = Examiner(faced, with_set(faced, offers, own), [firm])
+        found = examiner.findings([firm], [0.0])[0] if has_plant else Finding()
+        return examiner.profits[firm], found, examiner.gains.get(firm, np.zeros(1))
+
+    profits, findings, gains = zip(*in_parallel(examined, sets), strict=True)
+    present = np.average(profits, 0, [each.probability for each in sets])
+    leads = np.array(profits) - present
+    best = int(np.argmax([lead.mean() + found.gain for lead, found in zip(leads, findings, strict=True)]))
+    found, lead = findings[best], float(leads[best].mean())
+    bound = None if found.bound is None else found.bound + lead
+    error = standard_error(leads[best] + gains[best])
+    return float(present.mean()), replace(found, gain=found.gain + lead, error=error, bound=bound, near=best)
 
 
 class Examiner:
-    """Searches a smaller island with the same prices, and values what it finds on the whole one."""
+    """Searches a smaller island with the same prices, and values what it finds on the whole one.
 
-    def __init__(self, island: Island, offers: Sequence[Offer]) -> None:
-        self._island, self._offers, self._valuer = island, offers, Valuer(island)
-        parts = self._valuer.profits(offers, island.firms) if island.firms else np.zeros((0, 2, 1))
-        self.profits = dict(zip(island.firms, parts.sum(axis=1), strict=True))
-        self.operating_profits = dict(zip(island.firms, parts[:, 0].mean(axis=1).tolist(), strict=True))
+    `profits`, and the `gains` of the firms that it has searched for, are by replicate of the sample.
+    """
+
+    def __init__(self, island: Island, offers: Sequence[Offer], firms: Sequence[str] | None = None) -> None:
+        self._island, self._offers, self._valuer, firms = island, offers, Valuer(island), firms or island.firms
+        parts = self._valuer.profits(offers, firms) if firms else np.zeros((0, 2, 1))
+        self.profits, self.gains = dict(zip(firms, parts.sum(axis=1), strict=True)), dict[str, Array]()
+        self.operating_profits = dict(zip(firms, parts[:, 0].mean(axis=1).tolist(), strict=True))
 
     def findings(self, firms: Sequence[str], negligible: Sequence[float]) -> list[Finding]:
         """Each firm's best deviation. A gain that is proved to be below `negligible` is not searched for."""
@@ -78,7 +107,7 @@ class Examiner:
         gains = profit - self.profits[firm]
         if gains.mean() <= 0 or (best.offers is search.offers and island is self._island):
             offers, gains = list(self._offers), np.zeros_like(gains)
-        units = self._island.units
+        units, self.gains[firm] = self._island.units, gains
         better = {units[index].name: offers[index] for index in self._island.owned[firm] if units[index].strategic}
         gain, basis = float(gains.mean()), BASES[2 if len(plants) > 1 else 1]
         return Finding(gain, standard_error(gains), max(bounded[0], gain) if bounded else None, basis, better)

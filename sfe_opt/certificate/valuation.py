@@ -9,7 +9,7 @@ from sfe_opt.dispatch.book import ExactBook
 from sfe_opt.dispatch.curves import Curves
 from sfe_opt.dispatch.operator import Operator
 from sfe_opt.dispatch.pool import total_shock
-from sfe_opt.dispatch.scenarios import Stream, replicated
+from sfe_opt.dispatch.scenarios import Scenarios, Stream, replicated
 from sfe_opt.dispatch.settlement import Stake
 from sfe_opt.market.island import Island
 from sfe_opt.market.offer import Offer
@@ -33,6 +33,14 @@ class Valuer:
         elif not island.is_pool:
             scenarios, self.replicates = replicated(island, island.samples, stream)
             self._operators = [Operator(network, scenarios) for network in island.networks]
+
+    @property
+    def scenarios(self) -> Scenarios:
+        return self._operators[0].scenarios
+
+    def redraw(self, choice: Array) -> None:
+        for operator in self._operators:
+            operator.redraw(choice)
 
     def profit(self, offers: Sequence[Offer], firm: str, replicates: range | None = None) -> Array:
         """The firm's expected profit, once for each independent replicate of the sample."""

@@ -15,7 +15,7 @@ from sfe_opt.methods.clock import aged
 
 if TYPE_CHECKING:
     from sfe_opt.market.market import Market
-    from sfe_opt.market.offer import Offer
+    from sfe_opt.market.profile import Profile
     from sfe_opt.results import Result
 
 EXIT_CODES = {"equilibrium": 0, "bad input": 2, "approximate": 3, "failed": 4}
@@ -33,6 +33,7 @@ app = typer.Typer(
 MarketArgument = Annotated[str, typer.Argument(metavar="MARKET", help="A market file, or a bundled market's name.")]
 Out = Annotated[Path | None, typer.Option(metavar="DIR", help="The folder to write the results to.")]
 Tolerance = Annotated[float | None, typer.Option(help="The largest regret that counts as an equilibrium.")]
+Mixed = Annotated[bool | None, typer.Option(help="Let firms randomise, where no pure equilibrium is found.")]
 Seed = Annotated[int | None, typer.Option(help="The seed of the scenarios on a network.")]
 OFFERS = typer.Option(metavar="FILE", help="A result.json, or a table with unit, price and quantity.")
 
@@ -100,7 +101,7 @@ def market_at(source: str, **settings: Any) -> "Market":
     return as_market(source, **settings)
 
 
-def offers_at(path: Path, market: "Market", optional_firm: str | None = None) -> "dict[str, Offer]":
+def offers_at(path: Path, market: "Market", optional_firm: str | None = None) -> "Profile":
     from sfe_opt.io.offers_file import read_offers
     from sfe_opt.io.sheets.source import source_at
 

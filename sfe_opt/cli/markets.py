@@ -11,6 +11,7 @@ from sfe_opt.cli.base import (
     EXIT_CODES,
     OFFERS,
     MarketArgument,
+    Mixed,
     Out,
     Seed,
     Tolerance,
@@ -38,6 +39,7 @@ def solve(
     start: Annotated[Path | None, typer.Option(metavar="FILE", help="A result or offers to begin from.")] = None,
     tolerance: Tolerance = None,
     seed: Seed = None,
+    mixed: Mixed = None,
     time_limit: Annotated[
         float | None, typer.Option(metavar="SECONDS", help="Then return the best offers so far.")
     ] = None,
@@ -50,7 +52,7 @@ def solve(
     settings: dict[str, Any] = {"method": method, "reformulation": reformulation, "tolerance": tolerance, "seed": seed}
     options = dict(map(_key_and_value, option)) if option else None
     checked_seconds(time_limit)
-    loaded = market_at(market, **settings)
+    loaded = market_at(market, mixed=mixed, **settings)
     offers = offers_at(start, loaded) if start else None
     if name := solver or loaded.solve.solver:
         check_solver_name(name)
@@ -109,17 +111,17 @@ def clear(market: MarketArgument, offers: Annotated[Path | None, OFFERS] = None,
     given = offers_at(offers, loaded) if offers and loaded else None
     grid = read_case(Path(market)) if loaded is None else None
     from sfe_opt.api.optimal_flow import optimal_flow
-    from sfe_opt.inputs import as_offers
+    from sfe_opt.inputs import as_profile
     from sfe_opt.report.summary import outcome_summary
     from sfe_opt.results import CLEARING_FILES, save_clearing
 
     prepare(out, CLEARING_FILES)
     if loaded is None:
         loaded, outcome, notes = optimal_flow(Path(market), offers, grid)
-        checked = as_offers(loaded, None)
+        checked = as_profile(loaded, None)
         notify(notes)
     else:
-        checked = as_offers(loaded, given)
+        checked = as_profile(loaded, given)
         outcome = sfe_opt.clear(loaded, checked)
     if out is not None:
         save_clearing(loaded, checked, outcome, out)

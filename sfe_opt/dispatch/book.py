@@ -105,8 +105,10 @@ class Layout:
 
     @cached_property
     def _unit_cuts(self) -> Array:
-        cuts = np.full(len(self.island.units), -1)
-        cuts[self.island.varying] = np.arange(len(self.island.varying))
+        island, cuts = self.island, np.full(len(self.island.units), -1)
+        cuts[island.varying] = np.arange(len(island.varying))
+        before = len(island.varying) + len(island.fallible_links) + sum(load.stop_at_zero for load in island.loads)
+        cuts[island.drawn] = before + np.arange(len(island.drawn))
         return cuts
 
     @cached_property

@@ -24,7 +24,12 @@ def ceilings(island: Island) -> dict[Plant, float]:
             shocks = median_scenario(island).shock + np.outer(_LOAD_CHANGES, island.load_sizes)
             operator = Operator(island, with_shocks(island, shocks))
             operator.run(ExactBook(operator.layout, island.at_cost()).book, [], [])
-        _known[island] = {p: _ceiling(operator, p) if operator else output_range(island, p)[1] for p in island.plants}
+        first = {
+            p.units[0]: _ceiling(operator, p) if operator else output_range(island, p)[1]
+            for p in island.plants
+            if p.set <= 0
+        }
+        _known[island] = {plant: first[island.original[plant.units[0]]] for plant in island.plants}
     return _known[island]
 
 

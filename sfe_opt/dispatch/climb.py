@@ -29,7 +29,7 @@ class Batches:
     """Scenarios in turn. Each batch takes its share from every group of rows, and keeps the groups' weights."""
 
     def __init__(self, weight: Array, groups: Sequence[tuple[Array, float]]) -> None:
-        self._weight, self._groups = weight, [(rows, share, weight[rows].sum()) for rows, share in groups]
+        self.weight, self._groups = weight, [(rows, share, weight[rows].sum()) for rows, share in groups]
         self._taken = [0] * len(groups)
 
     def next(self, size: int) -> tuple[Array, Array]:
@@ -37,7 +37,7 @@ class Batches:
         for number, (rows, share, total) in enumerate(self._groups):
             count = min(len(rows), round(size * share))
             parts.append(rows.take(self._taken[number] + np.arange(count), mode="wrap"))
-            weights.append(self._weight[parts[-1]] * (total / self._weight[parts[-1]].sum()))
+            weights.append(self.weight[parts[-1]] * (total / self.weight[parts[-1]].sum()))
             self._taken[number] = (self._taken[number] + count) % len(rows)
         # The groups are mixed, so that each thread gets an equal share of the slow ones.
         order = np.argsort(np.concatenate([np.arange(len(part)) / len(part) for part in parts]), kind="stable")
@@ -67,8 +67,19 @@ class Climb:
         self.ceiling = np.broadcast_to(ladder.most[:, None], self.supply.shape)
         self.extra_loss, self.extra_mass = np.zeros((2, *self.supply.shape))
         self._widths = np.diff(ladder.prices)
-        sums = self.gradient(self.supply, *batches.next(_FIRST_BATCH))
+        sums, chances = self.gradient(self.supply, *batches.next(_FIRST_BATCH)), ladder.island.chances
         self._mass, self._fall = sums.mass, sums.fall
+        self._chance = np.array([chances[plant.firm][plant.set] if plant.set >= 0 else 1.0 for plant in ladder.plants])
+
+    @property
+    def conditional_mass(self) -> Array:
+        """How often each plant clears at each price, when its set is drawn."""
+        return np.asarray(self._mass / self._chance[:, None])
+
+    def reweigh(self, chance: Array) -> None:
+        """Take new chances that each plant's set is drawn."""
+        change, self._chance = (chance / self._chance)[:, None], chance
+        self._mass, self._fall = self._mass * change, self._fall * change
 
     def advance(self, steps: int, rate: float, size: int, look_ahead: bool) -> Array:
         """Take steps on batches of this size, and return the mean supply on the way.
@@ -116,12 +127,14 @@ class Climb:
         width, size = np.minimum(widths[1:], widths[:-1]), (ladder.most - ladder.least)[:, None]
         slope = np.pad(np.diff(supply), ((0, 0), (1, 1)), mode="edge") / widths
         slope = gaussian_filter1d(slope[:, 1:] + slope[:, :-1], 1, axis=1, mode="nearest") / 2
-        usual = min(size.sum(), 10 * self.gradient.load) / typical
+        total = float(self._chance @ size[:, 0])
+        usual = min(total, 10 * self.gradient.load) / typical
         market_slope = np.minimum((mass + _NO_MASS) / (fall + _NO_MASS / usual), 10 * usual)
-        mobility = rate * (slope + market_slope * size / size.sum()) * width
+        mobility = rate * (slope + market_slope * size / total) * width
         margin = np.abs(ladder.prices - ladder.marginal_cost(supply))
         is_free = maximum_filter1d((supply > ladder.least[:, None]) & (supply < ladder.ceiling[:, None]), 3, axis=1)
-        markup = np.average(margin, axis=0, weights=slope + market_slope * size / size.sum() * (1e-3 * is_free + 1e-9))
+        weights = slope + market_slope * size / total * (1e-3 * is_free + 1e-9)
+        markup = np.average(margin, axis=0, weights=self._chance[:, None] * weights)
         stiffness = _KINK_PENALTY * (margin + width) * fall * width
         stiffness[:, [1, -2]] = 0
         # A reply is the mark-up times the rivals' slope, so it amplifies ripples by the mark-up over a cell's width.

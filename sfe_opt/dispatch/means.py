@@ -31,6 +31,7 @@ def island_means(island: Island, offers: Sequence[Offer]) -> dict[str, Array]:
         means = _pool_means(Curves(island, offers))
     else:
         means = _averaged(island, _sample(island), partial(_all_figures, island, offers))
+    means |= {key: np.bincount(island.original, means[key]) for key in _UNIT_KEYS if island.chances}
     _check(island, means)
     incomes = [island.strike_income[firm] - island.contracted[firm] @ means["price"] for firm in island.firms]
     means["contracts"] = np.array(incomes, dtype=float)

@@ -3,6 +3,7 @@
 import threading
 from collections.abc import Sequence
 from copy import copy
+from dataclasses import replace
 from typing import TYPE_CHECKING
 from weakref import WeakKeyDictionary
 
@@ -13,7 +14,7 @@ from sfe_opt.dispatch.arrays import INDEX, Book, Draws, Grid, Starts, Work, new_
 from sfe_opt.dispatch.book import Layout
 from sfe_opt.dispatch.network import grid_of
 from sfe_opt.dispatch.parallel import in_parallel
-from sfe_opt.dispatch.scenarios import Scenarios
+from sfe_opt.dispatch.scenarios import Scenarios, drawn_capacity
 from sfe_opt.market.island import Island
 
 if TYPE_CHECKING:
@@ -39,7 +40,9 @@ class Operator:
         self.draws = Draws(
             np.ascontiguousarray(scenarios.shock),
             island.load_bus.astype(INDEX),
-            np.ascontiguousarray(np.hstack([scenarios.available, scenarios.shock[:, stops]])),
+            np.ascontiguousarray(
+                np.hstack([scenarios.available, scenarios.shock[:, stops], drawn_capacity(island, scenarios)])
+            ),
             np.ascontiguousarray(scenarios.rating),
             island.rated_lines,
             np.ascontiguousarray(scenarios.outage),
@@ -56,6 +59,12 @@ class Operator:
         other = copy(self) if island in (None, self.island) else Operator(island or self.island, self.scenarios)
         other.starts = Starts(*(table.copy() for table in self.starts))
         return other
+
+    def redraw(self, choice: Array) -> None:
+        """Let the firms that mix draw other sets in the same scenarios."""
+        self.scenarios, available = replace(self.scenarios, choice=choice), self.draws.available
+        others = available[:, : available.shape[1] - len(self.island.drawn)]
+        self.draws = self.draws._replace(available=np.hstack([others, drawn_capacity(self.island, self.scenarios)]))
 
     def work(self, book: Book) -> Work:
         """This thread's scratch space."""

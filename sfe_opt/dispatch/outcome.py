@@ -11,6 +11,7 @@ from sfe_opt.common import Array
 from sfe_opt.dispatch.means import PERCENTS, island_means
 from sfe_opt.market.island import Island
 from sfe_opt.market.market import players_of
+from sfe_opt.market.mixture import PURE, Mixture, laid_out
 from sfe_opt.market.offer import Offers
 
 TABLE_INDEX = {
@@ -81,8 +82,8 @@ class Outcome:
         return f'<div class="tex2jax_ignore mathjax_ignore" style="overflow-x:auto">{html}</div>'
 
 
-def expected_outcome(islands: Sequence[Island], offers: Offers) -> Outcome:
-    parts = [island_means(island, island.offered(offers)) for island in islands]
+def expected_outcome(islands: Sequence[Island], offers: Offers, mixture: Mixture = PURE) -> Outcome:
+    parts = [island_means(*laid_out(island, island.offered(offers), mixture)) for island in islands]
     market = islands[0].market
 
     def joined(key: str) -> Array:

@@ -1,6 +1,7 @@
 """Weighted samples of everything that is random in an island."""
 
-from collections.abc import Iterator
+import math
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, fields, replace
 from enum import IntEnum
 
@@ -31,7 +32,7 @@ class Scenarios:
 
     `available` is the most that each of the `varying` units and then each of the `fallible_links` can give, or NaN
     where it is out of service. `rating` is for the `rated_lines`, and `outage` for the `fallible_lines`.
-    `unlimited` scenarios ignore the limits and outages of lines.
+    `unlimited` scenarios ignore the limits and outages of lines. `choice` is the set that each firm draws, if it mixes.
     """
 
     weight: Array
@@ -40,6 +41,7 @@ class Scenarios:
     rating: Array
     outage: Array
     unlimited: Array
+    choice: Array
 
     def __len__(self) -> int:
         return len(self.weight)
@@ -86,7 +88,8 @@ def with_shocks(island: Island, shock: Array, weight: Array | None = None, share
         )
     weight = np.full(count, 1 / count) if weight is None else weight
     outage = np.zeros((count, len(island.fallible_lines)), dtype=bool)
-    return Scenarios(weight, shock, available, rating.repeat(count, axis=0), outage, np.zeros(count, dtype=bool))
+    unlimited, choice = np.zeros(count, dtype=bool), np.zeros((count, len(island.chances)), dtype=int)
+    return Scenarios(weight, shock, available, rating.repeat(count, axis=0), outage, unlimited, choice)
 
 
 def _nameplate(island: Island) -> Array:
@@ -102,7 +105,8 @@ def median_scenario(island: Island) -> Scenarios:
 
 def is_exhaustive(island: Island, count: int) -> bool:
     """Whether `sample` lists every scenario there is."""
-    return not any(_dimensions(island)) and (island.table is None or len(island.table.weight) <= _WHOLE_TABLE * count)
+    rows = math.prod(map(len, island.chances.values())) * (1 if island.table is None else len(island.table.weight))
+    return not any(_dimensions(island)) and rows <= _WHOLE_TABLE * count
 
 
 def sample(island: Island, count: int, *stream: int) -> Scenarios:
@@ -111,15 +115,19 @@ def sample(island: Island, count: int, *stream: int) -> Scenarios:
     if is_exhaustive(island, count):
         fixed = _values(sources, np.empty((1, 0)))
         if table is None:
-            return with_shocks(island, fixed)
-        return with_shocks(island, fixed + table.shock, table.weight, table.availability)
+            return _with_every_choice(island, with_shocks(island, fixed))
+        return _with_every_choice(island, with_shocks(island, fixed + table.shock, table.weight, table.availability))
 
     for source in sources:
         check_shock(source)
     sizes = [int(table is not None), *_dimensions(island)]
     what, fix = f"a sample of {count:,} scenarios", "Lower samples under [solve], or merge loads and units."
     require_memory(8 * count * (sum(sizes) + 3 * len(sources) + 2 * len(island.varying)), what, fix)
-    cube = _sobol(sum(sizes), count, np.random.default_rng([island.market.solve.seed, *stream]))
+    cube = sobol(sum(sizes) + len(island.chances), count, np.random.default_rng([island.market.solve.seed, *stream]))
+    # The firms' draws matter more than any but the first dimension, so they take the next most even ones.
+    draws = np.arange(len(island.chances)) + any(sizes)
+    choice = chosen_sets(list(island.chances.values()), cube[:, draws])
+    cube = np.delete(cube, draws, axis=1) if island.chances else cube
     rows, loads, ratings, lines, plant = np.split(cube, np.cumsum(sizes)[:-1], axis=1)
 
     shock, shares = _values(sources, _correlated(loads, island.correlation)), None
@@ -135,12 +143,42 @@ def sample(island: Island, count: int, *stream: int) -> Scenarios:
     scenarios.available[:, risky] = np.where(plant < chances[risky], np.nan, scenarios.available[:, risky])
     return replace(
         scenarios,
+        choice=choice,
         rating=_values([island.lines[line].capacity for line in island.rated_lines], ratings),
         outage=lines < np.array([island.lines[line].outage_probability for line in island.fallible_lines]),
     )
 
 
-def _sobol(dimensions: int, count: int, generator: np.random.Generator) -> Array:
+def chosen_sets(chances: Sequence[Array], ranks: Array) -> Array:
+    """The set that each firm (columns) draws at ranks between 0 and 1."""
+    choice = np.empty(ranks.shape, dtype=int)
+    for column, rank, each in zip(choice.T, ranks.T, chances, strict=True):
+        column[:] = each.cumsum()[:-1].searchsorted(rank, "right")
+    return choice
+
+
+def _with_every_choice(island: Island, scenarios: Scenarios) -> Scenarios:
+    for column, chances in enumerate(island.chances.values()):
+        parts = [replace(scenarios, choice=scenarios.choice.copy()) for _ in chances]
+        for number, part in enumerate(parts):
+            part.choice[:, column] = number
+        scenarios = joined(parts, list(chances))
+    return scenarios
+
+
+def drawn_capacity(island: Island, scenarios: Scenarios) -> Array:
+    """The most that each of the `drawn` units can give: as its original, or NaN where its firm drew another set."""
+    units, firms = island.drawn, list(island.chances)
+    most, originals = np.full((len(scenarios), len(units)), np.inf), island.original[units]
+    varies = np.isin(originals, island.varying)
+    most[:, varies] = scenarios.available[:, island.varying.searchsorted(originals[varies])]
+    most[scenarios.choice[:, [firms.index(island.units[unit].firm) for unit in units]] != island.unit_set[units]] = (
+        np.nan
+    )
+    return most
+
+
+def sobol(dimensions: int, count: int, generator: np.random.Generator) -> Array:
     from scipy.stats import qmc
 
     even = qmc.Sobol(min(dimensions, qmc.Sobol.MAXDIM), rng=generator).random_base2(int(np.ceil(np.log2(count))))

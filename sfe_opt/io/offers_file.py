@@ -22,8 +22,9 @@ from sfe_opt.io.table_file import table_in
 from sfe_opt.market.limits import check_count
 from sfe_opt.market.market import Market, measures_of, players_of
 from sfe_opt.market.measures import Kind
-from sfe_opt.market.offer import Offer, Offers
-from sfe_opt.market.profile import checked_offers
+from sfe_opt.market.mixture import Mixture, OfferSet
+from sfe_opt.market.offer import Offers
+from sfe_opt.market.profile import Profile, checked_profile
 from sfe_opt.market.titles import key_and_unit, name_finder
 
 if TYPE_CHECKING:
@@ -67,12 +68,16 @@ def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
     return entries
 
 
-def offers_for(market: Market, given: Mapping[Any, Any], optional_firm: str | None) -> dict[str, Offer]:
+def offers_for(market: Market, given: Mapping[Any, Any], optional_firm: str | None) -> Profile:
+    """From offers by unit, or from a document that holds them as `offers`, perhaps with a `mixture`."""
+    offers, mixture = given.get("offers"), given.mixture if isinstance(given, Profile) else {}
+    if isinstance(offers, Mapping) and "price" not in offers:
+        given, mixture = offers, given.get("mixture") or {}
     named = {unicodedata.normalize("NFC", str(name)): offer for name, offer in given.items()}
-    return checked_offers(market, named, optional_firm)
+    return checked_profile(market, named, mixture, optional_firm)
 
 
-def read_offers(source: Source, market: Market, optional_firm: str | None = None) -> dict[str, Offer]:
+def read_offers(source: Source, market: Market, optional_firm: str | None = None) -> Profile:
     """The offers in a result file, a JSON object by unit or a table, or in the table that a market file names."""
     path = source.path
     raw, suffix = table_bytes(source), path.suffix.lower()
@@ -94,11 +99,8 @@ def read_offers(source: Source, market: Market, optional_firm: str | None = None
     document = parse_json(decoded(raw, path, source.options.encoding, source.advice_on_encoding), path)
     if document.get("status") == "failed":
         raise InputError("this is the result of a failed solve, so it has no offers. Name another.", str(path))
-    offers = document.get("offers")
     try:
-        return offers_for(
-            market, offers if isinstance(offers, dict) and "price" not in offers else document, optional_firm
-        )
+        return offers_for(market, document, optional_firm)
     except InputError as error:
         raise error.within(str(path)) from None
 
@@ -107,7 +109,7 @@ def _knows(title: str) -> str:
     return key_and_unit(title, _KEYS)[0]
 
 
-def _from_sheet(sheet: Sheet, market: Market, optional_firm: str | None) -> dict[str, Offer]:
+def _from_sheet(sheet: Sheet, market: Market, optional_firm: str | None) -> Profile:
     table, names = table_in(sheet, _knows), [unit.name for unit in players_of(market)]
     check_count("offers", len(table), *sheet.place)
     columns = dict(zip(_COLUMNS, table.require(_knows, *_COLUMNS), strict=True))
@@ -121,7 +123,7 @@ def _from_sheet(sheet: Sheet, market: Market, optional_firm: str | None) -> dict
             raise table.fault(problem, row, columns["unit"])
         units.append(name)
     try:
-        return checked_offers(market, _by_unit(zip(units, *numbers.values(), strict=True)), optional_firm)
+        return checked_profile(market, _by_unit(zip(units, *numbers.values(), strict=True)), {}, optional_firm)
     except InputError as error:
         rows = [row for row, unit in enumerate(units) if error.place[:1] == (f'offer of "{unit}"',)]
         if not rows:
@@ -158,3 +160,25 @@ def table_of(offers: Offers) -> "pd.DataFrame":
 
 def entries_of(offers: Offers) -> dict[str, Any]:
     return {unit: {"price": list(offer.price), "quantity": list(offer.quantity)} for unit, offer in offers.items()}
+
+
+def mixture_entry(mixture: Mixture) -> dict[str, Any]:
+    """The key of a document that holds a mixture, if there is one."""
+    entry = {
+        firm: [{"probability": each.probability, "offers": entries_of(each.offers)} for each in sets]
+        for firm, sets in mixture.items()
+    }
+    return {"mixture": entry} if entry else {}
+
+
+def mixture_table(market: Market, offers: Offers, mixture: Mixture) -> "pd.DataFrame":
+    """A row for each point of each set. Offers that are always made are their firm's set 0."""
+    import pandas as pd
+
+    rows = []
+    for unit in players_of(market):
+        sets = mixture.get(unit.firm, ()) if unit.strategic else ()
+        for number, each in enumerate(sets or [OfferSet(1.0, offers)], bool(sets)):
+            points = zip(each.offers[unit.name].price, each.offers[unit.name].quantity, strict=True)
+            rows += [(unit.firm, number, each.probability, unit.name, *point) for point in points]
+    return pd.DataFrame(rows, columns=["firm", "set", "probability", *_COLUMNS])

@@ -78,6 +78,11 @@ class Cost:
         prices = [t.marginal(q) for t, q in zip(self.tranches, quantities, strict=True)]
         return Offer(np.maximum.accumulate(np.concatenate(prices)), np.concatenate(quantities))
 
+    def from_zero(self) -> "Cost":
+        """The same for a unit that may also stand idle, at no cost."""
+        least = self.tranches[0].low
+        return Cost((Tranche(0.0, least, (self.at_minimum / least,)), *self.tranches), 0.0) if least > 0 else self
+
     def worth_running(self, price: float) -> float:
         """The most output whose marginal cost does not pass `price`."""
         return float(self.curve.quantity_at(price))

@@ -3,6 +3,7 @@
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field, replace
 from functools import cached_property
+from itertools import compress
 
 import numpy as np
 
@@ -28,6 +29,7 @@ class Plant:
     units: tuple[int, ...]
     cost: MeritOrder
     restriction: Restriction | None = None
+    set: int = -1  # Which of its firm's sets of offers it makes, if the firm mixes.
 
     def offers_along(self, price: Array, quantity: Array, floor: float, cap: float) -> list[Offer]:
         """The offers by which its units follow the given points between them, as far as allowed."""
@@ -68,6 +70,22 @@ class Island:
     is_before_expansion: bool = False
     restrictions: Mapping[str, Restriction] = field(default_factory=dict)  # By a plant's first unit.
     given_costs: tuple[Cost, ...] = ()  # In place of the units' own, where each stands for several.
+    chances: Mapping[str, Array] = field(default_factory=dict)  # Of each set of offers, by the firms that mix.
+    twins: tuple[tuple[int, int], ...] = ()  # If any do: each unit's original, and its set or -1.
+
+    @cached_property
+    def original(self) -> Array:
+        """The unit that each one is a twin of, or itself."""
+        return np.array([unit for unit, _ in self.twins] or range(len(self.units)), dtype=int)
+
+    @cached_property
+    def unit_set(self) -> Array:
+        return np.array([number for _, number in self.twins] or [-1] * len(self.units), dtype=int)
+
+    @cached_property
+    def drawn(self) -> Array:
+        """The units that run only when their firm draws their set."""
+        return np.flatnonzero(self.unit_set >= 0)
 
     @cached_property
     def bus_index(self) -> dict[str | None, int]:
@@ -130,7 +148,7 @@ class Island:
         for index in self.varying:
             if self.units[index].min_output > 0:
                 costs[index] = cost_of(self.units[index].model_copy(update={"min_output": 0.0}))
-        return costs
+        return [costs[u] if number < 0 else costs[u].from_zero() for u, number in self.twins] or costs
 
     @cached_property
     def typical_price(self) -> float:
@@ -207,15 +225,16 @@ class Island:
     @cached_property
     def is_pool(self) -> bool:
         """Whether the outcome depends on the total shock alone, so that quadrature can replace sampling."""
-        return self.has_one_price and not self.varying.size and not any(load.stop_at_zero for load in self.loads)
+        is_fixed = not (self.varying.size or self.chances or any(load.stop_at_zero for load in self.loads))
+        return self.has_one_price and is_fixed
 
     @cached_property
     def plants(self) -> list[Plant]:
-        groups: dict[tuple[str, int], list[int]] = {}
+        groups: dict[tuple[str, int, int], list[int]] = {}
         for index, unit in enumerate(self.units):
             if unit.strategic:
                 bus = 0 if self.has_one_price else int(self.unit_bus[index])
-                groups.setdefault((unit.firm, bus), []).append(index)
+                groups.setdefault((unit.firm, bus, int(self.unit_set[index])), []).append(index)
         return [
             Plant(
                 firm,
@@ -223,19 +242,21 @@ class Island:
                 tuple(units),
                 MeritOrder([self.costs[index] for index in units]),
                 self.restrictions.get(self.units[units[0]].name),
+                number,
             )
-            for (firm, bus), units in groups.items()
+            for (firm, bus, number), units in groups.items()
         ]
 
     @cached_property
     def size(self) -> float:
         """A typical total quantity, by which quantities are scaled."""
-        return sum(max(unit.capacity, 0) - min(unit.min_output, 0) for unit in self.units) or 1.0
+        units = compress(self.units, self.unit_set <= 0)
+        return sum(max(unit.capacity, 0) - min(unit.min_output, 0) for unit in units) or 1.0
 
     @property
     def effort(self) -> float:
         """In proportion, the work of trying every plant's offer in one scenario."""
-        return (len(self.buses) + len(self.varying) / 4) * len(self.plants)
+        return (len(self.buses) + len(self.varying) / 4) * sum(plant.set <= 0 for plant in self.plants)
 
     @property
     def samples(self) -> int:

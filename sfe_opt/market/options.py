@@ -5,7 +5,7 @@ from collections.abc import Callable
 from numbers import Real
 from typing import Annotated, Any, Self
 
-from pydantic import BeforeValidator, model_validator
+from pydantic import BeforeValidator, StrictBool, model_validator
 
 from sfe_opt.common import InputError, suggest
 from sfe_opt.market.record import Name, NonNegative, Number, Record
@@ -71,6 +71,7 @@ class SolveOptions(Record):
     selection: Annotated[str, one_of(*SELECTIONS)] = "shortage"
     peak_price: Number | None = None
     stress: Annotated[str, one_of("scaled-load", "no-congestion")] = "scaled-load"
+    mixed: StrictBool = False
     tolerance: Number = 1e-3
     seed: Annotated[int, BeforeValidator(whole_number(0, 2**32 - 1))] = 0
     samples: Annotated[int, BeforeValidator(whole_number(256, 2**20))] | None = None
@@ -90,6 +91,8 @@ class SolveOptions(Record):
             raise InputError(f"{self.damping:g} is not a share of a step. Give one above 0, up to 1.", "damping")
         if self.segments and self.method != "epec":
             raise InputError('only method = "epec" takes it. Remove it, and use reduce on the result.', "segments")
+        if self.mixed and self.selection != "shortage":
+            raise InputError('mixed offers need selection = "shortage". Remove one of the two.', "mixed")
         if self.selection == "peak-price" and self.peak_price is None:
             raise InputError("the peak-price selection needs it. Give the price at peak demand.", "peak_price")
         if self.selection != "peak-price" and self.peak_price is not None:

@@ -1,8 +1,13 @@
-"""Which method `auto` stands for."""
+"""Which method `auto` stands for, and when one method hands over to another."""
 
 from collections.abc import Sequence
+from dataclasses import replace
+from importlib import import_module
 
 from sfe_opt.market.island import Island
+from sfe_opt.market.offer import Offer
+from sfe_opt.methods.run import Run
+from sfe_opt.methods.solution import Solution
 
 # The stacked model is quick up to these. Its terms grow with the square of each firm's steps in cost, and on a
 # network with the square of the plants.
@@ -16,6 +21,29 @@ def chosen_method(islands: Sequence[Island]) -> str:
         return settings.method
     needs_stacking = settings.selection != "shortage" or any(island.restrictions for island in islands)
     return "complementarity" if needs_stacking or all(map(_is_quick_to_stack, islands)) else "gradient"
+
+
+def solve_island(method: str, island: Island, run: Run) -> Solution:
+    """The method's answer. If that is not certified, the gradient method goes on where it may.
+
+    That is under `mixed`, and under `auto` on a network, where the stacked model's rounds can fail to settle.
+    """
+    settings, solve = island.market.solve, import_module(f"sfe_opt.methods.{method}").solve_island
+    is_free = settings.method == "auto" and settings.selection == "shortage" and not island.restrictions
+    if method == "gradient" or not (settings.mixed or (is_free and not island.is_pool)):
+        return solve(island, run)
+    first = solve(island, replace(run, is_brief=not island.is_pool))
+    if first.audit.worst <= settings.tolerance or not run.clock.allows(0):
+        return first
+    from sfe_opt.methods import gradient
+
+    later = gradient.solve_island(island, replace(run, start=first.offers), first)
+    return later if later is first else replace(later, rounds=[*first.rounds, *later.rounds], method="gradient")
+
+
+def sketch_island(island: Island, run: Run) -> list[Offer]:
+    is_stacked = island.market.solve.selection != "shortage" or (island.is_pool and _is_quick_to_stack(island))
+    return import_module(f"sfe_opt.methods.{'complementarity' if is_stacked else 'gradient'}").sketch(island, run)
 
 
 def _is_quick_to_stack(island: Island) -> bool:

@@ -8,6 +8,7 @@ from sfe_opt.certificate.audit import audit
 from sfe_opt.formulations.game import Game
 from sfe_opt.market.features import require_fixed_capacity
 from sfe_opt.market.island import Island
+from sfe_opt.market.offer import Offer
 from sfe_opt.memory import available_memory
 from sfe_opt.methods import footprint
 from sfe_opt.methods.grid import MANY_BLOCKS
@@ -56,7 +57,7 @@ _NETWORK_STAGES = (
 
 def solve_island(island: Island, run: Run) -> Solution:
     """The first offers that the certificate passes, or else those with the least regret."""
-    game, tried = Game(island), []
+    game, tried = Game(island), list[Solution]()
     if game.blocks:
         require_fixed_capacity(island, "the complementarity method")
         cells = next(stage.cells for stage in _stages(game) if stage.certify)
@@ -66,12 +67,28 @@ def solve_island(island: Island, run: Run) -> Solution:
         return Solution(island.at_cost(), audit(island, island.at_cost(), run.progress))
     stages = [stage for stage in _stages(game) if stage.certify or not run.start]
     fitting = [each for each in stages if each.cells <= cells or footprint.stacked_bytes(game, each.cells) <= room]
+    certified: list[Solution] = []
     for solution in _candidates(game, fitting, run):
-        if solution.audit.worst <= island.market.solve.tolerance:
-            return solution
-        tried.append(solution)
+        is_certified = solution.audit.worst <= island.market.solve.tolerance
+        (certified if is_certified else tried).append(solution)
+        # Certified offers whose price still moves get one more stage.
+        if len(certified) > is_certified or (is_certified and solution.is_settled) or (run.is_brief and tried):
+            break
+    if certified:
+        return min(certified, key=lambda solution: solution.price_error)
     best = min(tried, key=preference)
     return best if fitting == stages else replace(best, notes=(*best.notes, footprint.NOTE))
+
+
+def sketch(island: Island, run: Run) -> list[Offer]:
+    """The offers of the stages before the first certificate."""
+    game = selected_game(Game(island), run)
+    if not game.blocks:
+        return island.at_cost()
+    iterate = Iterate(game, run, Pace(run))
+    for stage in (stage for stage in _stages(game) if not stage.certify):
+        iterate.run(stage, iterate.offers())
+    return iterate.offers()
 
 
 def _candidates(game: Game, stages: list[Stage], run: Run) -> Iterator[Solution]:
@@ -92,6 +109,7 @@ def _candidates(game: Game, stages: list[Stage], run: Run) -> Iterator[Solution]
             latest, iterate = reached[-1] if stage.restart else min(reached, key=lambda pair: pair[0].audit.worst)
             start = latest.audit.deviated(island, latest.offers) if stage.restart else latest.offers
             iterate = copy(iterate)
+            iterate.track = copy(iterate.track)
         iterate.run(stage, start)
         if not stage.certify:
             continue

@@ -17,6 +17,7 @@ from sfe_opt.methods.network_surroundings import NetworkEstimate
 from sfe_opt.methods.pace import Pace, round_work
 from sfe_opt.methods.pool_surroundings import clearing_probability, flat_surroundings, pool_surroundings
 from sfe_opt.methods.run import Run
+from sfe_opt.methods.settling import Track
 from sfe_opt.methods.solution import Round, Solution
 from sfe_opt.methods.sweep import cycle_length, extrapolated, sweep
 
@@ -51,7 +52,7 @@ def solve_island(island: Island, run: Run) -> Solution:
         if reached and len(play.rounds) == played:
             break
         offers = game.offers_of(play.supply, play.prices)
-        reached.append(Solution(offers, found := pace.audit(island, offers), play.rounds))
+        reached.append(Solution(offers, found := pace.audit(island, offers), play.rounds, price_error=play.track.error))
         if play.rounds:
             play.rounds[-1] = replace(play.rounds[-1], regret=found.worst)
         if found.worst <= settings.tolerance:
@@ -73,7 +74,8 @@ class _Play:
         self.prices, self.supply = first_offers(game, run.start)
         self._probability = clearing_probability(game, self.prices, self.supply)
         self.rounds: list[Round] = []
-        self.stopped = ""
+        self.stopped, self.track = "", Track(game.island)
+        self.track.begin(game.offers_of(self.supply, self.prices))
         settings = self._settings = game.island.market.solve
         self._proximal = _PROXIMAL[settings.update] if settings.proximal is None else settings.proximal
 
@@ -94,6 +96,7 @@ class _Play:
             else:
                 flat = flat_surroundings(game, self.prices)
                 self._play_pass(flat if is_first else pool_surroundings(game, self.prices, starts, _TAIL))
+            self.track.add(cells, game.offers_of(self.supply, self.prices))
             if np.abs(self.supply - starts[-1]).max() < self._settings.tolerance / 2 or not self._may_play(cells):
                 break
         self._probability = estimate.probability() if estimate else clearing_probability(game, self.prices, self.supply)

@@ -7,6 +7,7 @@ import numpy as np
 from sfe_opt.certificate.certificate import Audit
 from sfe_opt.certificate.valuation import Valuer, standard_error
 from sfe_opt.common import Array, InputError, SolverError
+from sfe_opt.dispatch.mean_price import PriceMeter
 from sfe_opt.dispatch.scenarios import Scenarios
 from sfe_opt.formulations.bilevel import bilevel_scenarios, check_bilevel, is_sampled
 from sfe_opt.market.island import Island
@@ -61,7 +62,9 @@ def solve_island(island: Island, run: Run) -> Solution:
     if has_moved or settings.segments or offers is not reached[-1][0]:
         pace.plan(firms, 0)
         found = _challenged(island, offers, found, scenarios, run, pace)
-    return Solution(offers, found, rounds, tuple(notes))
+    meter = PriceMeter(island)
+    error = abs(meter(offers) - meter(reached[-2:][0][0] if offers is reached[-1][0] else reached[-1][0]))
+    return Solution(offers, found, rounds, tuple(notes), price_error=error)
 
 
 def _check(island: Island) -> None:

@@ -5,7 +5,10 @@ from dataclasses import replace
 
 from sfe_opt.common import Progress
 from sfe_opt.market.island import Island
+from sfe_opt.market.mixture import OfferSet, combined
 from sfe_opt.market.offer import Offer
+from sfe_opt.market.profile import Profile, whole_offers
+from sfe_opt.market.unit import Unit
 from sfe_opt.methods.run import Run
 from sfe_opt.methods.solution import Solution
 
@@ -25,6 +28,23 @@ def solve_islands(
             part = replace(part, progress=_labelled(run.progress, f"Island {place + 1} of {len(islands)}"))
         solutions[index] = solve_island(islands[index], part)
     return [solutions[index] for index in range(len(islands))]
+
+
+def profile_of(islands: Sequence[Island], parts: Sequence[Solution]) -> Profile:
+    """The islands' offers and mixtures as those of the whole market."""
+    market, owned, mixtures = islands[0].market, dict[str, list[str]](), []
+    pairs = [list(zip(island.units, part.offers, strict=True)) for island, part in zip(islands, parts, strict=True)]
+    for island, part in zip(islands, parts, strict=True):
+        units = {unit.name: unit for unit in island.units if unit.strategic}
+        for unit in units.values():
+            owned.setdefault(unit.firm, []).append(unit.name)
+
+        def in_full(each: OfferSet, units: dict[str, Unit] = units) -> OfferSet:
+            return OfferSet(each.probability, whole_offers(market, [((units[n], o) for n, o in each.offers.items())]))
+
+        mixtures.append({firm: list(map(in_full, sets)) for firm, sets in part.mixture.items()})
+    offers = whole_offers(market, pairs)
+    return Profile(offers, combined(mixtures, offers, owned))
 
 
 def _labelled(progress: Progress, label: str) -> Progress:

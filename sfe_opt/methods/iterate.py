@@ -14,6 +14,7 @@ from sfe_opt.methods.network_surroundings import NetworkEstimate
 from sfe_opt.methods.pace import Pace, round_work
 from sfe_opt.methods.pool_surroundings import clearing_probability, flat_surroundings, pool_surroundings
 from sfe_opt.methods.run import Run
+from sfe_opt.methods.settling import Track
 from sfe_opt.methods.solution import Round, Solution
 from sfe_opt.methods.stacked import solve_stacked
 from sfe_opt.methods.thinning import thinned
@@ -57,6 +58,8 @@ class Iterate:
             with self._round():
                 self._solve(flat_surroundings(game, self.prices))
         self._probability = clearing_probability(game, self.prices, self.supply)
+        self.track = Track(game.island)
+        self.track.begin(self.offers())
 
     def offers(self) -> list[Offer]:
         return self.game.offers_of(self.supply, self.prices)
@@ -67,7 +70,7 @@ class Iterate:
         found = self._pace.audit(self.game.island, offers := self.offers())
         if self.rounds:
             self.rounds[-1] = replace(self.rounds[-1], regret=found.worst)
-        return Solution(offers, found, self.rounds)
+        return Solution(offers, found, self.rounds, price_error=self.track.error, is_settled=self.track.is_settled)
 
     def run(self, stage: Stage, start: list[Offer]) -> None:
         """Play the stage's first round, and as many more as there is time for."""
@@ -79,8 +82,10 @@ class Iterate:
             for _ in self._in_time(stage):
                 supplies.append(self.supply)
                 with self._round():
-                    if not self._solve(pool_surroundings(game, self.prices, supplies, stage.tail)):
-                        break
+                    has_converged = self._solve(pool_surroundings(game, self.prices, supplies, stage.tail))
+                self.track.add(stage.cells, self.offers())
+                if not has_converged:
+                    break
             self._probability = clearing_probability(game, self.prices, self.supply)
         else:
             estimate = NetworkEstimate(game, self.prices)
@@ -90,6 +95,7 @@ class Iterate:
                     estimate.update(before, next(self._draws))
                     self._solve(thinned(game, self.prices, before, estimate.surroundings(stage.tail)))
                 self.supply = before + stage.damping / (1 + _FADE * number) * (self.supply - before)
+                self.track.add(stage.cells, self.offers())
             self._probability = estimate.probability()
 
     def _in_time(self, stage: Stage) -> Iterator[int]:

@@ -7,6 +7,7 @@ from contextlib import contextmanager
 from sfe_opt.certificate.audit import audit
 from sfe_opt.certificate.certificate import Audit
 from sfe_opt.market.island import Island
+from sfe_opt.market.mixture import PURE, Mixture
 from sfe_opt.market.offer import Offer
 from sfe_opt.methods.run import Run
 
@@ -48,9 +49,9 @@ class Pace:
         self._work = _MEMORY * self._work + work
         self._work_left = max(self._work_left - work, 0.0)
 
-    def audit(self, island: Island, offers: Sequence[Offer]) -> Audit:
+    def audit(self, island: Island, offers: Sequence[Offer], mixture: Mixture = PURE) -> Audit:
         start = self._clock.elapsed
-        found = audit(island, offers, self.report)
+        found = audit(island, offers, self.report, mixture)
         self._audit_seconds, self._audits_left = self._clock.elapsed - start, max(self._audits_left - 1, 1)
         return found
 

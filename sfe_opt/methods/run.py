@@ -16,6 +16,7 @@ class Run:
     progress: Progress = silent
     start: list[Offer] | None = None
     clock: Clock = field(default_factory=Clock)
+    is_brief: bool = False  # Whether another method follows, so that this one need try no remedies.
 
     def share(self, fraction: float) -> "Run":
         """The run for a part of the work, whose clock and solver get a fraction of the time that remains."""

@@ -3,6 +3,7 @@
 from dataclasses import dataclass, field
 
 from sfe_opt.certificate.certificate import Audit
+from sfe_opt.market.mixture import Mixture
 from sfe_opt.market.offer import Offer
 
 
@@ -24,3 +25,7 @@ class Solution:
     audit: Audit
     rounds: list[Round] = field(default_factory=list)
     notes: tuple[str, ...] = ()
+    mixture: Mixture = field(default_factory=dict)
+    price_error: float = 0.0
+    is_settled: bool = True
+    method: str | None = None  # If another has taken over from the one that was chosen.

@@ -6,6 +6,7 @@ import pandas as pd
 
 from sfe_opt.certificate.certificate import Certificate
 from sfe_opt.dispatch.outcome import Outcome
+from sfe_opt.market.mixture import Mixture
 from sfe_opt.report.names import printable
 
 _ROWS = 12
@@ -45,6 +46,14 @@ def verdict(certificate: Certificate) -> str:
     if any(basis.startswith("unit-by-unit") for basis in certificate.basis.values()):
         text += " For firms at several buses the search gives only a lower bound on regret."
     return text
+
+
+def price_lines(outcome: Outcome, error: float | None, note: str, mixture: Mixture) -> list[str]:
+    """The mean price with its error, and who mixes."""
+    price = f"Mean price: {figure(outcome.totals['mean_price'])}" + (f" ± {float(f'{error:.2g}'):g}." if error else ".")
+    odds = {firm: ", ".join(f"{each.probability:.2g}" for each in sets) for firm, sets in mixture.items()}
+    mixing = [f"{printable(firm)} draws one of its sets of offers, with chances of {odds[firm]}." for firm in odds]
+    return [f"{price} {note}".strip(), *mixing]
 
 
 def by_technology(outcome: Outcome) -> pd.DataFrame:

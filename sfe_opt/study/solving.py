@@ -30,7 +30,7 @@ def _figures(result: Result) -> dict[str, Any]:
     at_cost = {f"{name}_at_cost": result.at_cost.totals[name] for name in ("mean_price", "welfare")}
     return {
         "regret": float(result.certificate.worst_regret),
-        "totals": {**result.expected.totals, **at_cost},
+        "totals": {**result.expected.totals, **at_cost, "price_error": result.price_error},
         "price": result.expected.prices.to_dict(),
         "profit": result.expected.firms["profit"].to_dict(),
     }

@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 
 TOTALS = (
     *("mean_price", "mean_price_at_cost", "welfare", "welfare_at_cost", "consumer_surplus", "producer_surplus"),
-    *("congestion_rent", "tax", "cost", "served", "shed", "congestion_probability"),
+    *("congestion_rent", "tax", "cost", "served", "shed", "congestion_probability", "price_error"),
 )
 BY_NAME = ("price", "profit")
 _OWN_COLUMNS = ("run", "case", "draw", "status", "message", "regret", "seconds", "key", *TOTALS)

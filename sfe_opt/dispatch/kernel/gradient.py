@@ -11,6 +11,8 @@ cost to the caller, since a cost with steps has no one value at them.
 
 from typing import NamedTuple
 
+import numpy as np
+
 from sfe_opt.common import Array
 from sfe_opt.dispatch.arrays import Book, Draws, Grid, Starts, Work
 from sfe_opt.dispatch.kernel.compiled import entry, inlined
@@ -111,12 +113,21 @@ def _add_at_bus(work: Work, by_row: Array, bus: int, amount: float) -> None:
 
 
 @inlined
+def _is_out(work: Work, first: int, end: int) -> bool:
+    while first < end and np.isnan(work.standing[first].most):
+        first += 1
+    return first == end
+
+
+@inlined
 def _add_plants(work: Work, stakes: Stakes, scratch: Scratch, weight: float, sums: Array) -> None:
     """Share each plant's terms between the two prices of the grid that lie around its own."""
     size, vector, prices = work.counts[0].rows, work.vector, stakes.prices
     bus, cell, right, fall = -1, 0, 0.0, 0.0
     for number in range(len(stakes.plants)):
         plant = stakes.plants[number]
+        if _is_out(work, plant.first_column, plant.end_column):
+            continue
         if plant.bus != bus:
             bus, cell, count = plant.bus, 0, len(prices) - 1
             while count > 1:

@@ -1,5 +1,6 @@
 """Refine the grid until the mean price stops moving, certify, and try each remedy in turn if that fails."""
 
+import math
 from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
@@ -11,14 +12,16 @@ from sfe_opt.market.merged import Merged
 from sfe_opt.market.offer import Offer
 from sfe_opt.methods import concession
 from sfe_opt.methods.gradient.deterrence import Deterrence
+from sfe_opt.methods.gradient.mixing import mixtures
 from sfe_opt.methods.gradient.start import one_price_offers
-from sfe_opt.methods.gradient.steps import MOST_ROUNDS, Play, round_work
+from sfe_opt.methods.gradient.steps import MOST_ROUNDS, Play, round_steps
 from sfe_opt.methods.pace import Pace
 from sfe_opt.methods.repair import preference
 from sfe_opt.methods.run import Run
 from sfe_opt.methods.solution import Solution
 
 _FIRST_CELLS, _CELLS_AMONG_BUYERS, _USUAL_CELLS, _MOST_CELLS = 24, 48, 192, 768
+_SKETCH_CELLS = 48
 _PRECISION = 0.05  # Times the root of the tolerance: a move in the mean price that counts as none.
 _TRAPPED = 4  # Tolerances. A finer grid does not remove a larger regret than this, unless the tolerance is tight.
 _ESCAPES, _ESCAPED = 3, 1 / 3  # An escape has led elsewhere if it leaves less than this share of the regret.
@@ -28,18 +31,22 @@ _MOST_EFFORT = 1e5  # Of all remedies together.
 _START_TIME = 0.3  # Of a time limit.
 
 
-def solve_island(island: Island, run: Run) -> Solution:
-    """The first offers that the certificate passes, or else those with the least regret."""
+def solve_island(island: Island, run: Run, earlier: Solution | None = None) -> Solution:
+    """The first offers that the certificate passes, or else those with the least regret, `earlier` ones included."""
     if island.market.solve.selection != "shortage":
         raise InputError('the gradient method takes "shortage" only. Use "complementarity".', "[solve]", "selection")
     if not movable(island):
         return Solution(island.at_cost(), audit(island, island.at_cost(), run.progress))
-    search, tried = _Search(island, run), []
-    for solution in search.candidates():
+    search, tried = _Search(island, run), [earlier] if earlier else []
+    for solution in search.candidates(earlier):
         tried.append(solution)
         if solution.audit.worst <= island.market.solve.tolerance:
             return solution
     return min(tried, key=preference)
+
+
+def sketch(island: Island, run: Run) -> list[Offer]:
+    return _Search(island, run).sketch() if movable(island) else island.at_cost()
 
 
 class _Search:
@@ -54,9 +61,15 @@ class _Search:
         self._remedies = max(1, int(_MOST_EFFORT / island.effort))
         self._precision, self._cells = _PRECISION * self._tolerance**0.5, _FIRST_CELLS
 
-    def candidates(self) -> Iterator[Solution]:
+    def sketch(self) -> list[Offer]:
+        *_, joined = self._refined(_SKETCH_CELLS)
+        return self._split(joined)
+
+    def candidates(self, earlier: Solution | None) -> Iterator[Solution]:
         self._plan(_CONCESSIONS + 4)
-        *coarser, finest = ((offers, len(self._play.rounds) - 1) for offers in self._refined())
+        *coarser, finest = (
+            (offers, self._play.track.error, len(self._play.rounds) - 1) for offers in self._refined(self._usual_cells)
+        )
         yield (best := self._certified(*finest))
         while (self._has_buyers or self._island.contracts) and coarser and self._may_retry():
             yield (latest := self._certified(*coarser.pop()))
@@ -77,11 +90,15 @@ class _Search:
             if latest.audit.worst > _ESCAPED * best.audit.worst:
                 break
             best = latest
+        if self._island.market.solve.mixed:
+            start = min(best, earlier or best, key=lambda solution: solution.audit.worst)
+            yield from mixtures(self._merged, self._play, self._pace, start)
         yield from self._conceded(best)
 
     def _conceded(self, latest: Solution) -> Iterator[Solution]:
         """Deter the largest gains, and then also those that each new certificate finds."""
         merged, deterrence, target, least = self._merged, None, self._tolerance / 2, latest.audit.worst
+        first, meter = latest, self._play.track.meter
         for turn in range(_CONCESSIONS):
             if not self._may_retry():
                 return
@@ -98,39 +115,44 @@ class _Search:
                 deterrence = Deterrence(climb, found)
             for firm, deviated in deviations.items():
                 deterrence.add(firm, deviated, max(regrets[firm], found.worst / 4))
-            yield (latest := replace(self._certified(self._play.deter(deterrence, target)), notes=(concession.NOTE,)))
+            deterring = self._play.deter(deterrence, target)
+            error = math.hypot(first.price_error, meter(deterring) - meter(merged.joined(first.offers)))
+            yield (latest := replace(self._certified(deterring, error), notes=(concession.NOTE,)))
             if turn > 1 and latest.audit.worst > _PROGRESS * least:
                 return
             least = min(least, latest.audit.worst)
             target = max(self._tolerance / 2, least / 4)
 
-    def _refined(self) -> Iterator[list[Offer]]:
+    def _refined(self, most_cells: int) -> Iterator[list[Offer]]:
         """The offers of the merged island on ever finer grids, until one leaves the mean price where it was."""
         run, play = self._run, self._play
         if run.start:
-            offers, self._cells = self._merged.joined(run.start), self._usual_cells // 2
+            offers = self._merged.joined(run.start)
         else:
             run.progress("Solving a smooth copy of the market at one price")
             offers = one_price_offers(self._merged.island, play.scenarios, run.share(_START_TIME))
         while True:
-            before, offers = play.mean_price(offers), play.settle(offers, self._cells, self._precision)
-            yield offers
-            move = abs(play.mean_price(offers) - before) / max(abs(before), self._island.typical_price)
-            if self._cells == self._usual_cells or (2 * self._cells == _USUAL_CELLS and move < self._precision):
+            yield (offers := play.settle(offers, self._cells, self._precision))
+            is_calm = play.track.error < self._precision * play.track.scale
+            if self._cells == most_cells or (2 * self._cells == _USUAL_CELLS and is_calm):
                 return
             if not self._has_time():
                 return
             self._cells *= 2
 
     def _from(self, offers: Sequence[Offer]) -> Solution:
-        return self._certified(self._play.settle(self._merged.joined(offers), self._cells, self._precision))
+        settled = self._play.settle(self._merged.joined(offers), self._cells, self._precision)
+        return self._certified(settled, self._play.track.error)
 
-    def _certified(self, joined: Sequence[Offer], last_round: int = -1) -> Solution:
-        offers = self._merged.split(joined, self._merged.island.plants, self._island.at_cost())
+    def _split(self, joined: Sequence[Offer]) -> list[Offer]:
+        return self._merged.split(joined, self._merged.island.plants, self._island.at_cost())
+
+    def _certified(self, joined: Sequence[Offer], price_error: float, last_round: int = -1) -> Solution:
+        offers = self._split(joined)
         found, rounds = self._pace.audit(self._island, offers), self._play.rounds
         if rounds:
             rounds[last_round] = replace(rounds[last_round], regret=found.worst)
-        return Solution(offers, found, rounds)
+        return Solution(offers, found, rounds, price_error=price_error)
 
     def _may_retry(self) -> bool:
         """Each remedy costs a certificate, and the largest markets get only a few of those."""
@@ -138,7 +160,7 @@ class _Search:
         return self._remedies >= 0 and self._has_time()
 
     def _has_time(self) -> bool:
-        return self._pace.allows(round_work(self._cells))
+        return self._pace.allows(round_steps(self._cells))
 
     def _plan(self, audits: int) -> None:
-        self._pace.plan(MOST_ROUNDS * round_work(_USUAL_CELLS) * audits / 2, audits)
+        self._pace.plan(MOST_ROUNDS * round_steps(_USUAL_CELLS) * audits / 2, audits)

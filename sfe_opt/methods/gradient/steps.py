@@ -15,11 +15,12 @@ from sfe_opt.market.island import Island
 from sfe_opt.market.offer import Offer
 from sfe_opt.methods.gradient.deterrence import ROUNDS, STEPS, Deterrence
 from sfe_opt.methods.pace import Pace
+from sfe_opt.methods.settling import Track
 from sfe_opt.methods.solution import Round
 from sfe_opt.methods.stress import STRESS_PROBABILITY, stressed_sample
 
 _SAMPLES, _SAMPLE_VALUES = 16384, 2**22  # Fewer scenarios where there are so many loads.
-_RATE = 0.3
+RATE = 0.3
 _LEAST_BATCH, _BATCH_PER_CELL = 256, 4  # With fewer scenarios in a cell, the noise lowers the price.
 _FEWEST_STEPS = 64  # In a round. It has a step for each cell, since a change travels a fraction of a cell in one.
 MOST_ROUNDS = 8  # On one grid.
@@ -29,11 +30,10 @@ _STRATA, _BATCH_SHARES = (1 / 64, 1 / 8), (1 / 8, 1 / 4, 5 / 8, 1 / 4)
 _STRESS_WEIGHT = 0.1
 _LEAST_SLOPE = 0.01  # Of the load over the price range.
 _DETERRED = 6  # Rounds that meet the target, after which deterrence ends.
-_MEASURED = 4096  # Scenarios, for the mean price.
 _GOLDEN = (5**0.5 - 1) / 2
 
 
-def round_work(cells: int) -> int:
+def round_steps(cells: int) -> int:
     return max(cells, _FEWEST_STEPS)
 
 
@@ -51,14 +51,15 @@ class Play:
     """The scenarios that the firms learn from, and the rounds that they have played."""
 
     def __init__(self, island: Island, pace: Pace) -> None:
+        self.track, self.resolution = Track(island), 0.0
         island = _with_some_slope(island)
-        self._island, self._pace, self._plants = island, pace, movable(island)
+        self.island, self._pace, self._plants = island, pace, movable(island)
         count = island.market.solve.samples or min(_SAMPLES, max(_SAMPLE_VALUES // (len(island.loads) + 1), 2048))
         # A tax depends on the chance of a higher price, which heavy stress scenarios would change.
         stress = STRESS_PROBABILITY if island.surplus_share else _STRESS_WEIGHT
-        scenarios, self._ordinary = stressed_sample(island, count, 0, stress)
-        self._operators = [Operator(network, scenarios) for network in island.networks]
-        self.scenarios = scenarios[: self._ordinary]
+        self.stressed, self._ordinary = stressed_sample(island, count, 0, stress)
+        self._operators = [Operator(network, self.stressed) for network in island.networks]
+        self.scenarios = self.stressed[: self._ordinary]
         self.rounds: list[Round] = []
 
     def settle(self, offers: Sequence[Offer], cells: int, precision: float) -> list[Offer]:
@@ -66,16 +67,17 @@ class Play:
 
         The offers circle round an equilibrium, so the answer is their mean over the later rounds.
         """
-        climb, steps = self.climb(offers, cells), round_work(cells)
+        climb, steps = self.climb(offers, cells), round_steps(cells)
         ladder = climb.ladder
-        supplies, prices, is_calm = list[Array](), [self.mean_price(offers)], list[bool]()
+        supplies, prices, is_calm = list[Array](), [self.track.begin(offers)], list[bool]()
         while len(supplies) < MOST_ROUNDS and is_calm[-2:] != [True, True] and self._pace.allows(steps):
             with self._pace.step(f"Round {len(self.rounds) + 1}: moving all offers on {cells} price cells", steps):
-                supplies.append(climb.advance(steps, _RATE, self._batch(cells), look_ahead=True))
-                prices.append(self.mean_price(ladder.offers(supplies[-1], offers)))
-            *before, move = np.diff(prices) / max(abs(prices[-1]), self._island.typical_price)
+                supplies.append(climb.advance(steps, RATE, self.batch(cells), look_ahead=True))
+                prices.append(self.track.add(cells, ladder.offers(supplies[-1], offers)))
+            *before, move = np.diff(prices) / self.track.scale
             is_calm.append(bool(abs(move) < precision or (len(before) > 1 and move * before[-1] < 0)))
             self.rounds.append(Round(cells, steps, float(abs(move))))
+        self.resolution = self.track.error
         return (
             ladder.offers(ladder.tidied(np.mean(supplies[len(supplies) // 2 :], axis=0)), offers)
             if supplies
@@ -90,35 +92,30 @@ class Play:
             len(played) < ROUNDS and sum(gain <= target for _, gain in played) < _DETERRED and self._pace.allows(work)
         ):
             with self._pace.step(f"Round {len(self.rounds) + 1}: deterring {', '.join(firms)}", work):
-                played.append(deterrence.round(_RATE, self._batch(len(climb.ladder.prices)), target))
+                played.append(deterrence.round(RATE, self.batch(len(climb.ladder.prices)), target))
             self.rounds.append(Round(len(climb.ladder.prices) - 1, STEPS, max(played[-1][1], 0)))
         # Of those that deter, the one that comes nearest to the target concedes least.
         supply = min(played, key=lambda each: (max(each[1], target), -each[1]))[0] if played else climb.supply
-        return climb.ladder.offers(supply, self._island.at_cost())
+        return climb.ladder.offers(supply, self.island.at_cost())
 
     def climb(self, offers: Sequence[Offer], cells: int, *others: Sequence[Offer]) -> Climb:
         """A climb from the offers, on a grid that also suits the prices under some others."""
         grid = price_grid(self._operators[0], self._plants, [offers, *others], cells)
-        return Climb(Ladder(self._island, self._plants, grid), offers, self._operators, self._batches(offers))
-
-    def _batch(self, cells: int) -> int:
-        return max(_LEAST_BATCH, min(_BATCH_PER_CELL * cells, self._island.samples // 4))
-
-    def mean_price(self, offers: Sequence[Offer]) -> float:
-        """Over the plants by their size, on a fixed part of the scenarios."""
-        rows = slice(min(self._ordinary, _MEASURED))
-        sizes = [np.ptp(plant.cost.curve.quantity) for plant in self._plants]
-        return float(np.average(np.average(self._prices(offers, rows), 1, self.scenarios.weight[rows]), 0, sizes))
-
-    def _prices(self, offers: Sequence[Offer], rows: slice) -> Array:
-        operator, (buses, place) = self._operators[0], np.unique([p.bus for p in self._plants], return_inverse=True)
-        return np.asarray(
-            operator.run(ExactBook(operator.layout, offers).book, buses, [], rows=rows).price[place, :, 0]
+        return Climb(
+            Ladder(self.island, self._plants, grid), offers, self._operators, self.batches(self.by_price(offers))
         )
 
-    def _batches(self, offers: Sequence[Offer]) -> Batches:
+    def batch(self, cells: int) -> int:
+        return max(_LEAST_BATCH, min(_BATCH_PER_CELL * cells, self.island.samples // 4))
+
+    def by_price(self, offers: Sequence[Offer]) -> Array:
+        """The scenarios, dearest first."""
+        operator, buses = self._operators[0], np.unique([plant.bus for plant in self._plants])
+        price = operator.run(ExactBook(operator.layout, offers).book, buses, []).price[..., 0]
+        return np.argsort(-price.max(axis=0), kind="stable")
+
+    def batches(self, order: Array) -> Batches:
         """Dear scenarios come more often, since the tops of the offers set their level. Each batch spans all prices."""
-        order = np.argsort(-self._prices(offers, slice(None)).max(axis=0), kind="stable")
         strata = np.split(order[order < self._ordinary], (self._ordinary * np.array(_STRATA)).astype(int))
         groups = [
             (rows[np.argsort(np.argsort(np.arange(len(rows)) * _GOLDEN % 1))], share)

@@ -1,0 +1,54 @@
+"""How far a method's mean price may be from that of the equilibrium which it seeks."""
+
+from collections.abc import Sequence
+from itertools import groupby
+
+import numpy as np
+
+from sfe_opt.dispatch.mean_price import PriceMeter
+from sfe_opt.market.island import Island
+from sfe_opt.market.offer import Offer
+
+SETTLED = 0.01  # Of the price: with a larger error, a method goes on although the regret is small.
+
+
+class Track:
+    """The mean price at the start and after each round, by the grid that it was played on."""
+
+    def __init__(self, island: Island) -> None:
+        self._island, self.meter = island, PriceMeter(island)
+        self._marks: tuple[tuple[int, float], ...] = ()
+
+    def begin(self, offers: Sequence[Offer]) -> float:
+        self._marks = ()
+        return self.add(0, offers)
+
+    def add(self, cells: int, offers: Sequence[Offer]) -> float:
+        self._marks += ((cells, self.meter(offers)),)
+        return self.price
+
+    @property
+    def price(self) -> float:
+        return self._marks[-1][1]
+
+    @property
+    def scale(self) -> float:
+        """What an error is a share of, since prices may be near zero."""
+        return max(abs(self.price), self._island.typical_price)
+
+    @property
+    def is_settled(self) -> bool:
+        return self.error <= SETTLED * self.scale
+
+    @property
+    def error(self) -> float:
+        """The move since the grid before, and the spread of the later rounds on this one."""
+        grids = [[price for _, price in marks] for _, marks in groupby(self._marks, key=lambda mark: mark[0])]
+        if len(grids) == 1:
+            return 0.0
+        later = grids[-1][(len(grids[-1]) - 1) // 2 :]
+        return float(np.hypot(np.mean(later) - np.mean(grids[-2][len(grids[-2]) // 2 :]), spread(later)))
+
+
+def spread(prices: Sequence[float]) -> float:
+    return float(np.ptp(prices)) / 2
