@@ -70,10 +70,13 @@ LINKS = [
 
 HEAD = """\
 # Six firms and a fringe in four zones joined by lossy links, over four weeks of hourly wind, sun and load.
-# Synthetic: every name and figure is made up, by benchmarks/four_zones.py. MW, and money per MWh.
+# Synthetic: every name and figure is made up, by benchmarks/four_zones.py. MW and EUR/MWh.
 format = 1
 
 [market]
+name = "Four zones (synthetic)"
+quantity_unit = "MW"
+price_unit = "EUR/MWh"
 price_cap = 3000
 correlation = 0.5
 

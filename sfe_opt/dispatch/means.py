@@ -12,15 +12,16 @@ from sfe_opt.dispatch.clearing import Clearing, clear, pool_clearing
 from sfe_opt.dispatch.curves import Curves
 from sfe_opt.dispatch.pool import total_shock
 from sfe_opt.dispatch.scenarios import Scenarios, Stream, sample
+from sfe_opt.market.cost import Cost
 from sfe_opt.market.distribution import Distribution, has_mean
 from sfe_opt.market.island import Island
-from sfe_opt.market.offer import Offer
+from sfe_opt.market.offer import Offer, along, points
 
 PERCENTS = np.arange(101)
 _CHUNK_VALUES = 2**20
 _FULL = 1e-6  # Of the load: how near its limit a line counts as binding.
 _ROUNDING = 1e-6  # Of the energy, or of the price range.
-_UNIT_KEYS = ("output", "revenue", "cost", "tax", "margin")
+_UNIT_KEYS = ("output", "revenue", "cost", "tax", "margin", "offer_margin")
 _LINK_KEYS = ("link_flow", "link_binding", "link_rent", "link_lost", "link_cost")
 
 _Figures = Iterator[tuple[str, Array]]  # Each figure's values, with a row for each scenario.
@@ -113,8 +114,17 @@ def _pool_unit_means(curves: Curves, position: Array, weight: Array) -> dict[str
         (output,) = curves.read([offer], np.concatenate([[0], position[start:stop], [len(curves.prices) - 1]]))
         tax = taxed * settlement.observed_surplus(island, offer, paid, output) if taxed else np.zeros_like(output)
         values = [output, paid * output, cost(output), tax, (paid - cost.marginal(output)) * output]
+        values.append(_offer_margin(offer, cost, output))
         column[:] = np.array(values) @ np.concatenate([[below], weight[start:stop], [above]])
     return dict(zip(_UNIT_KEYS, means, strict=True))
+
+
+def _offer_margin(offer: Offer, cost: Cost, output: Array) -> Array:
+    """Output times the height of the offer above marginal cost, read just short of any step at that output."""
+    prices, quantities = points(offer)
+    last = np.maximum(output - _ROUNDING * (quantities[-1] - quantities[0]), quantities[0])
+    asked, marginal = along(quantities, prices, last, "left"), cost.marginal(last)
+    return np.where(np.abs(asked - marginal) > _ROUNDING * np.abs(marginal), (asked - marginal) * output, 0.0)
 
 
 def _averaged(island: Island, scenarios: Scenarios, figures: Callable[[Scenarios], _Figures]) -> dict[str, Array]:
@@ -163,6 +173,8 @@ def _unit_figures(clearing: Clearing, before: Clearing | None) -> _Figures:
     yield "cost", settlement.production_cost(clearing)
     yield "tax", settlement.withheld(clearing, before)
     yield "margin", (price - marginal) * output
+    margins = list(map(_offer_margin, clearing.offers, island.output_costs, output.T))
+    yield "offer_margin", np.reshape(margins, output.T.shape).T
 
 
 def _network_figures(clearing: Clearing) -> _Figures:

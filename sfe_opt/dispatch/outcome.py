@@ -102,18 +102,21 @@ def expected_outcome(islands: Sequence[Island], offers: Offers, mixture: Mixture
     owners: dict[str, list[str | None]] = {"firm": [unit.firm for unit, _ in owned], "bus": [bus for _, bus in owned]}
     if any(unit.technology for unit in market.units):
         owners["technology"] = [unit.technology for unit, _ in owned]
-    keys = ("output", "revenue", "cost", "tax", "margin")
+    keys = ("output", "revenue", "cost", "tax", "margin", "offer_margin")
     units = table("units", [unit.name for unit, _ in owned], owners, *keys).loc[[u.name for u in players_of(market)]]
+    units["worth"] = units["revenue"]  # At clearing prices, however the units are paid.
     saving = units["tax"].sum() if market.settlement == "pay-as-bid" else 0.0
     if market.settlement == "pay-as-bid":
         units["revenue"], units["tax"] = units["revenue"] - units["tax"], 0.0
     units["profit"] = units["revenue"] - units["cost"] - units["tax"]
     firms = units.groupby("firm", sort=False).sum(numeric_only=True)
     incomes = pd.Series(joined("contracts"), [firm for island in islands for firm in island.firms], dtype=float)
-    firms.insert(len(keys), "contracts", incomes.groupby(level=0).sum().loc[firms.index].to_numpy())
+    firms.insert(list(firms).index("profit"), "contracts", incomes.groupby(level=0).sum().loc[firms.index].to_numpy())
     firms["profit"] += firms["contracts"]
     for rows in (units, firms):
-        rows["markup"] = rows.pop("margin") / rows["output"].where(rows["output"] > 0)
+        sold, asked, worth = rows["output"].where(rows["output"] > 0), rows.pop("offer_margin"), rows.pop("worth")
+        rows["markup"], rows["offer_markup"] = rows.pop("margin") / sold, asked / sold
+        rows["lerner"] = asked / worth.where((worth > 0) & sold.notna())
 
     every_line = [line for island in islands for line in island.lines]
     ends = {"from": [line.from_bus for line in every_line], "to": [line.to_bus for line in every_line]}

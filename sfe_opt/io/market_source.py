@@ -12,7 +12,7 @@ from sfe_opt.io.market_reader import read_market
 from sfe_opt.io.provenance import MARKET_FILES, reading
 from sfe_opt.io.sheets.source import source_at
 from sfe_opt.market.island import islands_of
-from sfe_opt.market.market import Market
+from sfe_opt.market.market import Market, labelled
 
 MarketLike = Market | str | Path
 
@@ -33,7 +33,13 @@ def load(source: str | Path) -> Market:
         check_flows(market)
     except InputError as error:
         raise error.within(str(path)) from None
-    return market
+    return labelled(market, {"name": _name_of(path)})
+
+
+def _name_of(path: Path) -> str:
+    """A file that is only called "market" goes by its folder's name."""
+    name = path.resolve().parent.name if path.stem.casefold() == "market" else path.stem
+    return "".join(filter(str.isprintable, name)).strip()
 
 
 def check_flows(market: Market) -> None:

@@ -14,7 +14,7 @@ from sfe_opt.io.sheets.header import Knows
 from sfe_opt.io.spellings import Spellings
 from sfe_opt.market.columns import ENTRY_TABLES
 from sfe_opt.market.hours.names import bus_keys, entries_of, names_for, names_in
-from sfe_opt.market.market import Market, measures_of
+from sfe_opt.market.market import Market, labelled, measures_of
 from sfe_opt.market.measures import Measures
 from sfe_opt.market.series import SERIES
 from sfe_opt.market.times import WINDOW
@@ -65,7 +65,7 @@ def market_of_tables(
         in_table = head in places and set(WINDOW).isdisjoint(keys)
         raise InputError(error.problem, *places[head], *keys) if in_table else elsewhere(error) from None
     measures_of(market).stated.update(measures.stated)
-    return market
+    return labelled(market, measures.labels())
 
 
 def _with_correlation(rules: Any, loads: EntryTable) -> Any:

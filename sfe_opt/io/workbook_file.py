@@ -12,7 +12,7 @@ from sfe_opt.io.sheets.excel_book import Book, means
 from sfe_opt.io.sheets.header import Knows
 from sfe_opt.io.sheets.numbers import NumberColumn, decimal_mark
 from sfe_opt.io.table_file import table_in
-from sfe_opt.market.market import Market
+from sfe_opt.market.market import LABELS, Market
 from sfe_opt.market.measures import Kind, Measures
 from sfe_opt.market.options import SolveOptions
 from sfe_opt.market.times import WINDOW
@@ -112,6 +112,8 @@ def _settings(sheet: Sheet, name: str, measures: Measures, places: Places) -> Ma
         try:
             if key in WINDOW:
                 settings[key] = cell.time if isinstance(cell, Unreadable) and cell.time else as_text(cell)
+            elif key in LABELS:
+                settings[key] = as_text(cell)
             elif key in _KINDS or is_number(cell):
                 number = NumberColumn(sheet, cells, mark, _KINDS.get(key, "number"), unit).read(cell)
                 settings[key] = int(number) if number.is_integer() else number

@@ -18,7 +18,7 @@ from sfe_opt.market.load import Load
 from sfe_opt.market.measures import Measures
 from sfe_opt.market.network import DEFAULT_BUS, Bus, Line, resolve_buses
 from sfe_opt.market.options import SolveOptions, one_of
-from sfe_opt.market.record import NonNegative, Number, Record, Rows, entry_label
+from sfe_opt.market.record import Name, NonNegative, Number, Record, Rows, entry_label
 from sfe_opt.market.series import SERIES, Scenarios, ScenarioTable, Series, SeriesTable, matched_tables
 from sfe_opt.market.times import Times
 from sfe_opt.market.unit import Contract, Unit, cost_of, with_fuel_cost
@@ -29,6 +29,8 @@ if TYPE_CHECKING:
     R = TypeVar("R")
     Entries: TypeAlias = Sequence[R | Mapping[str, Any]] | DataFrame
 
+LABELS = ("name", "quantity_unit", "price_unit")
+
 
 class Market(Record):
     """An electricity market. Each table is a list of records or of dicts, or a DataFrame.
@@ -36,8 +38,12 @@ class Market(Record):
     `scenarios`, `availability`, `fuel_prices` and `observed` are DataFrames or mappings of columns, whose rows
     are matched by a column `time` or an index of times. The market keeps only the rows of its scenarios.
     `periods` makes a game of each "week", "day" or "month", or of each label in the scenarios' column of that title.
+    `name`, `quantity_unit` and `price_unit` only label reports, so markets that differ in them alone are equal.
     """
 
+    name: Name | None = None
+    quantity_unit: Name | None = None
+    price_unit: Name | None = None
     price_cap: Number
     price_floor: Number | None = None
     settlement: Annotated[str, one_of("uniform", "pay-as-bid")] = "uniform"
@@ -65,6 +71,9 @@ class Market(Record):
         def __init__(
             self,
             *,
+            name: str | None = ...,
+            quantity_unit: str | None = ...,
+            price_unit: str | None = ...,
             price_cap: float,
             price_floor: float | None = ...,
             settlement: str = ...,
@@ -94,6 +103,15 @@ class Market(Record):
             changed._measures = self._measures
         return changed
 
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Market) and self._substance() == other._substance()
+
+    def __hash__(self) -> int:
+        return hash(self._substance())
+
+    def _substance(self) -> tuple[Any, ...]:
+        return tuple(getattr(self, key) for key in Market.model_fields if key not in LABELS)
+
     @model_validator(mode="before")
     @classmethod
     def _read_tables(cls, fields: Any) -> Any:
@@ -104,7 +122,8 @@ class Market(Record):
             check_count(name, len(table) if isinstance(table, Sized) else 0, name)
         entries = {name: entries_of_frame(name, t, measures) for name, t in tables.items() if is_frame(t)}
         fields = fields | entries
-        return fields | matched_tables(fields | hours_of_frames(fields, measures))
+        series = matched_tables(fields | hours_of_frames(fields, measures))
+        return measures.labels() | fields | series
 
     @model_validator(mode="after")
     def _check(self) -> Self:
@@ -139,6 +158,11 @@ class Market(Record):
 def measures_of(market: Market) -> Measures:
     """The units of measure that the market's tables stated, for offers to be checked against."""
     return market._measures
+
+
+def labelled(market: Market, defaults: Mapping[str, str]) -> Market:
+    """The market, with these labels where it has none of its own."""
+    return market.model_copy(update={key: text for key, text in defaults.items() if text and not getattr(market, key)})
 
 
 def players_of(market: Market) -> list[Unit]:

@@ -87,6 +87,14 @@ def _is_upside_down(kind: Kind, unit: str) -> bool:
     return kind.endswith("slope") and len(set(is_power)) == 2 and is_power[0] == (kind == "cost slope")
 
 
+def _as_label(unit: str) -> str:
+    """A unit as its title wrote it, except that the likes of "eur_per_mwh" become "EUR/MWh"."""
+    if not re.fullmatch(r"[a-z_/ ]+", unit):
+        return unit
+    words = (word if word in ("ct", "kr", "pu") else word.upper() for word in _tokens(unit))
+    return "/".join(words).replace("WH", "Wh").replace("KW", "kW")
+
+
 @dataclass
 class Measures:
     """The units stated so far, and where. All instances are equal: stating a unit does not change a market."""
@@ -95,6 +103,10 @@ class Measures:
 
     def copy(self) -> "Measures":
         return Measures(dict(self.stated))
+
+    def labels(self) -> dict[str, str]:
+        """The first units stated for a quantity and for a price, under the market's keys for them."""
+        return {key: self.stated[key][0] for key in ("quantity_unit", "price_unit") if key in self.stated}
 
     def state(self, kind: Kind, unit: str, *place: str) -> None:
         if not unit or kind in ("name", "flag"):
@@ -106,6 +118,8 @@ class Measures:
         if _is_upside_down(kind, unit):
             wanted = "quantity per price" if kind == "demand slope" else "price per quantity"
             raise InputError(f'this slope is in {wanted}, but "{unit}" is the inverse. Convert the column.', *place)
+        if kind in ("quantity", "price") and is_unit(unit):
+            self.stated.setdefault(f"{kind}_unit", (_as_label(unit), unit, ", ".join(place)))
         for facet, value in _facets(kind, unit).items():
             if value:
                 first, written, where = self.stated.setdefault(facet, (value, unit, ", ".join(place)))

@@ -16,7 +16,7 @@ from sfe_opt.io.examples import bundled, is_file
 from sfe_opt.io.market_file import FORMAT, document_of, market_from
 from sfe_opt.io.market_source import load
 from sfe_opt.market.distribution import Distribution
-from sfe_opt.market.market import Market
+from sfe_opt.market.market import LABELS, Market
 from sfe_opt.market.record import entry_label
 from sfe_opt.market.series import SERIES
 from sfe_opt.market.times import TIME
@@ -110,7 +110,7 @@ class Runs:
 
 def key_of(market: Market) -> str:
     """A digest of a run's inputs. Defaults are left out, so that a key added in a later release changes nothing."""
-    fields = market.model_dump(mode="json", by_alias=True, exclude_defaults=True)
+    fields = market.model_dump(mode="json", by_alias=True, exclude_defaults=True, exclude=set(LABELS))
     options = {key: value for key, value in fields.pop("solve", {}).items() if key != "method"}
     if market.solve.method not in _DEFAULT_METHODS:
         options["method"] = market.solve.method
