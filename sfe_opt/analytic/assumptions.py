@@ -6,9 +6,10 @@
 import numpy as np
 
 from sfe_opt.common import InputError
+from sfe_opt.dispatch.cover import covered_islands
 from sfe_opt.market.features import USE_GRADIENT, require_fixed_capacity, require_no_links
-from sfe_opt.market.island import Island, islands_of
-from sfe_opt.market.market import Market
+from sfe_opt.market.island import Island
+from sfe_opt.market.market import Market, covers_of
 from sfe_opt.market.network import line_names
 from sfe_opt.market.offer import points
 from sfe_opt.market.record import entry_label
@@ -19,7 +20,7 @@ _SAME = 1e-9
 
 def connected_island(market: Market, method: str, instead: str = USE_GRADIENT) -> Island:
     """The market's only island, which lines alone join and whose capacities are certain."""
-    islands = islands_of(market)
+    islands = covered_islands(market)
     for island in islands:
         require_no_links(island, method, instead)
         require_fixed_capacity(island, method, instead)
@@ -51,6 +52,8 @@ def require_no_tax(market: Market, method: str) -> None:
 def require_no_contracts(market: Market, method: str) -> None:
     if any(contract.quantity for contract in market.contracts):
         raise InputError(f"{method} has no contracts. Remove them, {GENERAL_SOLVER}", "contracts")
+    if any(covers_of(market).values()):
+        raise InputError(f"{method} has no contracts. Remove it, {GENERAL_SOLVER}", "contract_cover")
 
 
 def require_no_fringe(market: Market, method: str) -> None:

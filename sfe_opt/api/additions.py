@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from sfe_opt.common import InputError
+from sfe_opt.dispatch.cover import covered_islands
 from sfe_opt.market.cost import MeritOrder
 from sfe_opt.market.island import Island, Plant, islands_of
 from sfe_opt.market.market import Market
@@ -68,7 +69,7 @@ def amended(market: Market, additions: Sequence[Addition]) -> Amended:
         market = market.replace(units=[charged.get(unit.name, unit) for unit in market.units]) if charged else market
     islands = [
         replace(island, restrictions={u.name: restrictions[u.name] for u in island.units if u.name in restrictions})
-        for island in islands_of(market)
+        for island in covered_islands(market)
     ]
     notes = {
         "Added charges are counted in the units' costs, and so in production cost and welfare.": market is not given,

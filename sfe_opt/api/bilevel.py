@@ -9,10 +9,11 @@ from sfe_opt.api.respond import Response
 from sfe_opt.api.threads import one_thread
 from sfe_opt.certificate.valuation import Valuer, standard_error
 from sfe_opt.common import InputError
+from sfe_opt.dispatch.cover import covered_islands
 from sfe_opt.formulations.bilevel import bilevel_scenarios, build_bilevel, is_sampled
 from sfe_opt.inputs import MarketLike, OffersLike, as_market, as_offers, on_island
 from sfe_opt.market.features import check_strategic
-from sfe_opt.market.island import Island, islands_of
+from sfe_opt.market.island import Island
 from sfe_opt.market.market import Market
 from sfe_opt.market.options import MOST_SEGMENTS, checked_count
 from sfe_opt.methods.bilevel import bilevel_reply
@@ -92,7 +93,7 @@ def bilevel_response(
 
 
 def _island_of(market: Market, firm: str) -> Island:
-    islands = islands_of(market)
+    islands = covered_islands(market)
     check_strategic(islands, firm)
     island, *others = (island for island in islands if firm in island.firms)
     if others:

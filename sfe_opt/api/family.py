@@ -9,10 +9,10 @@ import pandas as pd
 
 from sfe_opt.api.verbs import solve
 from sfe_opt.common import InputError, Progress, silent
+from sfe_opt.dispatch.cover import covered_islands
 from sfe_opt.dispatch.outcome import Outcome
 from sfe_opt.inputs import MarketLike, as_market, on_island
 from sfe_opt.io.tables import csv_of
-from sfe_opt.market.island import islands_of
 from sfe_opt.market.options import checked_count
 from sfe_opt.report.market_page import family_page
 from sfe_opt.report.notebook import framed
@@ -90,7 +90,7 @@ def trace_family(market: MarketLike, *, members: int = 5, progress: Progress = s
 
     market = as_market(market, method="complementarity", mixed=False)
     members = checked_count(members, "members", 0, 1000)
-    island, *others = islands_of(market)
+    island, *others = covered_islands(market)
     if others:
         raise InputError("each island has a family of its own. Trace one island at a time.", "market")
     peak = peak_shock(island)

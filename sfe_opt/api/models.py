@@ -8,6 +8,7 @@ import numpy as np
 from sfe_opt.api.additions import Addition, amended
 from sfe_opt.api.given import given_scenarios
 from sfe_opt.common import Array, InputError, suggest
+from sfe_opt.dispatch.cover import covered_islands
 from sfe_opt.formulations.bilevel import read_offers
 from sfe_opt.formulations.dispatch import build_dispatch
 from sfe_opt.formulations.equilibrium import EquilibriumModel
@@ -16,7 +17,6 @@ from sfe_opt.formulations.game import Game
 from sfe_opt.formulations.offer_variables import read_supply
 from sfe_opt.inputs import MarketLike, OffersLike, as_market, as_offers, on_island
 from sfe_opt.market.features import require_fixed_capacity
-from sfe_opt.market.island import islands_of
 from sfe_opt.market.offer import Offer
 from sfe_opt.market.options import checked_cells
 from sfe_opt.methods.grid import adapted_grid, first_grid, grid_through
@@ -102,7 +102,7 @@ def _grid_for(game: Game, offers: list[Offer], cells: int) -> Array:
 def model_offers(market: MarketLike, model: Any) -> dict[str, Offer]:
     """The offers in a solved firm, equilibrium or bilevel model of the market, by unit."""
     names = {name for name, _ in getattr(model, "increment", ())}
-    for island in islands_of(as_market(market)):
+    for island in covered_islands(as_market(market)):
         game = Game(island)
         if hasattr(model, "scenario") and hasattr(model, "firm") and model.firm.value in island.firms:
             return {island.units[unit].name: offer for unit, offer in read_offers(island, model).items()}

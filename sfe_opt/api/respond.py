@@ -11,6 +11,7 @@ import pandas as pd
 from sfe_opt.api.threads import one_thread
 from sfe_opt.certificate.audit import best_reply
 from sfe_opt.certificate.certificate import Finding
+from sfe_opt.dispatch.cover import covered_islands
 from sfe_opt.inputs import MarketLike, OffersLike, as_market, as_profile, on_island
 from sfe_opt.io.folders import write_result
 from sfe_opt.io.market_file import FORMAT, document_of
@@ -19,7 +20,6 @@ from sfe_opt.io.provenance import Identity, read_so_far, reading
 from sfe_opt.io.result_file import json_of, versions
 from sfe_opt.io.tables import csv_of
 from sfe_opt.market.features import check_strategic
-from sfe_opt.market.island import islands_of
 from sfe_opt.market.market import Market
 from sfe_opt.market.mixture import Mixture, mixers_on
 from sfe_opt.market.offer import Offer
@@ -92,7 +92,7 @@ class Response:
 def best_response(market: MarketLike, firm: str, offers: OffersLike, *, seed: int | None = None) -> Response:
     """Search all of a firm's offers for the most expected profit. Its own may be left out of `offers`."""
     market = as_market(market, seed=seed)
-    islands = islands_of(market)
+    islands = covered_islands(market)
     check_strategic(islands, firm)
     given = as_profile(market, offers, optional_firm=firm)
     profit, found = 0.0, Finding()

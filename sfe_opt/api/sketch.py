@@ -1,7 +1,7 @@
 """Offers without a certificate, for searches that try many markets and then solve the one that they choose."""
 
 from sfe_opt.api.threads import one_thread
-from sfe_opt.market.island import islands_of
+from sfe_opt.dispatch.cover import covered_islands
 from sfe_opt.market.market import Market
 from sfe_opt.market.offer import Offer, Offers
 from sfe_opt.market.profile import whole_offers
@@ -12,7 +12,7 @@ from sfe_opt.solvers.choice import choose_solver
 
 def sketched(market: Market, start: Offers | None = None) -> dict[str, Offer]:
     """Offers that meet the first-order conditions on a coarse grid. They may not be an equilibrium."""
-    islands, solver = islands_of(market), choose_solver(market.solve.solver, "complementarity", None, None)
+    islands, solver = covered_islands(market), choose_solver(market.solve.solver, "complementarity", None, None)
     with one_thread():
         parts = [sketch_island(each, Run(solver, start=each.offered(start) if start else None)) for each in islands]
     return whole_offers(market, [zip(each.units, part, strict=True) for each, part in zip(islands, parts, strict=True)])

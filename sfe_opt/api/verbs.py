@@ -17,11 +17,12 @@ from sfe_opt.api.threads import one_thread
 from sfe_opt.certificate.audit import audit
 from sfe_opt.certificate.certificate import Audit, certificate_of
 from sfe_opt.common import InputError, Progress, SolverError, silent
+from sfe_opt.dispatch.cover import covered_islands
 from sfe_opt.dispatch.outcome import Outcome, expected_outcome
 from sfe_opt.inputs import MarketLike, OffersLike, as_market, as_profile, given_profile, on_island
 from sfe_opt.io.grids.matpower import is_case
 from sfe_opt.io.provenance import reading
-from sfe_opt.market.island import Island, islands_of
+from sfe_opt.market.island import Island
 from sfe_opt.market.options import SolveOptions, checked_seconds
 from sfe_opt.market.profile import Profile, notes_on_limits, offers_at_cost
 from sfe_opt.methods.choice import chosen_method, solve_island
@@ -159,4 +160,4 @@ def clear(market: MarketLike, offers: OffersLike | None = None) -> Outcome:
     market = as_market(market)
     checked = as_profile(market, offers)
     with one_thread():
-        return expected_outcome(islands_of(market), checked, checked.mixture)
+        return expected_outcome(covered_islands(market), checked, checked.mixture)

@@ -20,9 +20,10 @@ from sfe_opt.market.titles import is_note, key_and_unit
 
 SETTINGS_HEADER = ("key", "value")
 _SETTINGS = {"market": ("format", *MARKET_KEYS, *WINDOW), "solve": tuple(SolveOptions.model_fields), "periods": ("by",)}
+COVER = "contract_cover"  # A table by firm has a row for each, with a key such as "contract_cover.RWE".
 _TITLES = {"key": "key", "setting": "key", "parameter": "key", "value": "value"}
 _KINDS: dict[str, Kind] = dict.fromkeys(("price_cap", "price_floor", "peak_price"), "price")
-_KINDS |= dict.fromkeys(("tax_rate", "correlation", "tolerance"), "share")
+_KINDS |= dict.fromkeys(("tax_rate", "correlation", "tolerance", COVER), "share")
 
 Places = dict[str, tuple[str, ...]]
 
@@ -92,9 +93,11 @@ def _settings(sheet: Sheet, name: str, measures: Measures, places: Places) -> Ma
         if column not in (keys, values) and not is_note(table.header[column]):
             raise table.fault('unknown column. Give a unit after its key, and head any notes "note".', column=column)
     cells, settings = table.columns[values], dict[str, Any]()
-    mark = decimal_mark(sheet, [cells])
+    mark, covers = decimal_mark(sheet, [cells]), dict[str, float]()
     for row, (title, cell) in enumerate(zip(table.texts(keys), cells, strict=True)):
-        key, unit = key_and_unit(title, {key: key for key in _SETTINGS[name]})
+        head, _, firm = title.partition(".")
+        firm = firm.strip() if key_and_unit(head, {COVER: COVER})[0] else ""
+        key, unit = key_and_unit(head if firm else title, {key: key for key in _SETTINGS[name]})
         if not title:
             raise table.fault("the cell is empty. Give the key, or empty the row.", row, keys)
         if not key:
@@ -103,8 +106,10 @@ def _settings(sheet: Sheet, name: str, measures: Measures, places: Places) -> Ma
             )
             fix = f'Move it to the sheet "{other}".' if other else suggest(title.casefold(), _SETTINGS[name])
             raise table.fault(f'unknown key "{title}". {fix}', row, keys)
-        if key in places:
+        if key in places and not (firm and covers and firm not in covers):
             raise table.fault(f"{key} is given twice. Keep one.", row, keys)
+        if firm and cell == "":
+            continue
         places[key] = table.place(row, values)
         measures.state(_KINDS.get(key, "number"), unit, *table.place(row, keys))
         if cell == "":
@@ -117,6 +122,8 @@ def _settings(sheet: Sheet, name: str, measures: Measures, places: Places) -> Ma
             elif key in _KINDS or is_number(cell):
                 number = NumberColumn(sheet, cells, mark, _KINDS.get(key, "number"), unit).read(cell)
                 settings[key] = int(number) if number.is_integer() else number
+                if firm:
+                    covers[firm], settings[key] = number, covers
             else:
                 settings[key] = as_flag(cell) if shown(cell).casefold() in ("true", "false") else as_text(cell)
         except InputError as error:

@@ -10,7 +10,7 @@ from sfe_opt.io.market_file import SETTINGS, document_of
 from sfe_opt.io.sheets.excel_book import Book
 from sfe_opt.io.sheets.excel_layout import LAST_COLUMN
 from sfe_opt.io.sheets.source import Source
-from sfe_opt.io.workbook_file import SETTINGS_HEADER, market_in
+from sfe_opt.io.workbook_file import COVER, SETTINGS_HEADER, market_in
 from sfe_opt.market.columns import ENTRY_TABLES, flat
 from sfe_opt.market.hours.listed import LIST_HEADER
 from sfe_opt.market.market import Market
@@ -42,6 +42,8 @@ def _sheets(document: dict[str, Any]) -> dict[str, Rows]:
     if isinstance(rules.get("correlation"), list):
         for load, row in zip(document["loads"], rules.pop("correlation"), strict=True):
             load["correlation"] = row
+    if isinstance(rules.get(COVER), Mapping):
+        rules |= {f"{COVER}.{firm}": share for firm, share in rules.pop(COVER).items()}
     sheets: dict[str, Rows] = {"market": [SETTINGS_HEADER, *rules.items()]}
     sheets |= {name: [SETTINGS_HEADER, *document[name].items()] for name in SETTINGS if name in document}
     sheets |= {name: _entry_rows(document[name]) for name in ENTRY_TABLES if name in document}

@@ -9,6 +9,7 @@ from pydantic import PrivateAttr, model_validator
 from sfe_opt.common import Array, InputError, suggest
 from sfe_opt.market.buyer import Buyer, as_unit
 from sfe_opt.market.columns import ENTRY_TABLES
+from sfe_opt.market.cover import Cover, check_cover, coverable, unit_covers
 from sfe_opt.market.frames import entries_of_frame, hours_of_frames, is_frame
 from sfe_opt.market.grouping import Periods, check_calendar
 from sfe_opt.market.joint import Correlation, areas_of, with_table
@@ -49,6 +50,7 @@ class Market(Record):
     settlement: Annotated[str, one_of("uniform", "pay-as-bid")] = "uniform"
     tax_rate: NonNegative = 0.0
     correlation: Correlation | None = None
+    contract_cover: Cover | None = None
     units: tuple[Unit, ...]
     loads: tuple[Load, ...] = ()
     buyers: tuple[Buyer, ...] = ()
@@ -79,6 +81,7 @@ class Market(Record):
             settlement: str = ...,
             tax_rate: float = ...,
             correlation: float | Rows | DataFrame | None = ...,
+            contract_cover: float | Mapping[str, float] | None = ...,
             units: Entries[Unit],
             loads: Entries[Load] = ...,
             buyers: Entries[Buyer] = ...,
@@ -146,6 +149,7 @@ class Market(Record):
         check_count("buses", len(buses), "buses")
         _check_contracts(self, buses)
         _check_periods(self, buses)
+        check_cover(self.contract_cover, _coverable(self))
         with_table(self.loads, buses, self.scenarios)
         if isinstance(self.correlation, tuple) and len(self.correlation) != len(self.loads):
             problem = (
@@ -186,6 +190,15 @@ def tables_with_rows(market: Market) -> dict[str, ScenarioTable | Series]:
 
 def row_times(market: Market) -> Times | None:
     return next((table.times for table in tables_with_rows(market).values() if table.times), None)
+
+
+def covers_of(market: Market) -> dict[str, float]:
+    """The share of its expected output at cost that is sold forward, for each unit of a strategic firm."""
+    return unit_covers(market.contract_cover, _coverable(market))
+
+
+def _coverable(market: Market) -> dict[str, str]:
+    return coverable((unit.name, unit.firm, unit.strategic) for unit in market.units)
 
 
 def row_weights(market: Market) -> Array:

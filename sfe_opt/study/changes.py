@@ -6,6 +6,7 @@ from typing import Any, Self
 from pydantic import model_validator
 
 from sfe_opt.common import InputError, suggest
+from sfe_opt.market.cover import cover_giving, coverable, unit_covers
 from sfe_opt.market.record import Name, NonNegative, Number, Record
 from sfe_opt.study.fields import Part, entries_named
 
@@ -39,13 +40,13 @@ class Divestiture(Record):
         if share == 0:
             return tables
         if share == 1:
-            units[at] = unit | {"firm": self.to}
+            units[at] = sold = unit | {"firm": self.to}
         else:
             sold = _slice(unit, share) | {"name": f"{self.unit} ({self.to})", "firm": self.to}
             if "availability" not in unit and self.unit in tables.get("availability", ()):
                 sold["availability"] = self.unit
             units[at : at + 1] = [_slice(unit, 1 - share), sold]
-        return _with_contracts_placed(tables) | {"units": units}
+        return _with_cover_kept(tables, _with_contracts_placed(tables) | {"units": units}, {sold["name"]: self.unit})
 
 
 def _slice(unit: Tables, share: float) -> Tables:
@@ -76,10 +77,11 @@ class Merger(Record):
         if name in known and name not in self.firms:
             raise InputError(f'"{name}" is a firm outside the merger. Choose another name.', "name")
         tables = _with_contracts_placed(tables)
-        return tables | {
+        merged = {
             table: [entry | {"firm": name} if _firm(entry) in self.firms else entry for entry in tables.get(table, ())]
             for table in ("units", "buyers", "contracts")
         }
+        return _with_cover_kept(tables, tables | merged, {})
 
 
 def _players(tables: Tables) -> list[Tables]:
@@ -93,9 +95,22 @@ def _firm(entry: Tables) -> str:
 def _with_contracts_placed(tables: Tables) -> Tables:
     """A contract that settles at its firm's only bus stays there when the firm's sites change."""
     site = {_firm(player): player["bus"] for player in _players(tables) if "bus" in player}
-    if len(set(site.values())) < 2:
+    if len({player["bus"] for player in _players(tables) if "bus" in player}) < 2:
         return tables
     return tables | {"contracts": [{"bus": site.get(entry["firm"])} | entry for entry in tables.get("contracts", ())]}
+
+
+def _with_cover_kept(old: Tables, new: Tables, origins: Mapping[str, str]) -> Tables:
+    """Each unit's output stays as covered as it was. `origins` names the unit that each new one was cut from."""
+    if not (cover := old["market"].get("contract_cover")):
+        return new
+    before, after = (
+        coverable((unit["name"], _firm(unit), unit.get("strategic", True)) for unit in tables["units"])
+        for tables in (old, new)
+    )
+    shares = unit_covers(cover, before)
+    shares |= {part: shares.get(unit, 0.0) for part, unit in origins.items()}
+    return new | {"market": new["market"] | {"contract_cover": cover_giving(shares, after)}}
 
 
 class Upgrade(Record):

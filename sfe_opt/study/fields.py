@@ -66,8 +66,8 @@ def _changed(node: Any, path: FieldPath, change: Callable[[Any], Any], key_above
         return change(node)
     part, rest = path[0], path[1:]
     if isinstance(node, Mapping):
-        if rest and part.text not in node and part.text == "uses":
-            node = {**node, "uses": {}}
+        if rest and part.text not in node and part.text in ("uses", "contract_cover"):
+            node = {**node, part.text: {}}
         if rest and part.text not in node:
             raise InputError(f'there is no "{part.text}". {suggest(part.text, node)}')
         if "cost_steps" in node and "capacity" not in node:
