@@ -32,6 +32,7 @@ from sfe_opt.market.profile import Profile
 from sfe_opt.market.record import finite_number
 from sfe_opt.methods.solution import Round
 from sfe_opt.report.conditions import conditions_of
+from sfe_opt.report.earned import earned_lines, earned_shares
 from sfe_opt.report.market_page import market_page
 from sfe_opt.report.notebook import framed
 from sfe_opt.report.plots import plot_history, plot_offers, png_of
@@ -85,10 +86,12 @@ class Result:
 
     @property
     def firms(self) -> pd.DataFrame:
-        """Each firm's expected figures, with its regret."""
+        """Each firm's expected figures, with its regret and the share of its best profit that it `earned`."""
         table = self._table("firms")
         for column in ("regret", "gain", "sampling_error") if self.certificate else ():
             table[column] = pd.Series(dict(getattr(self.certificate, column)), dtype=float)
+        if self.certificate:
+            table["earned"] = earned_shares(table)
         return table
 
     @property
@@ -118,7 +121,8 @@ class Result:
         if self.expected is None:
             return head
         head = "\n".join([head, *price_lines(self.expected, self.price_error, self.price_note, self.mixture)])
-        basis = "\n".join([f"Method: {self.method}."] * bool(self.method) + conditions_of(self.market))
+        origin = [f"Method: {self.method}."] if self.method else earned_lines(self.firms)
+        basis = "\n".join(origin + conditions_of(self.market))
         return "\n\n".join(filter(None, [head, basis, outcome_summary(self.expected, self.at_cost, self.certificate)]))
 
     def plot(self, ax: "Axes | None" = None) -> "Figure":

@@ -19,12 +19,13 @@ from sfe_opt.certificate.certificate import Audit, certificate_of
 from sfe_opt.common import InputError, Progress, SolverError, silent
 from sfe_opt.dispatch.cover import covered_islands
 from sfe_opt.dispatch.outcome import Outcome, expected_outcome
-from sfe_opt.inputs import MarketLike, OffersLike, as_market, as_profile, given_profile, on_island
+from sfe_opt.inputs import MarketLike, OffersLike, as_market, as_profile, given_offers, given_profile, on_island
 from sfe_opt.io.grids.matpower import is_case
 from sfe_opt.io.provenance import reading
 from sfe_opt.market.island import Island
 from sfe_opt.market.options import SolveOptions, checked_seconds
 from sfe_opt.market.profile import Profile, notes_on_limits, offers_at_cost
+from sfe_opt.market.timed import at_time
 from sfe_opt.methods.choice import chosen_method, solve_island
 from sfe_opt.methods.clock import NOTE as OUT_OF_TIME
 from sfe_opt.methods.clock import Clock
@@ -112,9 +113,16 @@ def verify(
     seed: int | None = None,
     additions: Sequence[Addition] = (),
     progress: Progress = silent,
+    at: Any = None,
 ) -> Result:
-    """Certify anyone's offers: a mapping from unit to offer, a table, a result, or a file of them."""
-    changed = amended(as_market(market, tolerance=tolerance, seed=seed), additions)
+    """Certify anyone's offers: a mapping from unit to offer, a table, a result, or a file of them.
+
+    `at` chooses among the times of a table, and keeps only the market's rows of that time, if it has any.
+    """
+    market = as_market(market, tolerance=tolerance, seed=seed)
+    if at is not None:
+        market, offers = at_time(market, given_offers(market, offers), at)
+    changed = amended(market, additions)
     checked, islands = given_profile(changed.market, offers), changed.islands
     for drawn in ({}, *(each.offers for sets in checked.mixture.values() for each in sets)):
         changed.check({**checked, **drawn})

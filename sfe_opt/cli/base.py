@@ -16,6 +16,7 @@ from sfe_opt.methods.clock import aged
 if TYPE_CHECKING:
     from sfe_opt.market.market import Market
     from sfe_opt.market.profile import Profile
+    from sfe_opt.market.timed import TimedOffers
     from sfe_opt.results import Result
 
 EXIT_CODES = {"equilibrium": 0, "bad input": 2, "approximate": 3, "failed": 4}
@@ -35,7 +36,8 @@ Out = Annotated[Path | None, typer.Option(metavar="DIR", help="The folder to wri
 Tolerance = Annotated[float | None, typer.Option(help="The largest regret that counts as an equilibrium.")]
 Mixed = Annotated[bool | None, typer.Option(help="Let firms randomise, where no pure equilibrium is found.")]
 Seed = Annotated[int | None, typer.Option(help="The seed of the scenarios on a network.")]
-OFFERS = typer.Option(metavar="FILE", help="A result.json, or a table with unit, price and quantity.")
+OFFERS = typer.Option(metavar="FILE", help="A result.json, or a table of points (unit, price, quantity) or of blocks.")
+At = Annotated[str | None, typer.Option(metavar="TIME", help="Which time's offers to take, if the table has several.")]
 
 
 def _show_version(wanted: bool) -> None:
@@ -102,6 +104,12 @@ def market_at(source: str, **settings: Any) -> "Market":
 
 
 def offers_at(path: Path, market: "Market", optional_firm: str | None = None) -> "Profile":
+    from sfe_opt.market.timed import untimed
+
+    return untimed(offers_in(path, market, optional_firm))
+
+
+def offers_in(path: Path, market: "Market", optional_firm: str | None = None) -> "Profile | TimedOffers":
     from sfe_opt.io.offers_file import read_offers
     from sfe_opt.io.sheets.source import source_at
 

@@ -10,6 +10,7 @@ import sfe_opt
 from sfe_opt.cli.base import (
     EXIT_CODES,
     OFFERS,
+    At,
     MarketArgument,
     Mixed,
     Out,
@@ -20,6 +21,7 @@ from sfe_opt.cli.base import (
     market_at,
     notify,
     offers_at,
+    offers_in,
     prepare,
     report,
     shown_progress,
@@ -87,11 +89,14 @@ def verify(
     out: Out = None,
     tolerance: Tolerance = None,
     seed: Seed = None,
+    at: At = None,
 ) -> None:
     """Find how much each firm could gain by leaving the given offers."""
+    from sfe_opt.market.timed import at_time
+
     prepare(out)
     loaded = market_at(market, tolerance=tolerance, seed=seed)
-    given = offers_at(offers, loaded)
+    loaded, given = at_time(loaded, offers_in(offers, loaded), at)
     _prepare_result(out)
     with shown_progress() as progress:
         result = sfe_opt.verify(loaded, given, progress=progress)
@@ -135,15 +140,17 @@ def respond(
     offers: Annotated[Path, OFFERS],
     out: Out = None,
     seed: Seed = None,
+    at: At = None,
 ) -> None:
     """Find one firm's best offer against the given offers."""
     from sfe_opt.market.features import check_strategic
     from sfe_opt.market.island import islands_of
+    from sfe_opt.market.timed import at_time
 
     prepare(out)
     loaded = market_at(market, seed=seed)
     check_strategic(islands_of(loaded), firm)
-    given = offers_at(offers, loaded, firm)
+    loaded, given = at_time(loaded, offers_in(offers, loaded, firm), at)
     from sfe_opt.api.respond import RESPONSE_FILES
 
     prepare(out, RESPONSE_FILES)

@@ -1,38 +1,35 @@
-"""Offers as JSON, or as a table with the columns unit, price and quantity."""
+"""Files of offers: JSON, or a table."""
 
 import json
 import os
 import re
 import unicodedata
-from collections.abc import Iterable, Mapping
+from collections.abc import Mapping
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from sfe_opt.common import InputError, suggest
+from sfe_opt.common import InputError
 from sfe_opt.io.files import decoded, read_text
 from sfe_opt.io.market_file import check_format
 from sfe_opt.io.market_reader import parse_market
-from sfe_opt.io.sheets.cells import Sheet
+from sfe_opt.io.offers.reader import offers_in_sheet
+from sfe_opt.io.offers.titles import knows_offers
 from sfe_opt.io.sheets.csv_sheet import csv_sheet
 from sfe_opt.io.sheets.excel_book import Book, is_workbook, means
 from sfe_opt.io.sheets.packed import table_bytes
 from sfe_opt.io.sheets.parquet_sheet import is_parquet, parquet_sheet
 from sfe_opt.io.sheets.source import Source
-from sfe_opt.io.table_file import table_in
-from sfe_opt.market.limits import check_count
-from sfe_opt.market.market import Market, measures_of, players_of
-from sfe_opt.market.measures import Kind
+from sfe_opt.market.market import Market, players_of
 from sfe_opt.market.mixture import Mixture, OfferSet
 from sfe_opt.market.offer import Offers
 from sfe_opt.market.profile import Profile, checked_profile
-from sfe_opt.market.titles import key_and_unit, name_finder
+from sfe_opt.market.timed import TimedOffers
 
 if TYPE_CHECKING:
     import pandas as pd
 
 NOT_A_RESULT = "this is not a whole result of solve or verify ({}). Name the file that one of them wrote."
 _COLUMNS = ["unit", "price", "quantity"]
-_KEYS = {key: key for key in _COLUMNS}
 _JSON_START = re.compile(rb"[\s\0\xef\xbb\xbf\xfe\xff]*\{")  # After any byte-order mark.
 
 
@@ -77,25 +74,25 @@ def offers_for(market: Market, given: Mapping[Any, Any], optional_firm: str | No
     return checked_profile(market, named, mixture, optional_firm)
 
 
-def read_offers(source: Source, market: Market, optional_firm: str | None = None) -> Profile:
+def read_offers(source: Source, market: Market, optional_firm: str | None = None) -> Profile | TimedOffers:
     """The offers in a result file, a JSON object by unit or a table, or in the table that a market file names."""
     path = source.path
     raw, suffix = table_bytes(source), path.suffix.lower()
     if is_parquet(source, raw):
-        return _from_sheet(parquet_sheet(source, raw, "offers"), market, optional_firm)
+        return offers_in_sheet(parquet_sheet(source, raw, "offers"), market, optional_firm)
     if is_workbook(source, raw):
         book = Book(source, raw)
         kinds = {name for title in book.titles for name in ("market", "offers") if means(title, name)}
         if kinds == {"market"} and source.options.sheet is None:
             raise InputError('this market has no sheet "offers". Add one, or name a file of offers.', str(path))
-        return _from_sheet(book.sheet(book.title_for("offers"), "offers"), market, optional_firm)
+        return offers_in_sheet(book.sheet(book.title_for("offers"), "offers"), market, optional_firm)
     if suffix == ".toml":
         named = parse_market(source, raw)[1].get("offers")
         if named is None or named.path.suffix.lower() == ".toml":
             raise InputError('it names no offers. Add [offers] with file = "offers.csv", or name that file.', str(path))
         return read_offers(named, market, optional_firm)
     if suffix != ".json" and not _JSON_START.match(raw):
-        return _from_sheet(csv_sheet(source, raw, "offers", _knows), market, optional_firm)
+        return offers_in_sheet(csv_sheet(source, raw, "offers", knows_offers), market, optional_firm)
     document = parse_json(decoded(raw, path, source.options.encoding, source.advice_on_encoding), path)
     if document.get("status") == "failed":
         raise InputError("this is the result of a failed solve, so it has no offers. Name another.", str(path))
@@ -103,52 +100,6 @@ def read_offers(source: Source, market: Market, optional_firm: str | None = None
         return offers_for(market, document, optional_firm)
     except InputError as error:
         raise error.within(str(path)) from None
-
-
-def _knows(title: str) -> str:
-    return key_and_unit(title, _KEYS)[0]
-
-
-def _from_sheet(sheet: Sheet, market: Market, optional_firm: str | None) -> Profile:
-    table, names = table_in(sheet, _knows), [unit.name for unit in players_of(market)]
-    check_count("offers", len(table), *sheet.place)
-    columns = dict(zip(_COLUMNS, table.require(_knows, *_COLUMNS), strict=True))
-    kinds: tuple[Kind, ...] = ("price", "quantity")
-    stated = {columns[kind]: (kind, key_and_unit(table.header[columns[kind]], _KEYS)[1]) for kind in kinds}
-    numbers = table.numbers(stated, measures_of(market).copy())
-    find, units = name_finder(names), []
-    for row, cell in enumerate(table.texts(columns["unit"])):
-        if (name := find(cell)) is None:
-            problem = f'unknown unit "{cell}". {suggest(cell, names)}' if cell else "the cell is empty. Name the unit."
-            raise table.fault(problem, row, columns["unit"])
-        units.append(name)
-    try:
-        return checked_profile(market, _by_unit(zip(units, *numbers.values(), strict=True)), {}, optional_firm)
-    except InputError as error:
-        rows = [row for row, unit in enumerate(units) if error.place[:1] == (f'offer of "{unit}"',)]
-        if not rows:
-            raise error.within(*sheet.place) from None
-        point = re.search(r"at point (\d+)", error.problem)
-        quantities = numbers[columns["quantity"]]
-        low = next(unit.min_output for unit in players_of(market) if unit.name == units[rows[0]])
-        row = rows[int(point[1]) - 1] if point else rows[0] if quantities[rows[0]] < low else rows[-1]
-        raise InputError(error.problem, *table.place(row, columns.get(error.place[-1])), error.place[0]) from None
-
-
-def _by_unit(records: Iterable[tuple[Any, ...]]) -> Mapping[str, Any]:
-    offers: dict[str, dict[str, list[float]]] = {}
-    for unit, price, quantity in records:
-        offer = offers.setdefault(unit, {"price": [], "quantity": []})
-        offer["price"].append(price)
-        offer["quantity"].append(quantity)
-    return offers
-
-
-def offers_from_table(table: "pd.DataFrame") -> Mapping[str, Any]:
-    keys = [str(title).strip().casefold() for title in table.columns]
-    if any(keys.count(column) != 1 for column in _COLUMNS):
-        raise InputError(f"the columns are {list(table.columns)}. Give unit, price and quantity once each.")
-    return _by_unit(table.set_axis(keys, axis="columns")[_COLUMNS].itertuples(index=False))
 
 
 def table_of(offers: Offers) -> "pd.DataFrame":

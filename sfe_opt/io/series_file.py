@@ -32,10 +32,10 @@ def series_in(
     """The values under each of the market's names, and any times."""
     table = table_in(sheet, knows_series(names), may_be_empty)
     table.refuse_comments()
-    return hours_in(_FileTable(table, measures), names, window) if len(table) else {}
+    return hours_in(FileTable(table, measures), names, window) if len(table) else {}
 
 
-class _FileTable(Table):
+class FileTable(Table):
     def __init__(self, table: TableFile, measures: Measures) -> None:
         self._table, self._measures, self._source = table, measures, table.sheet.source
         self.titles = ["" if title.startswith("Unnamed: ") else title for title in table.header]

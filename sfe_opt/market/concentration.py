@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Collection, Mapping
+from typing import Any
 
 from sfe_opt.market.market import Market, buses_of, profile_of, row_weights
 
@@ -11,12 +12,11 @@ def mean_capacities(market: Market) -> list[float]:
     weight = row_weights(market)
     columns = market.availability.columns if market.availability else ()
     means = {title: float(weight @ shares) if isinstance(shares, tuple) else shares for title, shares in columns}
-    shares = [
-        unit.availability if (title := profile_of(unit)) is None else means.get(title, 1) for unit in market.units
-    ]
-    return [
-        unit.capacity * share * (1 - unit.outage_probability) for unit, share in zip(market.units, shares, strict=True)
-    ]
+    capacities = []
+    for unit in market.units:
+        share: Any = unit.availability if (title := profile_of(unit)) is None else means.get(title, 1.0)
+        capacities.append(unit.capacity * share * (1 - unit.outage_probability))
+    return capacities
 
 
 def capacities_by_bus(market: Market) -> dict[str, dict[str, float]]:

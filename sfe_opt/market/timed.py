@@ -1,0 +1,111 @@
+"""Offers that were made at several times, and the rows of a market that belong to each."""
+
+import warnings
+from collections.abc import Callable, Hashable, Iterator, Sequence
+from dataclasses import dataclass
+from typing import Any, NamedTuple
+
+from sfe_opt.common import InputError
+from sfe_opt.market.daylight import identity, on_the_clock
+from sfe_opt.market.market import Market, row_times, row_weights, tables_with_rows
+from sfe_opt.market.profile import Profile
+from sfe_opt.market.series import cut
+from sfe_opt.market.times import Times, are_dates, time_text, times_of
+
+
+@dataclass(frozen=True)
+class TimedOffers:
+    """`read` gives the offers at one of the distinct `times`, by its number. `place` names their source."""
+
+    place: tuple[str, ...]
+    times: Times
+    read: Callable[[int], Profile]
+
+    def fault(self, problem: str) -> InputError:
+        return InputError(problem, *self.place)
+
+
+class Moment(NamedTuple):
+    """The rows of a market at one time, with their weight and their offers."""
+
+    time: str
+    weight: float
+    market: Market
+    offers: Profile
+
+
+def _span(times: Times) -> str:
+    first, last = time_text(times[0]), time_text(times[-1])
+    return f"{len(times):,} times, from {first} to {last}" if times[1:] else f"the time {first}"
+
+
+def untimed(offers: Profile | TimedOffers) -> Profile:
+    """The offers, for what can take those of one time only."""
+    if not isinstance(offers, TimedOffers):
+        return offers
+    if offers.times[1:]:
+        fix = f'Choose one, as with --at "{time_text(offers.times[0])}", or keep only its rows.'
+        raise offers.fault(f"it has offers for {_span(offers.times)}. {fix}")
+    return offers.read(0)
+
+
+def _numbers(wanted: Any, times: Any) -> list[int | None]:
+    """Where each wanted time is among the times. If only one side names its zone, their clocks are compared."""
+    if are_dates(wanted) and are_dates(times) and (wanted[0].tzinfo is None) != (times[0].tzinfo is None):
+        wanted, times = (each if each[0].tzinfo is None else on_the_clock(each) for each in (wanted, times))
+    number: dict[Hashable, int] = {identity(time): index for index, time in enumerate(times)}
+    return [number.get(identity(time)) for time in wanted]
+
+
+def _rows_by_time(market: Market, offers: TimedOffers) -> dict[int, list[int]]:
+    """The market's rows that have any weight, by the number of their time among the offers."""
+    rows, weights, times = dict[int, list[int]](), row_weights(market), row_times(market)
+    for row, number in enumerate(_numbers(times, offers.times) if times else ()):
+        if number is not None and weights[row] > 0:
+            rows.setdefault(number, []).append(row)
+    return rows
+
+
+def _with_rows(market: Market, rows: Sequence[int], **changes: Any) -> Market:
+    tables = tables_with_rows(market).items()
+    kept = {name: cut(table, rows, table.times and tuple(table.times[row] for row in rows)) for name, table in tables}
+    return market.replace(**kept, **changes)
+
+
+def at_time(market: Market, offers: Profile | TimedOffers, at: Any) -> tuple[Market, Profile]:
+    """The offers of one time, and the market with only its rows of that time, if it has any."""
+    if at is None:
+        return market, untimed(offers)
+    if not isinstance(offers, TimedOffers):
+        raise InputError('there are no offers with times to choose from. Add a column "time", or leave this out.', "at")
+    (number,) = _numbers(times_of([at]) if are_dates(offers.times) else (str(at).strip(),), offers.times)
+    if number is None:
+        raise offers.fault(f'it has no offers at "{at}". Choose among its {_span(offers.times)}, written like these.')
+    if rows := _rows_by_time(market, offers).get(number):
+        market = _with_rows(market, rows, periods=None)
+    elif row_times(market):
+        warnings.warn(f'the market has no row at "{at}", so these offers stand in all its scenarios.', stacklevel=2)
+    return market, offers.read(number)
+
+
+def for_replay(market: Market, offers: Profile | TimedOffers, at: Any) -> tuple[Market, Profile | TimedOffers]:
+    """As `at_time`, but if no time is chosen among several, the market keeps every row that has offers."""
+    if at is not None or not isinstance(offers, TimedOffers) or not offers.times[1:]:
+        return at_time(market, offers, at)
+    rows, times = sorted(row for own in _rows_by_time(market, offers).values() for row in own), row_times(market)
+    if not times or not rows:
+        scenarios = f"have {_span(times)}" if times else "have no times"
+        fix = f'Give [scenarios] the same times, or choose one, as with --at "{time_text(offers.times[0])}".'
+        raise offers.fault(f"it has offers for {_span(offers.times)}, but the market's scenarios {scenarios}. {fix}")
+    if left := int((row_weights(market) > 0).sum()) - len(rows):
+        note = f"{left:,} of the market's {len(times):,} rows have no offers at their time, and are left out."
+        warnings.warn(note, stacklevel=2)
+    return _with_rows(market, rows) if left else market, offers
+
+
+def moments_of(market: Market, offers: TimedOffers) -> Iterator[Moment]:
+    """Each time of a market, or of a period of one, that `for_replay` gave."""
+    weights, times = row_weights(market), row_times(market) or ()
+    for number, rows in _rows_by_time(market, offers).items():
+        own = _with_rows(market, rows, periods=None)
+        yield Moment(time_text(times[rows[0]]), float(weights[rows].sum()), own, offers.read(number))
