@@ -166,8 +166,8 @@ def test_every_status_saves_a_page_with_its_verdict(name, verdict, tmp_path):
 
 def test_the_figures_are_those_of_the_closed_form():
     figures = text(page("certified"), "welfare")
-    assert "Mean price 2 0 2" in figures
-    assert "Consumer surplus 0.6667 2 -1.333" in figures
+    assert "Mean price 2 2 0" in figures
+    assert "Consumer surplus -1.333 0.6667 2" in figures
     assert "G1 0.6667 0 0.25 0.25" in figures
     np.testing.assert_allclose(pooled_percentiles(RESULTS["certified"]().expected), np.linspace(0, 4, 101), atol=1e-6)
 
@@ -236,7 +236,7 @@ def test_links_technologies_and_conditions_are_shown():
     markup, summary = page("zonal"), " ".join(RESULTS["zonal"]().summary().split())
     assert "island" not in text(markup)
     assert f"Link {AWKWARD[0]}: at its limit 50% of the time, mean flow 9" in text(markup, "network")
-    assert f"{AWKWARD[0]} 50% 50% a b 9 139.5 0.9" in text(markup, "network")
+    assert f"{AWKWARD[0]} 50% 50% a b 9 9 139.5 0.9" in text(markup, "network")
     assert f"{AWKWARD[0]} 9 0.9 139.5 0.5 0.5" in summary
     for shown in (text(markup, "technologies"), summary):
         assert "=gas 11.9 11.9" in shown

@@ -9,6 +9,7 @@ from sfe_opt.common import Array
 
 SIDE = 4000  # Of the square that paths are drawn in.
 BLUE, ORANGE, INK, GREY = "#1f6fb2", "#c8500a", "#1c2430", "#a9b1bb"
+GREEN, RED = "#1b9060", "#b3261e"
 
 
 @dataclass(frozen=True)
@@ -70,7 +71,10 @@ class Key:
 
 @dataclass
 class Chart:
-    """With `named_rows`, the ticks of `y` are names, which are written inside the plot."""
+    """With `named_rows`, the ticks of `y` are names, which are written inside the plot.
+
+    `remarks` are texts at the right of the plot, each under its height in per cent.
+    """
 
     description: str
     x: Axis
@@ -79,12 +83,23 @@ class Chart:
     caption: str = ""
     marks: list[Mark] = field(default_factory=list)
     keys: list[Key] = field(default_factory=list)
+    remarks: list[tuple[float, str]] = field(default_factory=list)
 
     def line(self, xs: Array, ys: Array, style: str, colour: str, tip: str = "") -> None:
         if points := self._points(xs, ys):
             distinct = [point for point, before in zip(points, [None, *points], strict=False) if point != before]
             path = "M" + " ".join(f"{x},{y}" for x, y in distinct) + "h.1" * (len(distinct) == 1)
             self.marks.append(Mark(path, style, colour, tip))
+
+    def broken_line(self, xs: Array, ys: Array, style: str, colour: str, tip: str = "") -> None:
+        """A line that stops wherever a value is missing. A value with no neighbour is a speck."""
+        known = np.flatnonzero(np.isfinite(ys))
+        parts = np.split(known, np.flatnonzero(np.diff(known) > 1) + 1)
+        stretches = (self._points(xs[part], ys[part]) for part in parts if len(part) > 1)
+        if path := "".join("M" + " ".join(f"{x},{y}" for x, y in points) for points in stretches):
+            self.marks.append(Mark(path, style, colour, tip))
+        alone = [part[0] for part in parts if len(part) == 1]
+        self.dots(xs[alone], ys[alone], "speck", colour)
 
     def band(self, xs: Array, lows: Array, highs: Array, colour: str, tip: str = "") -> None:
         self.line(np.concatenate([xs, xs[::-1]]), np.concatenate([lows, highs[::-1]]), "band", colour, tip)

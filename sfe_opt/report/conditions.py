@@ -1,7 +1,7 @@
 """A market's window of time, fuel prices, availability and outages, in sentences."""
 
 from sfe_opt.market.market import Market, mean_fuel_prices, profile_of
-from sfe_opt.market.times import are_dates, time_text
+from sfe_opt.report.labels import span_of
 from sfe_opt.report.names import count, printable
 from sfe_opt.report.summary import figure
 
@@ -16,11 +16,8 @@ def conditions_of(market: Market) -> list[str]:
 
 
 def _window(market: Market) -> str:
-    tables = (market.scenarios, market.availability, market.fuel_prices, market.observed)
-    times = next((table.times for table in tables if table and are_dates(table.times)), None)
-    if not times:
-        return ""
-    return f"One set of offers holds for all times from {time_text(min(times))} to {time_text(max(times))}."
+    span = span_of(market)
+    return span and f"One set of offers holds for all times from {span}."
 
 
 def _fuels(market: Market) -> str:

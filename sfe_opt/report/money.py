@@ -5,8 +5,9 @@ import pandas as pd
 
 from sfe_opt.dispatch.outcome import Outcome
 from sfe_opt.report.chart import BLUE, GREY, INK, Axis, Chart, Key, axis_over
+from sfe_opt.report.labels import NO_LABELS, Labels, titled
 from sfe_opt.report.render import number
-from sfe_opt.report.summary import by_technology
+from sfe_opt.report.summary import by_technology, changes
 
 _ROWS = 10
 _SHARES = {
@@ -18,16 +19,16 @@ _SHARES = {
 }
 
 
-def changes(expected: Outcome, at_cost: Outcome) -> dict[str, float]:
-    """Each total less its value at cost. A difference that is only rounding is zero."""
-    found = {key: value - at_cost.totals[key] for key, value in expected.totals.items()}
-    return {key: 0.0 if abs(change) < 1e-9 * abs(expected.totals[key]) else change for key, change in found.items()}
-
-
-def welfare_chart(expected: Outcome, at_cost: Outcome) -> Chart:
+def gains(expected: Outcome, at_cost: Outcome) -> dict[str, float]:
+    """What each party gains against offers at cost. Rent and tax are left out of a market that has none."""
     change = changes(expected, at_cost)
-    shown = {name: change[key] for key, name in _SHARES.items() if change[key] or key not in ("congestion_rent", "tax")}
-    x = axis_over("Gain against offers at cost", [0, *shown.values()])
+    absent = [key for key in ("congestion_rent", "tax") if not (expected.totals[key] or at_cost.totals[key])]
+    return {name: change[key] for key, name in _SHARES.items() if key not in absent}
+
+
+def welfare_chart(expected: Outcome, at_cost: Outcome, labels: Labels = NO_LABELS) -> Chart:
+    shown = gains(expected, at_cost)
+    x = axis_over(titled("Gain against offers at cost", labels.money), [0, *shown.values()])
     chart = Chart("Who gains and who loses", x, Axis.of_names("", list(shown)), named_rows=True)
     for row, (name, gain) in enumerate(shown.items()):
         colour = INK if name == _SHARES["welfare"] else BLUE
@@ -35,13 +36,25 @@ def welfare_chart(expected: Outcome, at_cost: Outcome) -> Chart:
     return chart
 
 
-def profit_chart(expected: Outcome, at_cost: Outcome) -> Chart:
-    return _largest("Profit by firm", "Expected profit", expected.firms["profit"], at_cost.firms["profit"])
+def profit_chart(expected: Outcome, at_cost: Outcome, labels: Labels = NO_LABELS) -> Chart:
+    label = titled("Expected profit", labels.money)
+    return _largest("Profit by firm", label, expected.firms["profit"], at_cost.firms["profit"])
 
 
-def technology_chart(expected: Outcome, at_cost: Outcome) -> Chart:
+def technology_chart(expected: Outcome, at_cost: Outcome, labels: Labels = NO_LABELS) -> Chart:
     offered, competitive = (by_technology(outcome)["output"] for outcome in (expected, at_cost))
-    return _largest("Output by technology", "Expected output", offered, competitive)
+    return _largest("Output by technology", titled("Expected output", labels.quantity), offered, competitive)
+
+
+def flow_chart(expected: Outcome, at_cost: Outcome, labels: Labels = NO_LABELS) -> Chart:
+    """Each link is named in the direction of its mean flow."""
+    links = expected.links
+    way = np.where(links["flow"] < 0, -1, 1)
+    ends = zip(links["from"], links["to"], way, strict=True)
+    names = pd.Series([" \N{RIGHTWARDS ARROW} ".join((start, end)[::sign]) for start, end, sign in ends], links.index)
+    names = names.where(~names.duplicated(keep=False), names + " (" + links.index + ")")
+    offered, competitive = ((way * flow).rename(names) for flow in (links["flow"], at_cost.links["flow"]))
+    return _largest("Flows on links", titled("Mean flow", labels.quantity), offered, competitive)
 
 
 def _largest(description: str, label: str, offered: pd.Series, competitive: pd.Series) -> Chart:
@@ -51,7 +64,7 @@ def _largest(description: str, label: str, offered: pd.Series, competitive: pd.S
     chart = Chart(description, x, Axis.of_names("", list(offered.index)), named_rows=True)
     keys = [Key("with offers at cost", "square", GREY), Key("with these offers", "dot", BLUE)]
     for row, values in enumerate(zip(competitive, offered, strict=True)):
-        chart.line(np.array(values), np.full(2, row), "solid", GREY)
+        chart.line(np.array([0, values[1]]), np.full(2, row), "bar faint", BLUE)
         for key, value in zip(keys, values, strict=True):
             chart.line(np.array([value]), np.array([row]), key.style, key.colour, f"{number(value)} {key.label}")
     chart.keys += keys

@@ -14,6 +14,8 @@ from sfe_opt.report.layout import positions
 from sfe_opt.report.render import number, percent
 
 _LABELLED_BUSES = 16
+_POINTED_BUSES = 300  # With more, only congested lines answer to the pointer, which keeps the page small.
+_SHADES = 24
 _LEAST_SPREAD = 0.05  # Of the lowest price: the narrowest scale of colours, so that nearly equal prices look equal.
 # The least chance of binding in each class of line, with its label, colour and width.
 _CONGESTION = (
@@ -44,27 +46,39 @@ def network_maps(market: Market, expected: Outcome, at_cost: Outcome) -> dict[st
         ends["Link", name] = link.from_bus, link.to_bus
     places, aspect = _in_frame(positions(buses, ends.values()))
     place = dict(zip(buses, places.tolist(), strict=True))
+    spot = {bus: f"{10 * x:.0f},{10 * y:.0f}" for bus, (x, y) in place.items()}
     is_small = len(buses) <= _LABELLED_BUSES
+    prices = np.concatenate([expected.prices, at_cost.prices])
+    low, high = prices.min(), max(prices.max(), prices.min() + _LEAST_SPREAD * abs(prices.min()))
 
     def drawn(outcome: Outcome) -> dict[str, Any]:
-        price = outcome.prices
-        low, high = price.min(), max(price.max(), price.min() + _LEAST_SPREAD * abs(price.min()))
-        colours = _colours((price.to_numpy() - low) / (high - low or 1))
+        price, lines = outcome.prices, _connections(ends, outcome)
+        shares = (price.to_numpy() - low) / (high - low or 1)
         named = price.index if is_small else dict.fromkeys([price.idxmin(), price.idxmax()])
         # Labels point away from each other, and so leave the lines between their buses in view.
         middle = np.mean([place[bus][1] for bus in named])
-        return {
-            "scale": (low, high),
-            "lines": [(*place[start], *place[end], *look) for (start, end), *look in _connections(ends, outcome)],
-            "buses": [
+        quiet, shades, pointed = "", dict[str, str](), []
+        if len(buses) > _POINTED_BUSES:
+            quiet = "".join(f"M{spot[a]} {spot[b]}" for (a, b), colour, *_ in lines if colour == GREY)
+            lines = [line for line in lines if line.colour != GREY]
+            for bus, colour in zip(price.index, _colours(np.round(shares * _SHADES) / _SHADES), strict=True):
+                shades[colour] = f"{shades.get(colour, '')}M{spot[bus]}h.1"
+        else:
+            pointed = [
                 (*place[bus], colour, f"Bus {bus}: mean price {number(value)}")
-                for (bus, value), colour in zip(price.items(), colours, strict=True)
-            ],
+                for (bus, value), colour in zip(price.items(), _colours(shares), strict=True)
+            ]
+        return {
+            "quiet_lines": quiet,
+            "lines": [(*place[start], *place[end], *look) for (start, end), *look in lines],
+            "shades": shades,
+            "buses": pointed,
             "labels": [(*place[bus], place[bus][1] > middle, bus, number(price[bus])) for bus in named],
         }
 
     return {
         "maps": {"With these offers": drawn(expected), "With offers at cost": drawn(at_cost)},
+        "scale": (low, high),
         "aspect": aspect,
         "is_small": is_small,
         "radius": round(float(np.clip(65 / np.sqrt(len(buses)), 2, 11)), 1),

@@ -1,21 +1,24 @@
 """Offers against costs, and the better offers that firms could make."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 
 from sfe_opt.common import Array
 from sfe_opt.dispatch.outcome import Outcome
 from sfe_opt.market.market import Market
+from sfe_opt.market.mixture import OfferSet
 from sfe_opt.market.offer import Offer, Offers, points
 from sfe_opt.market.unit import Unit, cost_of
-from sfe_opt.report.chart import BLUE, GREY, INK, ORANGE, Chart, Key, axis_over
+from sfe_opt.report.chart import BLUE, GREEN, GREY, INK, ORANGE, Chart, Key, axis_over
 from sfe_opt.report.firm_curves import available_offers, available_units, summed, units_by_firm
+from sfe_opt.report.labels import Labels, titled
 from sfe_opt.report.names import count
 from sfe_opt.report.prices import pooled_percentiles, price_range
-from sfe_opt.report.render import number
+from sfe_opt.report.render import number, percent
 
 _PANELS = 12
+_SET_LOOKS = (("solid", BLUE), ("solid", ORANGE), ("solid", GREEN), ("dotted", "#8a4fbf"), ("dotted", "#b08900"))
 _OFFER, _COST = Key("offer", "solid", BLUE), Key("marginal cost", "dashed", INK)
 _BETTER, _USUAL = Key("better offer", "dotted", ORANGE), Key("5% to 95% of prices", "band", GREY)
 
@@ -30,6 +33,7 @@ class OfferCharts:
         units = available_units(market)
         self.sellers, self.firms = units[: len(market.units)], units_by_firm(units)
         self.offers = available_offers(offers, units)
+        self._labels = Labels.of(market)
         self._percentiles = None if outcome is None else outcome.price_percentiles
         self.prices = price_range(market, [*offers.values(), *others], outcome)
         self.usual = None if outcome is None else pooled_percentiles(outcome)[[5, 95]]
@@ -49,10 +53,23 @@ class OfferCharts:
 
     def deviation(self, firm: str, better: Offers) -> tuple[str, Chart]:
         """A firm's better offer, at the bus where it changes most."""
-        units = self._largest_change(firm, better)[0]
+        return self._compared(firm, better, {_OFFER: self.offers, _BETTER: better})
+
+    def sets(self, firm: str, sets: Sequence[OfferSet]) -> tuple[str, Chart]:
+        """A firm's likeliest sets of offers, at the bus where the second differs most from the first."""
+        drawn = {
+            Key(f"set {place}: {percent(each.probability)}", *look): each.offers
+            for place, (each, look) in enumerate(zip(sets, _SET_LOOKS, strict=False), 1)
+        }
+        title, chart = self._compared(firm, sets[1].offers, drawn)
+        chart.caption = f"Not drawn: {count(len(sets) - len(drawn), 'rarer set')}." * (len(sets) > len(drawn))
+        return title, chart
+
+    def _compared(self, firm: str, other: Offers, drawn: Mapping[Key, Offers]) -> tuple[str, Chart]:
+        units = self._largest_change(firm, other)[0]
         title = f"{firm}, at bus {units[0].bus}" if self._is_spread(firm) else firm
-        chart = self._chart(title, units, better)
-        chart.keys += [_OFFER, _BETTER, _COST]
+        chart = self._chart(title, units, drawn)
+        chart.keys += [*drawn, _COST]
         return title, chart
 
     def change_in_words(self, firm: str, better: Offers) -> str:
@@ -87,21 +104,20 @@ class OfferCharts:
             return np.linspace(*self.prices, 101)
         return (table.iloc[0] if unit.bus is None else table.loc[unit.bus]).to_numpy()[1:-1]
 
-    def _chart(self, name: str, units: Sequence[Unit], better: Offers | None = None) -> Chart:
-        curves = {_COST: [cost_of(unit).curve for unit in units]}
-        if self.offers:
-            curves[_OFFER] = [self.offers[unit.name] for unit in units]
-        if better:
-            curves[_BETTER] = list(available_offers(better, units).values())
+    def _chart(self, name: str, units: Sequence[Unit], drawn: Mapping[Key, Offers] | None = None) -> Chart:
+        drawn = drawn or ({_OFFER: self.offers} if self.offers else {})
+        curves = {key: list(available_offers(offers, units).values()) for key, offers in drawn.items()}
+        curves[_COST] = [cost_of(unit).curve for unit in units]
         ends = [sum(unit.min_output for unit in units), sum(unit.capacity for unit in units)]
         # Units too dear to appear on the common scale get a taller one.
         cheapest = max(min(curve.price[0] for curve in group) for group in curves.values())
         prices = [*self.prices, *[cheapest + 0.3 * (cheapest - self.prices[0])] * (cheapest > self.prices[1])]
-        x, y = axis_over("Quantity", ends, margin=0.02), axis_over("Price", prices, margin=0.02)
+        x = axis_over(titled("Quantity", self._labels.quantity), ends, margin=0.02)
+        y = axis_over(titled("Price", self._labels.price), prices, margin=0.02)
         chart = Chart(f"Offer against marginal cost: {name}", x, y)
         if self.usual is not None:
             chart.band(np.array([x.low, x.high]), self.usual[[0, 0]], self.usual[[1, 1]], GREY)
-        for key in (key for key in (_OFFER, _COST, _BETTER) if key in curves):
+        for key in curves:
             chart.line(*_cut(summed(curves[key], y.low, y.high), y.low, y.high), key.style, key.colour, key.label)
         return chart
 

@@ -1,11 +1,13 @@
 """Filling the templates, and how a page writes numbers."""
 
 import math
+from datetime import date
 from functools import cache
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
+from sfe_opt.report.labels import Labels, span_of
 from sfe_opt.report.names import count
 from sfe_opt.report.summary import figure
 
@@ -14,7 +16,7 @@ if TYPE_CHECKING:
 
 
 def render(template: str, **context: Any) -> str:
-    return _environment().get_template(template).render(context)
+    return _environment().get_template(template).render(context, today=date.today().isoformat())
 
 
 @cache
@@ -24,7 +26,9 @@ def _environment() -> "Environment":
     environment = Environment(
         loader=PackageLoader("sfe_opt.report"), autoescape=True, undefined=StrictUndefined, auto_reload=False
     )
-    environment.filters.update(number=number, percent=percent, count=count)
+    environment.filters.update(
+        number=number, percent=percent, count=count, signed=signed, span=span_of, labels=Labels.of
+    )
     return environment
 
 
@@ -37,6 +41,10 @@ def number(value: Any) -> str:
     if math.isinf(value):
         return "unbounded"
     return f"{value:,.0f}" if 999.95 <= abs(value) < 1e4 else figure(value)
+
+
+def signed(change: float) -> str:
+    return "+" * bool(change > 0) + number(change)
 
 
 def percent(share: Any) -> str:

@@ -22,6 +22,16 @@ TOTALS = {
     "welfare": "welfare",
     "congestion_probability": "chance of congestion",
 }
+_FIRM_COLUMNS = {
+    "output": "output",
+    "markup": "mark-up",
+    "offer_markup": "offer mark-up",
+    "lerner": "Lerner",
+    "profit": "profit",
+}
+_ON_SURPLUS = "Consumer surplus and welfare value inelastic demand at the cap, so only their changes mean much."
+_ON_MARKUP = "The mark-up is price less marginal cost, and includes the rent of cheap plant."
+_ON_OFFERS = "The offer mark-up is the offer less marginal cost; the Lerner index is its share of the price."
 
 
 def figure(value: float) -> str:
@@ -56,6 +66,12 @@ def price_lines(outcome: Outcome, error: float | None, note: str, mixture: Mixtu
     return [f"{price} {note}".strip(), *mixing]
 
 
+def changes(expected: Outcome, at_cost: Outcome) -> dict[str, float]:
+    """Each total less its value at cost. A difference that is only rounding is zero."""
+    found = {key: value - at_cost.totals[key] for key, value in expected.totals.items()}
+    return {key: 0.0 if abs(change) < 1e-9 * abs(expected.totals[key]) else change for key, change in found.items()}
+
+
 def by_technology(outcome: Outcome) -> pd.DataFrame:
     """Output and profit of each technology, or no rows if no unit has one."""
     units = outcome.units
@@ -67,14 +83,16 @@ def by_technology(outcome: Outcome) -> pd.DataFrame:
 
 def outcome_summary(outcome: Outcome, at_cost: Outcome | None = None, certificate: Certificate | None = None) -> str:
     """The main expected figures, beside those of the same market at cost if that is given."""
-    firms, buses, lines = (outcome.firms[["output", "markup", "profit"]], outcome.buses[["price"]], outcome.lines)
-    firms = firms.rename(columns={"markup": "mark-up"})
+    firms = outcome.firms.filter(list(_FIRM_COLUMNS)).rename(columns=_FIRM_COLUMNS)
+    buses, lines = outcome.buses[["price"]], outcome.lines
     lines, links = lines[["flow", "binding", "rent"]], outcome.links[["flow", "lost", "rent", "binding"]]
     technologies = by_technology(outcome)[["output"]].sort_values("output", ascending=False, kind="stable")
     totals = pd.DataFrame({"expected": _totals(outcome)}).rename_axis("market")
     if at_cost is not None:
         firms["profit at cost"], buses["price at cost"] = at_cost.firms["profit"], at_cost.prices
         lines["binding at cost"], totals["at cost"] = at_cost.lines["binding"], _totals(at_cost)
+        change = (totals["expected"] - totals["at cost"]).to_dict() | changes(outcome, at_cost)
+        totals.insert(0, "change", pd.Series(change))
         links["binding at cost"] = at_cost.links["binding"]
         technologies["output at cost"] = by_technology(at_cost)["output"].reindex(technologies.index, fill_value=0.0)
     if certificate is not None:
@@ -82,8 +100,8 @@ def outcome_summary(outcome: Outcome, at_cost: Outcome | None = None, certificat
     labels = {"mean_price": "", "served": "", "spill": "output spilled at the floor"} | TOTALS
     shown = [key for key in labels if totals.loc[key].any() or key in ("mean_price", "welfare")]
     tables = [
-        _text(totals.loc[shown].rename(index=labels)),
-        _text(firms, "profit"),
+        _text(totals.loc[shown].rename(index=labels)) + f"\n{_ON_SURPLUS}",
+        _text(firms, "profit") + f"\n{_ON_MARKUP}" + f"\n{_ON_OFFERS}" * ("Lerner" in firms),
         _text(technologies, "output"),
         _text(buses, "price") if len(buses) > 1 else "",
         _text(lines[lines.filter(like="binding").any(axis=1)], "binding"),

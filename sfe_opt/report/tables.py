@@ -7,11 +7,18 @@ import pandas as pd
 
 from sfe_opt.certificate.certificate import Certificate
 from sfe_opt.dispatch.outcome import Outcome
-from sfe_opt.report.money import changes
 from sfe_opt.report.render import number, percent
-from sfe_opt.report.summary import TOTALS, by_technology
+from sfe_opt.report.summary import TOTALS, by_technology, changes
 
 LISTED_ROWS = 500
+_PERIOD_COLUMNS = {
+    "status": "Status",
+    "mean_price": "Mean price",
+    "price_error": "Error",
+    "at_cost_price": "At cost",
+    "observed_price": "Observed",
+    "regret": "Regret",
+}
 
 
 @dataclass(frozen=True)
@@ -33,10 +40,10 @@ class Table:
 def totals_table(expected: Outcome, at_cost: Outcome) -> Table:
     change, rows = changes(expected, at_cost), []
     for key, name in TOTALS.items():
-        values = expected.totals[key], at_cost.totals[key], change[key]
+        values = change[key], expected.totals[key], at_cost.totals[key]
         if any(values) or key in ("mean_price", "welfare"):
             rows.append((name.capitalize(), *map(percent if key == "congestion_probability" else number, values)))
-    return Table(["Expected", "These offers", "At cost", "Change"], rows, len(rows))
+    return Table(["Expected", "Change", "These offers", "At cost"], rows, len(rows))
 
 
 def firm_table(expected: Outcome, at_cost: Outcome) -> Table:
@@ -46,10 +53,9 @@ def firm_table(expected: Outcome, at_cost: Outcome) -> Table:
         "Profit at cost": competitive["profit"],
         "Output": firms["output"],
         "Output at cost": competitive["output"],
-        "Mark-up": firms["markup"],
         **{name: firms[key] for key, name in {"tax": "Tax", "contracts": "Contracts"}.items() if firms[key].any()},
     }
-    return Table.of(_ranked("Firm", columns))
+    return Table.of(ranked("Firm", columns))
 
 
 def technology_table(expected: Outcome, at_cost: Outcome) -> Table:
@@ -60,31 +66,40 @@ def technology_table(expected: Outcome, at_cost: Outcome) -> Table:
         "Profit": offered["profit"],
         "Profit at cost": competitive["profit"],
     }
-    return Table.of(_ranked("Technology", columns))
+    return Table.of(ranked("Technology", columns))
 
 
 def link_table(expected: Outcome, at_cost: Outcome) -> Table:
     links = expected.links
     binding = {"Time at its limit": links["binding"], "At cost": at_cost.links["binding"]}
-    columns = {"From": links["from"], "To": links["to"], "Mean flow": links["flow"], "Rent": links["rent"]}
+    columns = {"From": links["from"], "To": links["to"], "Mean flow": links["flow"]}
+    columns |= {"Flow at cost": at_cost.links["flow"], "Rent": links["rent"]}
     columns |= {name: links[key] for key, name in {"lost": "Losses", "cost": "Cost"}.items() if links[key].any()}
-    return Table.of(_ranked("Link", binding | columns), binding)
+    return Table.of(ranked("Link", binding | columns), binding)
 
 
-def network_tables(expected: Outcome, at_cost: Outcome) -> tuple[Table, Table]:
+def network_tables(expected: Outcome, at_cost: Outcome, observed: pd.Series) -> tuple[Table, Table]:
     """The buses from the dearest down, and the lines that ever reach their limits."""
     buses, lines = expected.buses, expected.lines
     by_bus = {
         "Mean price": buses["price"],
         "At cost": at_cost.prices,
+        **({"Observed": observed} if len(observed) else {}),
         "Time at the cap": buses["at_cap"],
         "Load served": buses["served"],
         "Load shed": buses["shed"],
     }
     binding = {"Time at its limit": lines["binding"], "At cost": at_cost.lines["binding"]}
-    by_line = _ranked("Line", binding | {"Mean flow": lines["flow"], "Rent": lines["rent"]})
+    by_line = ranked("Line", binding | {"Mean flow": lines["flow"], "Rent": lines["rent"]})
     congested = by_line[by_line[list(binding)].any(axis=1)]
-    return Table.of(_ranked("Bus", by_bus), ["Time at the cap"]), Table.of(congested, binding)
+    return Table.of(ranked("Bus", by_bus), ["Time at the cap"]), Table.of(congested, binding)
+
+
+def period_table(periods: pd.DataFrame) -> Table:
+    """The periods in order, of which those that are not certified stand out."""
+    table = periods.filter(list(_PERIOD_COLUMNS)).dropna(axis=1, how="all").rename(columns=_PERIOD_COLUMNS)
+    flagged = [row for row, status in enumerate(periods["status"]) if status != "equilibrium"]
+    return Table.of(table.rename_axis("Period").reset_index(), ["Regret"], flagged)
 
 
 def regret_table(certificate: Certificate, firms: Sequence[str], deviations: Mapping[str, str]) -> Table:
@@ -102,7 +117,7 @@ def regret_table(certificate: Certificate, firms: Sequence[str], deviations: Map
     return Table.of(table, ["Regret", "Sampling error", "Regret at most"], range(gainers))
 
 
-def _ranked(index: str, columns: Mapping[str, pd.Series]) -> pd.DataFrame:
+def ranked(index: str, columns: Mapping[str, pd.Series]) -> pd.DataFrame:
     """A table in falling order of its first column."""
     table = pd.DataFrame(columns).sort_values(next(iter(columns)), ascending=False, kind="stable")
     return table.rename_axis(index).reset_index()
