@@ -314,7 +314,7 @@ def test_a_large_study_stays_small():
 )
 def test_a_study_with_odd_columns_lists_its_runs(table):
     markup = page_of_study(table)
-    assert markup.count("<tr") == 1 + len(table)
+    assert markup.count("<tr") - markup.count("<thead") == 2 * len(table)  # The nine columns take two tables.
     assert not re.search(r"\bnan\b|<NA>|None", html.unescape(markup))
 
 

@@ -2,6 +2,7 @@
 
 import dataclasses
 import html
+import json
 import re
 from datetime import date
 from functools import cache
@@ -24,6 +25,9 @@ from sfe_opt.report.market_page import market_page
 from sfe_opt.report.mixing import how_often
 from sfe_opt.report.prices import duration_charts
 from sfe_opt.report.timeline import chart_by_period, chart_by_time, with_observed
+from sfe_opt.study.basis import Basis
+from sfe_opt.study.page import page_of
+from sfe_opt.study.table import TOTALS
 
 
 def heights(chart, tip):
@@ -108,7 +112,9 @@ def test_an_offer_that_is_cost_plus_a_sum_has_that_mark_up(seed):
     ]
     lines, loads = [line("a", "b", 2 if seed % 2 else None)], [{"bus": "b", "shock": uniform(1, 14)}]
     market = quick(Market(price_cap=500, units=units, lines=lines, loads=loads), samples=256)
-    assert (sfe_opt.clear(market).firms[["offer_markup", "lerner"]] == 0).all(axis=None)
+    at_cost = sfe_opt.clear(market).firms
+    assert (at_cost.loc[["steps", "slope"], ["offer_markup", "lerner"]] == 0).all(axis=None)
+    assert abs(at_cost.loc["curve", "lerner"]) < 256**-2  # A curved cost is offered in 256 straight pieces.
     raised = {name: Offer(np.add(offer.price, 7), offer.quantity) for name, offer in offers_at_cost(market).items()}
     np.testing.assert_allclose(sfe_opt.clear(market, raised).firms["offer_markup"], 7, rtol=1e-4)
 
@@ -160,7 +166,9 @@ def year():
     market, offers = hourly(24 * 364, periods="week")
     at_cost, names = 24.5 + 7 * np.arange(52), [period.name for period in periods_of(market)]
     status = ["equilibrium", "approximate", "failed", *["equilibrium"] * 49]
-    periods = pd.DataFrame({"status": status, "regret": 1e-4, "mean_price": 2 * at_cost, "at_cost_price": at_cost}, names)
+    periods = pd.DataFrame(
+        {"status": status, "regret": 1e-4, "mean_price": 2 * at_cost, "at_cost_price": at_cost}, names
+    )
     periods.iloc[2, 1:] = np.nan
     whole = sfe_opt.verify(market.replace(periods=None), offers)
     details = {"status": "failed", "message": "", "notes": (), "method": "gradient", "solver": None, "versions": {}}
@@ -220,9 +228,11 @@ def test_a_mixture_is_told_in_words_and_drawn():
     markup = unframed(mixed())
     story = (
         "One time in five, F8 withholds 300 MW, and line 8-9 then binds 40% of the time rather than 10%. "
-        r"The mean price is then 26(\.\d)? rather than 14(\.\d)?\."
+        r"The mean price is then (\S+) rather than (\S+)\."
     )
-    assert re.search(story, text(markup, "mixture")) and re.search(story, text(markup, "answer"))
+    for section in ("mixture", "answer"):
+        prices = re.search(story, text(markup, section)).groups()
+        assert list(map(float, prices)) == pytest.approx([26, 14], abs=40 / 256)  # One scenario of the sample.
     assert re.findall(r"<title>(set .*?)</title>", markup) == ["set 1: 80%", "set 2: 20%"]
     assert re.search(r"Congestion rent \+[\d,]+ Total welfare", text(markup, "answer"))
 
@@ -249,3 +259,23 @@ def test_a_large_grid_is_drawn_whole_in_little_room():
     maps = re.findall(r'<figure class="map">.*?</figure>', markup, re.DOTALL)
     assert [(each.count("h.1"), each.count("<line")) for each in maps] == [(size, 1)] * 2
     assert max(map(len, maps)) < 40 * size
+
+
+def study_of(*markets):
+    """The page of a study whose runs lose 1 and 3 of welfare, saved and read back."""
+    basis = Basis()
+    for market in markets:
+        basis.add(market)
+    figures = dict.fromkeys(TOTALS, 5.0) | {"welfare": [99, 297], "welfare_at_cost": [100, 300]}
+    runs = {"run": [1, 2], "x": [1, 2], "status": "equilibrium", "message": "", "regret": 0, "seconds": 1}
+    return page_of(pd.DataFrame(runs | figures), ["x"], "Study", Basis.of_entry(json.loads(json.dumps(basis.entry()))))
+
+
+def test_a_study_names_its_basis_and_draws_welfare_only_under_one_cap():
+    same, varied = study_of(duopoly(), duopoly()), study_of(duopoly(), quick(duopoly(price_cap=9), tolerance=0.02))
+    assert "Base market: symmetric-duopoly. Price cap: 4. Tolerance on regret: 0.1%." in text(same)
+    assert "Price cap: 4 to 9. Tolerance on regret: 0.1% to 2%." in text(varied)
+    for markup in (same, varied, study_of()):
+        assert "Welfare less that at cost Across certified runs it lies between -3 and -1" in text(markup)
+        assert ("between 99 and 297" in text(markup)) == ("Consumer surplus Across" in text(markup)) == (markup is same)
+        assert max(row.count("<td") for row in markup.split("<tr")) <= 8

@@ -68,7 +68,7 @@ def _is_result(path: Path) -> bool:
 
 
 def _is_study(path: Path) -> bool:
-    return _json(path).keys() == {"format", "title", "parameters"}
+    return _json(path).keys() - {"basis"} == {"format", "title", "parameters"}
 
 
 def _is_plot(path: Path) -> bool:

@@ -17,6 +17,8 @@ def conditions_of(market: Market) -> list[str]:
 
 def _window(market: Market) -> str:
     span = span_of(market)
+    if market.periods:
+        return f"Each period{span and ' from ' + span} is a game of its own, with its own offers and fuel prices."
     return span and f"One set of offers holds for all times from {span}."
 
 

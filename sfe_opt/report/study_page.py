@@ -14,6 +14,7 @@ from sfe_opt.report.tables import Table
 
 _LISTED_RUNS = 200
 _LISTED_CAUSES = 20
+_COLUMNS = 8  # The most that fit across a printed page.
 _LEVELS = 30  # The most values of a parameter that each get a name or a mean.
 _TIPS = 5000  # The most dots on a page that each get a tooltip.
 _STYLES = {"equilibrium": ("dot", BLUE), "approximate": ("square", ORANGE)}
@@ -46,6 +47,7 @@ def study_page(
     title: str,
     labels: Mapping[str, str] | None = None,
     notes: Sequence[str] = (),
+    about: str = "",
 ) -> str:
     """A self-contained page for a table with one row a run.
 
@@ -78,6 +80,7 @@ def study_page(
     return render(
         "study.html",
         title=title,
+        about=about,
         runs=len(table),
         certified=int(certified.sum()),
         approximate=int((has_figures & ~certified).sum()),
@@ -95,14 +98,19 @@ def study_page(
     )
 
 
-def _listed(table: pd.DataFrame, parameters: Sequence[str], outcomes: Mapping[str, str]) -> Table:
-    """As many runs as a page can list, in their own order. Uncertified ones are the last to be left out."""
+def _listed(table: pd.DataFrame, parameters: Sequence[str], outcomes: Mapping[str, str]) -> list[Table]:
+    """As many runs as a page can list, in their own order, in tables narrow enough to be seen whole.
+
+    Uncertified runs are the last to be left out.
+    """
     certified = (table["status"].astype(str) == "equilibrium").to_numpy()
     rows = np.sort(np.argsort(certified, kind="stable")[:_LISTED_RUNS])
     listed = table.iloc[rows][list(dict.fromkeys(["run", *parameters, "status", "regret", *outcomes, "seconds"]))]
     listed = listed.assign(**{name: listed[name].astype(object).map(_as_given) for name in ("run", *parameters)})
-    shown = Table.of(listed, ["regret"], np.flatnonzero(~certified[rows]).tolist())
-    return replace(shown, columns=[name if name == "regret" else outcomes.get(name, name) for name in shown.columns])
+    headings = {name: label for name, label in outcomes.items() if name != "regret"}
+    flagged, others = np.flatnonzero(~certified[rows]).tolist(), list(listed)[1:]
+    parts = np.array_split(np.array(others, dtype=object), -(-len(others) // (_COLUMNS - 1)))
+    return [Table.of(listed[["run", *part]].rename(columns=headings), ["regret"], flagged) for part in parts]
 
 
 def _as_given(value: Any) -> str:

@@ -3,7 +3,7 @@
 import json
 import re
 from collections import Counter
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from pathlib import Path
 
 import pandas as pd
@@ -16,6 +16,7 @@ from sfe_opt.io.result_file import json_of
 from sfe_opt.io.tables import csv_of
 from sfe_opt.report.notebook import framed
 from sfe_opt.results import Result, load_result
+from sfe_opt.study.basis import Basis
 from sfe_opt.study.extra import require
 from sfe_opt.study.page import page_of
 from sfe_opt.study.store import FORMAT, WITH_FIGURES, Store, tally
@@ -32,6 +33,7 @@ class StudyResult:
     parameters: tuple[str, ...]
     _table: pd.DataFrame
     _folder: Path
+    _basis: Basis = field(default_factory=Basis)
 
     @property
     def table(self) -> pd.DataFrame:
@@ -76,7 +78,7 @@ class StudyResult:
         return f"StudyResult({self.title!r}: {tally(Counter(self._table['status']))})"
 
     def _page(self) -> str:
-        return page_of(self._table, self.parameters, self.title)
+        return page_of(self._table, self.parameters, self.title, self._basis)
 
     def _repr_html_(self) -> str:
         return framed(self._page())
@@ -87,7 +89,9 @@ def save_study(study: StudyResult) -> None:
         "results.csv": csv_of(study._table),
         "results.parquet": study._table.to_parquet(index=False),
         "report.html": study._page().encode(),
-        "study.json": json_of({"format": FORMAT, "title": study.title, "parameters": study.parameters}),
+        "study.json": json_of(
+            {"format": FORMAT, "title": study.title, "parameters": study.parameters, "basis": study._basis.entry()}
+        ),
     }
     write_result(study._folder, files, keep=[RUNS])
 
@@ -103,7 +107,8 @@ def load_study(folder: str | Path) -> StudyResult:
         table = pd.read_parquet(folder / "results.parquet")
         if not all(re.fullmatch("[0-9a-f]+", key) for key in table["key"]):
             raise ValueError("a run has a bad key")
-        return StudyResult(document["title"], tuple(document["parameters"]), table, folder.absolute())
+        basis = Basis.of_entry(document.get("basis", {}))
+        return StudyResult(document["title"], tuple(document["parameters"]), table, folder.absolute(), basis)
     except InputError as error:
         raise error.within(str(folder / "study.json")) from None
     except (OSError, KeyError, TypeError, ValueError, AttributeError) as error:

@@ -15,6 +15,7 @@ from sfe_opt.io.folders import RUNS, check_result
 from sfe_opt.io.market_file import document_of
 from sfe_opt.io.provenance import reading
 from sfe_opt.market.options import whole_number
+from sfe_opt.study.basis import Basis
 from sfe_opt.study.extra import require
 from sfe_opt.study.runs import Runs, key_of
 from sfe_opt.study.store import STUDY_FILES, Finished, Store, tally
@@ -47,7 +48,7 @@ def run_study(
     folder = Path(out).absolute()
     store = Store(folder)
     check_folder(store.folder)
-    runs, keys = _checked_runs(study, progress)
+    runs, keys, basis = _checked_runs(study, progress)
     check_result(folder, STUDY_FILES, keep=[RUNS])
     require("distributed", "pyarrow")
     from sfe_opt.study.result import StudyResult, save_study
@@ -62,7 +63,7 @@ def run_study(
             report = _Tally(len(due), sum(key not in due for key in keys), progress)
             Submission(client, store, runs.study.time_limit).run(_jobs(runs, keys, due), report)
     progress("Writing the table and the report")
-    result = StudyResult(runs.study.title or "Study", tuple(runs.columns), table_of(runs, keys, store), folder)
+    result = StudyResult(runs.study.title or "Study", tuple(runs.columns), table_of(runs, keys, store), folder, basis)
     save_study(result)
     return result
 
@@ -80,7 +81,7 @@ def _check_cluster(scheduler: Any, workers: Any) -> None:
         raise error.within("workers") from None
 
 
-def _checked_runs(source: Any, progress: Progress) -> tuple[Runs, list[str]]:
+def _checked_runs(source: Any, progress: Progress) -> tuple[Runs, list[str], Basis]:
     """Build every market once, so that a bad one is found before any is solved."""
     if isinstance(source, Mapping):
         study, folder, place = study_from(source), Path(), []
@@ -91,14 +92,16 @@ def _checked_runs(source: Any, progress: Progress) -> tuple[Runs, list[str]]:
         raise InputError(f"a {type(source).__name__} is not a study. Give a path, a name or a mapping.", "study")
     try:
         check_columns(study)
-        runs, keys = Runs(study, folder), []
+        runs, keys, basis = Runs(study, folder), [], Basis()
         for run in runs:
             if run.number % 100 == 1:
                 progress(f"Checking run {run.number} of {study.count}")
-            keys.append(key_of(runs.market(run)))
+            market = runs.market(run)
+            keys.append(key_of(market))
+            basis.add(market)
     except InputError as error:
         raise error.within(*place) from None
-    return runs, keys
+    return runs, keys, basis
 
 
 def _jobs(runs: Runs, keys: Sequence[str], due: set[str]) -> Iterator[tuple[str, bytes]]:
