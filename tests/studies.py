@@ -22,7 +22,7 @@ _HOOK = """
 import os, signal, sys, time
 from pathlib import Path
 
-if "sfe_opt.study.solver_loop" in sys.orig_argv:
+if "sfe_opt.cluster.solver_loop" in sys.orig_argv:
     from sfe_opt.study import solving
     from threadpoolctl import threadpool_info
 

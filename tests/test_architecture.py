@@ -18,7 +18,7 @@ LAYERS = [
     {"methods"},
     {"io", "report"},
     {"results"},
-    {"inputs"},
+    {"inputs", "cluster"},
     {"api"},
     {"study"},
     {"analysis"},

@@ -42,7 +42,7 @@ def listening():
 
 
 def solver_processes():
-    return [child for child in psutil.Process().children() if "sfe_opt.study.solver_loop" in child.cmdline()]
+    return [child for child in psutil.Process().children() if "sfe_opt.cluster.solver_loop" in child.cmdline()]
 
 
 def test_the_table_has_the_closed_form_and_a_row_for_each_failure(finished):

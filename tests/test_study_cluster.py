@@ -161,7 +161,7 @@ def test_an_unfit_worker_is_named_whether_it_joins_late_or_is_there_first(fault,
 
 
 def test_a_scheduler_that_does_not_answer_is_bad_input(tmp_path, monkeypatch, capsys):
-    monkeypatch.setattr("sfe_opt.study.cluster._CONNECT_SECONDS", 0.5)
+    monkeypatch.setattr("sfe_opt.cluster.clients._CONNECT_SECONDS", 0.5)
     with socket.socket() as deaf:
         deaf.bind(("127.0.0.1", 0))
         address = f"tcp://127.0.0.1:{deaf.getsockname()[1]}"

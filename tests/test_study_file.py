@@ -273,6 +273,6 @@ def test_a_key_ignores_times_and_which_default_method_is_named():
 
 @pytest.mark.parametrize(("given", "used"), [("", "1"), ("4", "4")])
 def test_a_run_clears_on_one_thread_unless_told_otherwise(given, used, monkeypatch):
-    isolation = pytest.importorskip("sfe_opt.study.isolation")
+    isolation = pytest.importorskip("sfe_opt.cluster.isolation")
     monkeypatch.setenv("SFE_OPT_THREADS", given)
     assert isolation._environment()["SFE_OPT_THREADS"] == used

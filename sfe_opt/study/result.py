@@ -8,6 +8,8 @@ from pathlib import Path
 
 import pandas as pd
 
+from sfe_opt.cluster.extra import require
+from sfe_opt.cluster.jobs import tally
 from sfe_opt.common import InputError
 from sfe_opt.io.files import read_text
 from sfe_opt.io.folders import RUNS, write_result
@@ -17,9 +19,8 @@ from sfe_opt.io.tables import csv_of
 from sfe_opt.report.notebook import framed
 from sfe_opt.results import Result, load_result
 from sfe_opt.study.basis import Basis
-from sfe_opt.study.extra import require
 from sfe_opt.study.page import page_of
-from sfe_opt.study.store import FORMAT, WITH_FIGURES, Store, tally
+from sfe_opt.study.store import FORMAT, WITH_FIGURES, Store
 
 _SHOWN_ROWS = 30
 _SHOWN_FAULTS = 5

@@ -1,31 +1,16 @@
 """The folder of finished runs. Files are named by the digest of their inputs, never by a user's words."""
 
 import json
-from collections import Counter
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Any
 
+from sfe_opt.cluster.jobs import Finished
 from sfe_opt.io.files import write_files
 from sfe_opt.io.folders import RUNS
 
 FORMAT = 1
 STUDY_FILES = ("results.csv", "results.parquet", "report.html", "study.json")
 WITH_FIGURES = ("equilibrium", "approximate")
-
-
-class Finished(NamedTuple):
-    """What a run leaves: its row, and its `result.json` if the solver got that far."""
-
-    row: dict[str, Any]
-    result: bytes | None = None
-
-
-def without_figures(status: str, message: str, seconds: float | None = None, **details: Any) -> Finished:
-    return Finished({"status": status, "message": message, "seconds": seconds, **details})
-
-
-def tally(statuses: Counter[str]) -> str:
-    return ", ".join(f"{count} {status}" for status, count in statuses.most_common())
 
 
 class Store:

@@ -1,8 +1,10 @@
-"""The program of a solver process: markets come in on one pipe, and finished runs go out on another."""
+"""The program of a solver process: a task's inputs come in on one pipe, and finished runs go out on another."""
 
 import faulthandler
 import os
 import pickle
+import pkgutil
+import sys
 from contextlib import suppress
 from queue import SimpleQueue
 from threading import Thread
@@ -11,21 +13,20 @@ from typing import Any, BinaryIO
 _GRACE_SECONDS = 30
 
 
-def serve() -> None:
+def serve(task: str) -> None:
     requests, replies = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
     # Solvers may read or print, and must not touch the pipes.
     os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
     os.dup2(2, 1)
-    from sfe_opt.study.solving import solved
-
+    run = pkgutil.resolve_name(task)
     jobs: SimpleQueue[tuple[bytes, float]] = SimpleQueue()
     Thread(target=_listen, args=(requests, jobs), daemon=True).start()
     _send("ready", replies)
     while True:
-        market, time_limit = jobs.get()
+        inputs, time_limit = jobs.get()
         # The worker enforces the limit. Should it die first, this ends even a run that is stuck in C code.
         faulthandler.dump_traceback_later(time_limit + _GRACE_SECONDS, exit=True)
-        finished = solved(market)
+        finished = run(inputs)
         faulthandler.cancel_dump_traceback_later()
         _send(finished, replies)
 
@@ -44,4 +45,4 @@ def _send(reply: Any, replies: BinaryIO) -> None:
 
 
 if __name__ == "__main__":
-    serve()
+    serve(sys.argv[1])

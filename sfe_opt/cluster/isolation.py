@@ -19,7 +19,7 @@ import psutil
 from distributed import get_worker
 
 import sfe_opt
-from sfe_opt.study.store import Finished, without_figures
+from sfe_opt.cluster.jobs import Finished, without_figures
 
 _THREAD_COUNTS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
 _START_SECONDS = 600
@@ -32,12 +32,12 @@ def _environment() -> dict[str, str]:
 
 
 class _SolverProcess:
-    def __init__(self) -> None:
-        self.owner = ""
+    def __init__(self, task: str) -> None:
+        self.task, self.owner = task, ""
         self.is_ready = self.is_overdue = False
         self._log = tempfile.TemporaryFile()  # noqa: SIM115
         self._process = subprocess.Popen(
-            [sys.executable, "-P", "-m", "sfe_opt.study.solver_loop"],
+            [sys.executable, "-P", "-m", "sfe_opt.cluster.solver_loop", task],
             stdin=subprocess.PIPE,
             stdout=subprocess.PIPE,
             stderr=self._log,
@@ -96,16 +96,16 @@ _busy: set[_SolverProcess] = set()
 _ended: set[str] = set()
 
 
-def run_isolated(market: bytes, time_limit: float, owner: str, version: str) -> Finished:
-    """Solve a market. An exception means that the worker is unfit, and says nothing about the run."""
+def run_isolated(task: str, inputs: bytes, time_limit: float, owner: str, version: str) -> Finished:
+    """Do one run. An exception means that the worker is unfit, and says nothing about the run."""
     if version != sfe_opt.__version__:
         raise RuntimeError(f"it has sfe-opt {sfe_opt.__version__}, and the client has {version}")
     # A process may die for reasons of its own, so a run is blamed only if a second one dies too.
     for is_second in (False, True):
-        process = _take(owner, fresh=is_second)
+        process = _take(task, owner, fresh=is_second)
         process.is_ready = process.is_ready or process.reply(None, _START_SECONDS) is not None
         start = time.perf_counter()
-        finished = process.reply((market, time_limit), time_limit) if process.is_ready else None
+        finished = process.reply((inputs, time_limit), time_limit) if process.is_ready else None
         seconds = time.perf_counter() - start
         with _lock:
             _busy.remove(process)
@@ -123,13 +123,13 @@ def run_isolated(market: bytes, time_limit: float, owner: str, version: str) -> 
     return without_figures("crashed", f"The solver's process died twice on this run ({ending}).", seconds)
 
 
-def _take(owner: str, fresh: bool) -> _SolverProcess:
+def _take(task: str, owner: str, fresh: bool) -> _SolverProcess:
     with _lock:
         if owner in _ended:
-            raise RuntimeError("the study was stopped")
-        while _idle and not _idle[-1].is_alive():
+            raise RuntimeError("the runs were stopped")
+        while _idle and not (_idle[-1].is_alive() and _idle[-1].task == task):
             _idle.pop().close()
-        process = _idle.pop() if _idle and not fresh else _SolverProcess()
+        process = _idle.pop() if _idle and not fresh else _SolverProcess(task)
         process.owner = owner
         _busy.add(process)
         return process

@@ -9,7 +9,7 @@ from distributed import Client
 
 import sfe_opt
 
-_VERSION = "sfe_opt.study.isolation:sfe_opt.__version__"  # Through the module that a run needs.
+_VERSION = "sfe_opt.cluster.isolation:sfe_opt.__version__"  # Through the module that a run needs.
 _MOST_NAMED = 3
 
 

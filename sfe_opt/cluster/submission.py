@@ -16,50 +16,52 @@ from distributed import Client, Future, KilledWorker
 from distributed.comm import CommClosedError
 
 import sfe_opt
+from sfe_opt.cluster.isolation import release, run_isolated
+from sfe_opt.cluster.jobs import Batch, Finished, Job, without_figures
+from sfe_opt.cluster.workers import packed_call, unfit_workers
 from sfe_opt.common import SolverError
-from sfe_opt.study.isolation import release, run_isolated
-from sfe_opt.study.store import Finished, Store, without_figures
-from sfe_opt.study.workers import packed_call, unfit_workers
 
-Job = tuple[str, bytes]  # A run's key, and its market as JSON.
 _POLL_SECONDS = 1.0
-_RESUME = "Finished runs are saved, so run the study again to resume."
-_LOST = f"the scheduler was lost, or it cancelled the runs. {_RESUME}"
+_RESUME = " Finished runs are saved, so run it again to resume."
 
 
 class Submission:
-    """One client's work on a study.
+    """One client's work on a batch.
 
     A scheduler that outlives the client holds each unsaved run as a named dataset. If the client is killed, those
     runs go on, and the next client of the same folder collects them.
     """
 
-    def __init__(self, client: Client, store: Store, time_limit: float) -> None:
-        self._client, self._store, self._time_limit = client, store, time_limit
+    def __init__(self, client: Client, batch: Batch) -> None:
+        self._client, self._batch = client, batch
+        self._resume = _RESUME if batch.home else ""
+        self._lost = f"the scheduler was lost, or it cancelled the runs.{self._resume}"
         self._owner = secrets.token_hex(8)
-        home = f"{socket.gethostname()}/{store.folder.resolve()}".encode(errors="replace")
+        home = f"{socket.gethostname()}/{batch.home and batch.home.resolve()}".encode(errors="replace")
         self._prefix = f"sfe-opt-{hashlib.sha256(home).hexdigest()[:16]}-"
-        self._is_remote = client.cluster is None
+        self._holds_runs = client.cluster is None and batch.home is not None
         self._held: set[str] = set()
         self._active: dict[Future, Job] = {}
         self._done: SimpleQueue[Future] = SimpleQueue()
         self._threads, self._counted_at = 0, -float("inf")
 
-    def run(self, jobs: Iterable[Job], report: Callable[[Finished | None, int], None]) -> None:
+    def run(self, report: Callable[[Finished | None, int], None]) -> None:
         """`report` gets each saved run, or None while waiting, and the number of runs the cluster can do at once."""
         try:
-            if self._is_remote:
+            if self._holds_runs:
                 self._held = {name for name in self._client.list_datasets() if str(name).startswith(self._prefix)}
+            self._count_threads()
+            jobs = self._batch.jobs(max(self._threads, 1))
             # Dask blames every run that was queued on a dying worker. Alone, a run can only be blamed for itself.
             for job in self._drain(jobs, report):
                 if self._drain([job], report):
                     crashed = without_figures("crashed", "Its workers kept dying, even with no other run on them.")
-                    self._store.save(job[0], crashed)
+                    self._batch.save(job[0], crashed)
                     report(crashed, self._threads)
         except Exception as error:
             # What Dask raises depends on the call that the loss interrupts.
             if isinstance(error, OSError | CancelledError) or self._is_cut_off():
-                raise SolverError(_LOST) from None
+                raise SolverError(self._lost) from None
             raise
         finally:
             self._clean_up()
@@ -83,7 +85,7 @@ class Submission:
             if finished is None:
                 suspects.append(job)
             else:
-                self._store.save(job[0], finished)
+                self._batch.save(job[0], finished)
                 report(finished, self._threads)
             self._let_go(self._name(job))
             del self._active[future]
@@ -91,23 +93,25 @@ class Submission:
 
     def _count_threads(self) -> None:
         if self._is_cut_off():
-            raise SolverError(_LOST)
+            raise SolverError(self._lost)
         if time.monotonic() - self._counted_at > _POLL_SECONDS:
             self._threads, self._counted_at = sum(self._client.nthreads().values()), time.monotonic()
 
     def _name(self, job: Job) -> str:
-        return f"{self._prefix}{job[0]}-{self._time_limit}"
+        return f"{self._prefix}{job[0]}-{self._batch.time_limit}"
 
     def _submit(self, job: Job) -> None:
         if (name := self._name(job)) in self._held:
             with self._client.as_current():
                 future = self._client.get_dataset(name)
         else:
-            call = packed_call(run_isolated, job[1], self._time_limit, self._owner, sfe_opt.__version__)
+            call = packed_call(
+                run_isolated, self._batch.task, job[1], self._batch.time_limit, self._owner, sfe_opt.__version__
+            )
             with warnings.catch_warnings():
                 warnings.filterwarnings("ignore", "Sending large graph")  # Workers have no other way to get a market.
                 future = self._client.submit(pickle.loads, call, key=f"sfe_opt-{secrets.token_hex(16)}")
-            if self._is_remote:
+            if self._holds_runs:
                 self._client.publish_dataset(future, name=name, override=True)
                 self._held.add(name)
         self._active[future] = job
@@ -123,7 +127,7 @@ class Submission:
         except Exception as error:
             problem = unfit_workers(self._client) or f"a worker cannot do runs: {error}"
             fix = f'Install "sfe-opt[study]" {sfe_opt.__version__} on every worker, and restart those that lacked it.'
-            raise SolverError(f"{problem}. {fix} {_RESUME}") from None
+            raise SolverError(f"{problem}. {fix}{self._resume}") from None
 
     def _let_go(self, name: str) -> None:
         if name in self._held:
