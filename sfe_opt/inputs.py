@@ -1,7 +1,7 @@
 """Markets and offers from whatever form a caller gives them in."""
 
 import warnings
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from os import PathLike
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -9,14 +9,16 @@ from typing import Any, TypeAlias
 import pandas as pd
 
 from sfe_opt.common import InputError, listed
-from sfe_opt.io.market_source import MarketLike, as_market
+from sfe_opt.io.market_source import MarketLike, as_game, as_market
 from sfe_opt.io.offers.reader import offers_in_frame
-from sfe_opt.io.offers_file import offers_for, read_offers
+from sfe_opt.io.offers_file import BY_PERIOD, offers_for, read_offers
+from sfe_opt.io.period_file import no_offers_for, period_results
 from sfe_opt.io.provenance import note_read
 from sfe_opt.io.sheets.source import source_at
 from sfe_opt.market.island import Island
 from sfe_opt.market.market import Market
 from sfe_opt.market.offer import Offer, Offers
+from sfe_opt.market.periods import period_named
 from sfe_opt.market.profile import Profile, notes_on_limits, offers_at_cost
 from sfe_opt.market.timed import TimedOffers, untimed
 from sfe_opt.results import Result
@@ -24,11 +26,14 @@ from sfe_opt.results import Result
 __all__ = [
     "MarketLike",
     "OffersLike",
+    "as_game",
     "as_market",
     "as_offers",
     "as_profile",
     "given_offers",
     "given_profile",
+    "in_period",
+    "offers_by_period",
     "on_island",
 ]
 
@@ -64,11 +69,36 @@ def given_offers(market: Market, offers: OffersLike | None, optional_firm: str |
     if isinstance(offers, pd.DataFrame):
         return offers_in_frame(offers, market, optional_firm)
     if isinstance(offers, Result):
+        if offers.market.periods:
+            raise InputError(f"{BY_PERIOD} Give one period's, with result.period(name).", "offers")
         note_read(offers._inputs)
         offers = Profile(offers.offers, offers.mixture)
     elif not isinstance(offers, Mapping):
         raise InputError(f"a {type(offers).__name__} is not offers. Give a mapping from unit to offer.", "offers")
     return offers_for(market, offers, optional_firm)
+
+
+def offers_by_period(offers: OffersLike | None, needs_run: bool = False) -> Callable[[str], OffersLike | None]:
+    """From a period's name to its offers in a whole run, or None if it has none. Other offers hold for every period."""
+    if isinstance(offers, Result) and offers.market.periods:
+        solved = {name for name, entry in offers._periods.items() if entry["status"] != "failed"}
+        return lambda name: offers.period(name) if name in solved else None
+    if isinstance(offers, str | PathLike) and (files := period_results(Path(offers))) is not None:
+        return files.get
+    if needs_run and offers is not None:
+        fix = "Say which with --period (period=), or give the result of solving all periods."
+        raise InputError(f"each period of this market is a game, and these are the offers of one. {fix}", "offers")
+    return lambda _: offers
+
+
+def in_period(market: Market, offers: OffersLike | None, period: str | None) -> tuple[Market, OffersLike | None]:
+    """The market and the offers, or those of one period if it is named."""
+    if period is None:
+        return market, offers
+    chosen = period_named(market, period)
+    if (own := offers_by_period(offers)(chosen.name)) is None and offers is not None:
+        raise no_offers_for(chosen.name)
+    return chosen.market, own
 
 
 def on_island(island: Island, offers: Offers) -> list[Offer]:

@@ -33,7 +33,7 @@ if "sfe_opt.cluster.solver_loop" in sys.orig_argv:
         with (home / event).open("a") as log:
             log.write(f"{cap} {os.getppid()} {threads}\\n")
 
-    def watched(market):
+    def watched(market, **options):
         cap = int(market.price_cap)
         note("started", cap)
         print("Solvers print.", flush=True)
@@ -43,7 +43,7 @@ if "sfe_opt.cluster.solver_loop" in sys.orig_argv:
             os.kill(os.getpid(), signal.SIGKILL)
         if (home / f"raise-{cap}").exists():
             raise IndexError("a slip")
-        result = solve(market)
+        result = solve(market, **options)
         note("ended", cap)
         return result
 

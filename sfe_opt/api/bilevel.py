@@ -11,7 +11,7 @@ from sfe_opt.certificate.valuation import Valuer, standard_error
 from sfe_opt.common import InputError
 from sfe_opt.dispatch.cover import covered_islands
 from sfe_opt.formulations.bilevel import bilevel_scenarios, build_bilevel, is_sampled
-from sfe_opt.inputs import MarketLike, OffersLike, as_market, as_offers, on_island
+from sfe_opt.inputs import MarketLike, OffersLike, as_game, as_offers, on_island
 from sfe_opt.market.features import check_strategic
 from sfe_opt.market.island import Island
 from sfe_opt.market.market import Market
@@ -49,7 +49,7 @@ def bilevel_model(
 
     The firm's offer at each bus has `segments` affine pieces, or by default a knot for each scenario.
     """
-    market = as_market(market)
+    market = as_game(market)
     island = _island_of(market, firm)
     given = on_island(island, as_offers(market, offers, optional_firm=firm))
     return build_bilevel(island, given, firm, bilevel_scenarios(island), _checked(segments))
@@ -66,7 +66,7 @@ def bilevel_response(
     reformulation: str | None = None,
 ) -> BilevelResponse:
     """Solve the firm's `bilevel_model`, and clear the market at its answer. SCIP is used where it is installed."""
-    market, segments = as_market(market), _checked(segments)
+    market, segments = as_game(market), _checked(segments)
     island, given = _island_of(market, firm), as_offers(market, offers, optional_firm=firm)
     chosen, current = choose_solver(solver, "bilevel", solver_options, reformulation), on_island(island, given)
     with one_thread():

@@ -11,7 +11,7 @@ from sfe_opt.api.verbs import solve
 from sfe_opt.common import InputError, Progress, silent
 from sfe_opt.dispatch.cover import covered_islands
 from sfe_opt.dispatch.outcome import Outcome
-from sfe_opt.inputs import MarketLike, as_market, on_island
+from sfe_opt.inputs import MarketLike, as_game, on_island
 from sfe_opt.io.tables import csv_of
 from sfe_opt.market.options import checked_count
 from sfe_opt.report.market_page import family_page
@@ -88,7 +88,7 @@ def trace_family(market: MarketLike, *, members: int = 5, progress: Progress = s
     from sfe_opt.methods.selection import clearing_price, lowest_peak_price, peak_shock
     from sfe_opt.solvers.choice import choose_solver
 
-    market = as_market(market, method="complementarity", mixed=False)
+    market = as_game(market, method="complementarity", mixed=False)
     members = checked_count(members, "members", 0, 1000)
     island, *others = covered_islands(market)
     if others:

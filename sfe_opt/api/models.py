@@ -15,7 +15,7 @@ from sfe_opt.formulations.equilibrium import EquilibriumModel
 from sfe_opt.formulations.firm import build_firm
 from sfe_opt.formulations.game import Game
 from sfe_opt.formulations.offer_variables import read_supply
-from sfe_opt.inputs import MarketLike, OffersLike, as_market, as_offers, on_island
+from sfe_opt.inputs import MarketLike, OffersLike, as_game, as_offers, on_island
 from sfe_opt.market.features import require_fixed_capacity
 from sfe_opt.market.offer import Offer
 from sfe_opt.market.options import checked_cells
@@ -34,7 +34,7 @@ def dispatch_model(
     Offers default to costs. `shocks` has one value for each load, and defaults to their medians. `availability`
     maps units or profiles to a share of capacity; at zero a unit is out. Other profiles take their means.
     """
-    market = as_market(market)
+    market = as_game(market)
     checked, parts = as_offers(market, offers), given_scenarios(market, shocks, availability)
     if len(parts[0][1]) > 1:
         raise InputError("the model holds one scenario. Give one row, or use clear_scenarios.", "shocks")
@@ -45,7 +45,7 @@ def firm_model(
     market: MarketLike, firm: str, offers: OffersLike, *, cells: int = 40, additions: Sequence[Addition] = ()
 ) -> Any:
     """One firm's problem: the piecewise-affine offer with the most `expected_profit` against the others."""
-    changed = amended(as_market(market), additions)
+    changed = amended(as_game(market), additions)
     market, games = changed.market, [Game(island) for island in changed.islands]
     active = dict.fromkeys(block.firm for game in games for block in game.blocks)
     if firm not in active:
@@ -67,7 +67,7 @@ def equilibrium_model(
     The grid, the density of prices, congestion and tax are frozen at `offers`. With no offers the model is
     the first round, which weighs all prices alike and ignores line limits, links and tax.
     """
-    changed = amended(as_market(market), additions)
+    changed = amended(as_game(market), additions)
     market, games = changed.market, [game for island in changed.islands if (game := Game(island)).blocks]
     if len(games) != 1:
         problem = f"{len(games)} islands have strategic output. This model takes a market with exactly one."
@@ -102,7 +102,7 @@ def _grid_for(game: Game, offers: list[Offer], cells: int) -> Array:
 def model_offers(market: MarketLike, model: Any) -> dict[str, Offer]:
     """The offers in a solved firm, equilibrium or bilevel model of the market, by unit."""
     names = {name for name, _ in getattr(model, "increment", ())}
-    for island in covered_islands(as_market(market)):
+    for island in covered_islands(as_game(market)):
         game = Game(island)
         if hasattr(model, "scenario") and hasattr(model, "firm") and model.firm.value in island.firms:
             return {island.units[unit].name: offer for unit, offer in read_offers(island, model).items()}

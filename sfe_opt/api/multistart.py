@@ -7,7 +7,7 @@ import numpy as np
 
 from sfe_opt.api.verbs import solve, verify
 from sfe_opt.common import InputError, Progress, silent
-from sfe_opt.inputs import MarketLike, OffersLike, as_market, given_profile
+from sfe_opt.inputs import MarketLike, OffersLike, as_game, given_profile
 from sfe_opt.io.provenance import reading
 from sfe_opt.market.island import islands_of
 from sfe_opt.market.market import Market
@@ -29,7 +29,7 @@ def multistart(
     It solves from the usual start, and from `starts`: a number of seeded random offers, or a list of your own.
     Those of your own that are already an equilibrium count as they are.
     """
-    market = as_market(market, tolerance=options.get("tolerance"), seed=options.get("seed"))
+    market = as_game(market, tolerance=options.get("tolerance"), seed=options.get("seed"))
     if "start" in options:
         raise InputError("multistart takes several. Give them as a list in starts.", "start")
     if isinstance(starts, list | tuple):

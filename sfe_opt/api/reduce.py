@@ -16,6 +16,9 @@ def reduce_offers(
     """Give each strategic unit at most that many straight `segments`, or level `steps`, and certify those offers."""
     if not isinstance(result, Result) or result.expected is None:
         raise InputError("it has no offers. Give a result of solve or verify that has not failed.", "result")
+    if result.market.periods:
+        fix = "Give one period's folder, or in Python result.period(name)."
+        raise InputError(f"each of its periods has its own offers. {fix}", "result")
     if result.mixture:
         raise InputError(
             "some firms mix their offers, and only one set a firm can be reduced. Solve without mixed.", "result"

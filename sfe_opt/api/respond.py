@@ -12,7 +12,7 @@ from sfe_opt.api.threads import one_thread
 from sfe_opt.certificate.audit import best_reply
 from sfe_opt.certificate.certificate import Finding
 from sfe_opt.dispatch.cover import covered_islands
-from sfe_opt.inputs import MarketLike, OffersLike, as_market, as_profile, on_island
+from sfe_opt.inputs import MarketLike, OffersLike, as_market, as_profile, in_period, on_island
 from sfe_opt.io.folders import write_result
 from sfe_opt.io.market_file import FORMAT, document_of
 from sfe_opt.io.offers_file import entries_of, mixture_entry, table_of
@@ -23,6 +23,7 @@ from sfe_opt.market.features import check_strategic
 from sfe_opt.market.market import Market
 from sfe_opt.market.mixture import Mixture, mixers_on
 from sfe_opt.market.offer import Offer
+from sfe_opt.market.periods import one_game
 from sfe_opt.report.market_page import response_page
 from sfe_opt.report.notebook import framed
 from sfe_opt.report.plots import plot_offers, png_of
@@ -89,12 +90,18 @@ class Response:
 
 
 @reading()
-def best_response(market: MarketLike, firm: str, offers: OffersLike, *, seed: int | None = None) -> Response:
-    """Search all of a firm's offers for the most expected profit. Its own may be left out of `offers`."""
-    market = as_market(market, seed=seed)
+def best_response(
+    market: MarketLike, firm: str, offers: OffersLike, *, seed: int | None = None, period: str | None = None
+) -> Response:
+    """Search all of a firm's offers for the most expected profit. Its own may be left out of `offers`.
+
+    A market with periods needs a `period`, and `offers` may then be the whole run's result.
+    """
+    market, chosen = in_period(as_market(market, seed=seed), offers, period)
+    market = one_game(market)
     islands = covered_islands(market)
     check_strategic(islands, firm)
-    given = as_profile(market, offers, optional_firm=firm)
+    given = as_profile(market, chosen, optional_firm=firm)
     profit, found = 0.0, Finding()
     with one_thread():
         for island in (island for island in islands if firm in island.firms):

@@ -10,7 +10,7 @@ from sfe_opt.api.given import given_scenarios
 from sfe_opt.common import Array, InputError
 from sfe_opt.dispatch.clearing import clear
 from sfe_opt.dispatch.scenarios import Scenarios
-from sfe_opt.inputs import MarketLike, OffersLike, as_market, as_offers, on_island
+from sfe_opt.inputs import MarketLike, OffersLike, as_game, as_offers, on_island
 from sfe_opt.market.island import Island
 from sfe_opt.market.offer import Offer
 
@@ -53,7 +53,7 @@ def clear_scenarios(
     `availability` maps units or profiles to a share of capacity, or to one for each row. At zero a unit is out.
     Other profiles take their means, and nothing else fails.
     """
-    market = as_market(market)
+    market = as_game(market)
     checked, index = as_offers(market, offers), shocks.index if isinstance(shocks, pd.DataFrame) else None
     if shocks is None:
         raise InputError("they are missing. Give a row for each scenario and a column for each load.", "shocks")

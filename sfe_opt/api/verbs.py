@@ -12,18 +12,33 @@ import numpy as np
 
 from sfe_opt.api.additions import Addition, amended
 from sfe_opt.api.optimal_flow import optimal_flow
+from sfe_opt.api.period_clearing import clear_periods
+from sfe_opt.api.period_run import PeriodRun
 from sfe_opt.api.price import error_of, price_error, selection_note
 from sfe_opt.api.threads import one_thread
 from sfe_opt.certificate.audit import audit
 from sfe_opt.certificate.certificate import Audit, certificate_of
+from sfe_opt.cluster.jobs import check_cluster
 from sfe_opt.common import InputError, Progress, SolverError, silent
 from sfe_opt.dispatch.cover import covered_islands
 from sfe_opt.dispatch.outcome import Outcome, expected_outcome
-from sfe_opt.inputs import MarketLike, OffersLike, as_market, as_profile, given_offers, given_profile, on_island
+from sfe_opt.inputs import (
+    MarketLike,
+    OffersLike,
+    as_market,
+    as_profile,
+    given_offers,
+    given_profile,
+    in_period,
+    on_island,
+)
+from sfe_opt.io.folders import check_result
 from sfe_opt.io.grids.matpower import is_case
 from sfe_opt.io.provenance import reading
 from sfe_opt.market.island import Island
+from sfe_opt.market.market import Market
 from sfe_opt.market.options import SolveOptions, checked_seconds
+from sfe_opt.market.periods import one_game
 from sfe_opt.market.profile import Profile, notes_on_limits, offers_at_cost
 from sfe_opt.market.timed import at_time
 from sfe_opt.methods.choice import chosen_method, solve_island
@@ -31,7 +46,7 @@ from sfe_opt.methods.clock import NOTE as OUT_OF_TIME
 from sfe_opt.methods.clock import Clock
 from sfe_opt.methods.islands import profile_of, solve_islands
 from sfe_opt.methods.run import Run
-from sfe_opt.results import Result, certified
+from sfe_opt.results import RESULT_FILES, Result, certified
 from sfe_opt.solvers.solver import Solver
 
 # The kind of model that each method hands to the solver.
@@ -51,6 +66,10 @@ def solve(
     additions: Sequence[Addition] = (),
     progress: Progress = silent,
     time_limit: float | None = None,
+    period: str | None = None,
+    out: str | Path | None = None,
+    scheduler: str | None = None,
+    workers: int | None = None,
     **settings: Any,
 ) -> Result:
     """Compute offers and certify them. A solver's failure is a `failed` result.
@@ -59,10 +78,38 @@ def solve(
     `solver` is a name, the path of an ipopt program or a Pyomo solver object. `start` gives offers to begin from.
     `additions` are functions that add to each `Bidder`'s problem. `progress` gets a message before each step.
     After `time_limit` seconds the search ends with the best offers so far, whose certificate is always completed.
+
+    Each period of a market is solved as its own game, or only `period` is. They share the time limit, and run on
+    the Dask `scheduler` or on local `workers`. The result is saved in the folder `out`, from which periods resume.
     """
     clock = Clock(checked_seconds(time_limit))
     is_name = isinstance(solver, str) and Path(solver).name == solver
-    market = as_market(market, solver=solver if is_name else None, **settings)
+    check_cluster(scheduler, workers)
+    market, start = in_period(as_market(market, solver=solver if is_name else None, **settings), start, period)
+    folder = None if out is None else Path(out).absolute()
+    if market.periods:
+        program = str(solver) if isinstance(solver, Path) else solver
+        given = {"solver": program, "solver_options": solver_options, "additions": additions}
+        return PeriodRun("solve", market, start, folder, **given).result(scheduler, workers, progress, clock)
+    if scheduler is not None:
+        raise InputError("one game is solved in this process. Leave it out, or solve all periods.", "scheduler")
+    if folder:
+        check_result(folder, RESULT_FILES)
+    result = _solved(market, solver, solver_options, start, additions, progress, clock)
+    if folder:
+        result.save(folder)
+    return result
+
+
+def _solved(
+    market: Market,
+    solver: Any,
+    solver_options: Mapping[str, Any] | None,
+    start: OffersLike | None,
+    additions: Sequence[Addition],
+    progress: Progress,
+    clock: Clock,
+) -> Result:
     changed = amended(market, additions)
     market, islands, method = changed.market, changed.islands, chosen_method(changed.islands)
     if changed.is_restricted and (method in ("affine", "epec", "gradient") or market.solve.selection != "shortage"):
@@ -114,16 +161,20 @@ def verify(
     additions: Sequence[Addition] = (),
     progress: Progress = silent,
     at: Any = None,
+    period: str | None = None,
 ) -> Result:
     """Certify anyone's offers: a mapping from unit to offer, a table, a result, or a file of them.
 
     `at` chooses among the times of a table, and keeps only the market's rows of that time, if it has any.
+    A market with periods takes the result of solving them all, or else a `period`.
     """
-    market = as_market(market, tolerance=tolerance, seed=seed)
+    market, given = in_period(as_market(market, tolerance=tolerance, seed=seed), offers, period)
     if at is not None:
-        market, offers = at_time(market, given_offers(market, offers), at)
+        market, given = at_time(one_game(market), given_offers(market, given), at)
+    if market.periods:
+        return PeriodRun("verify", market, given, None, additions=additions).result(None, None, progress, Clock())
     changed = amended(market, additions)
-    checked, islands = given_profile(changed.market, offers), changed.islands
+    checked, islands = given_profile(changed.market, given), changed.islands
     for drawn in ({}, *(each.offers for sets in checked.mixture.values() for each in sets)):
         changed.check({**checked, **drawn})
     try:
@@ -155,17 +206,21 @@ def _failure(islands: list[Island], error: BaseException, **details: Any) -> Res
     return Result(islands[0].market, MappingProxyType({}), None, None, None, message, **details)
 
 
-def clear(market: MarketLike, offers: OffersLike | None = None) -> Outcome:
+def clear(market: MarketLike, offers: OffersLike | None = None, *, period: str | None = None) -> Outcome:
     """The expected dispatch and nodal prices under the offers, or at cost if none are given.
 
-    A MATPOWER case (a `.m` file) gives its plain DC optimal power flow, with no cap or floor.
+    A market's periods are cleared one by one and weighed, unless `period` picks one. For all of them, `offers`
+    is the result of solving them. A MATPOWER case (a `.m` file) gives its plain DC optimal power flow,
+    with no cap or floor.
     """
-    if is_case(market):
+    if is_case(market) and period is None:
         _, outcome, notes = optimal_flow(Path(str(market)), offers)
         for note in notes:
             warnings.warn(note, stacklevel=2)
         return outcome
-    market = as_market(market)
+    market, offers = in_period(as_market(market), offers, period)
+    if market.periods:
+        return clear_periods(market, offers)[0]
     checked = as_profile(market, offers)
     with one_thread():
         return expected_outcome(covered_islands(market), checked, checked.mixture)

@@ -36,6 +36,9 @@ Out = Annotated[Path | None, typer.Option(metavar="DIR", help="The folder to wri
 Tolerance = Annotated[float | None, typer.Option(help="The largest regret that counts as an equilibrium.")]
 Mixed = Annotated[bool | None, typer.Option(help="Let firms randomise, where no pure equilibrium is found.")]
 Seed = Annotated[int | None, typer.Option(help="The seed of the scenarios on a network.")]
+PeriodName = Annotated[str | None, typer.Option(metavar="NAME", help="One of the market's periods, such as 2019-W03.")]
+Scheduler = Annotated[str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler; a local cluster by default.")]
+Workers = Annotated[int | None, typer.Option(help="Local workers; one for each core by default.")]
 OFFERS = typer.Option(metavar="FILE", help="A result.json, or a table of points (unit, price, quantity) or of blocks.")
 At = Annotated[str | None, typer.Option(metavar="TIME", help="Which time's offers to take, if the table has several.")]
 
@@ -101,6 +104,25 @@ def market_at(source: str, **settings: Any) -> "Market":
     from sfe_opt.io.market_source import as_market
 
     return as_market(source, **settings)
+
+
+def period_at(market: "Market", offers: Path | None, period: str | None) -> "tuple[Market, Path | None]":
+    """The market and the file of offers, or those of one period if it is named."""
+    from sfe_opt.io.period_file import period_file
+    from sfe_opt.market.periods import period_named
+
+    if period is None:
+        return market, offers
+    chosen = period_named(market, period)
+    return chosen.market, offers and period_file(offers, chosen.name)
+
+
+def game_at(source: str, offers: Path | None, period: str | None, **settings: Any) -> "tuple[Market, Path | None]":
+    """The same, for a command that takes one game."""
+    from sfe_opt.market.periods import one_game
+
+    market, offers = period_at(market_at(source, **settings), offers, period)
+    return one_game(market), offers
 
 
 def offers_at(path: Path, market: "Market", optional_firm: str | None = None) -> "Profile":

@@ -1,8 +1,9 @@
 """The commands that work on one market."""
 
+import sys
 from contextlib import suppress
 from pathlib import Path
-from typing import Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
@@ -14,18 +15,27 @@ from sfe_opt.cli.base import (
     MarketArgument,
     Mixed,
     Out,
+    PeriodName,
+    Scheduler,
     Seed,
     Tolerance,
+    Workers,
     app,
     finish,
+    game_at,
     market_at,
     notify,
     offers_at,
     offers_in,
+    period_at,
     prepare,
     report,
     shown_progress,
 )
+
+if TYPE_CHECKING:
+    from sfe_opt.market.market import Market
+    from sfe_opt.market.profile import Profile
 
 
 @app.command()
@@ -45,8 +55,15 @@ def solve(
     time_limit: Annotated[
         float | None, typer.Option(metavar="SECONDS", help="Then return the best offers so far.")
     ] = None,
+    period: PeriodName = None,
+    scheduler: Scheduler = None,
+    workers: Workers = None,
 ) -> None:
-    """Compute equilibrium offers and certify them."""
+    """Compute equilibrium offers and certify them.
+
+    A market's periods are solved side by side. With --out, a run that was stopped resumes.
+    """
+    from sfe_opt.cluster.jobs import check_cluster
     from sfe_opt.market.options import checked_seconds
     from sfe_opt.solvers.names import check_solver_name
 
@@ -54,16 +71,21 @@ def solve(
     settings: dict[str, Any] = {"method": method, "reformulation": reformulation, "tolerance": tolerance, "seed": seed}
     options = dict(map(_key_and_value, option)) if option else None
     checked_seconds(time_limit)
-    loaded = market_at(market, mixed=mixed, **settings)
-    offers = offers_at(start, loaded) if start else None
+    check_cluster(scheduler, workers)
+    loaded, start = period_at(market_at(market, mixed=mixed, **settings), start, period)
+    offers = offers_at(start, loaded) if start and not loaded.periods else start
     if name := solver or loaded.solve.solver:
         check_solver_name(name)
-    _prepare_result(out)
-    with shown_progress() as progress:
-        result = sfe_opt.solve(
-            loaded, solver=solver, solver_options=options, start=offers, progress=progress, time_limit=time_limit
-        )
-    finish(result, out)
+    given: dict[str, Any] = {"solver": solver, "solver_options": options, "start": offers, "time_limit": time_limit}
+    try:
+        with shown_progress() as progress:
+            result = sfe_opt.solve(loaded, progress=progress, out=out, scheduler=scheduler, workers=workers, **given)
+    except KeyboardInterrupt:
+        if loaded.periods and out:
+            print("Stopped. Finished periods are saved, so run the same command to resume.", file=sys.stderr)
+        raise
+    report(result.summary(), out, has_page=True)
+    raise typer.Exit(EXIT_CODES[result.status])
 
 
 def _prepare_result(out: Path | None) -> None:
@@ -90,13 +112,17 @@ def verify(
     tolerance: Tolerance = None,
     seed: Seed = None,
     at: At = None,
+    period: PeriodName = None,
 ) -> None:
     """Find how much each firm could gain by leaving the given offers."""
+    from sfe_opt.market.periods import one_game
     from sfe_opt.market.timed import at_time
 
     prepare(out)
-    loaded = market_at(market, tolerance=tolerance, seed=seed)
-    loaded, given = at_time(loaded, offers_in(offers, loaded), at)
+    loaded, file = period_at(market_at(market, tolerance=tolerance, seed=seed), offers, period)
+    given: Path | Profile = offers
+    if at is not None or not loaded.periods:
+        loaded, given = at_time(one_game(loaded), offers_in(file or offers, loaded), at)
     _prepare_result(out)
     with shown_progress() as progress:
         result = sfe_opt.verify(loaded, given, progress=progress)
@@ -104,7 +130,9 @@ def verify(
 
 
 @app.command()
-def clear(market: MarketArgument, offers: Annotated[Path | None, OFFERS] = None, out: Out = None) -> None:
+def clear(
+    market: MarketArgument, offers: Annotated[Path | None, OFFERS] = None, out: Out = None, period: PeriodName = None
+) -> None:
     """Compute the expected dispatch and nodal prices, at cost unless offers are given.
 
     MARKET may also be a MATPOWER case (.m), which gives its plain DC optimal power flow.
@@ -112,7 +140,10 @@ def clear(market: MarketArgument, offers: Annotated[Path | None, OFFERS] = None,
     from sfe_opt.io.grids.matpower import is_case, read_case
 
     prepare(out)
-    loaded = None if is_case(market) else market_at(market)
+    loaded, offers = (None, offers) if is_case(market) and not period else period_at(market_at(market), offers, period)
+    if loaded and loaded.periods:
+        _clear_periods(loaded, offers, out)
+        return
     given = offers_at(offers, loaded) if offers and loaded else None
     grid = read_case(Path(market)) if loaded is None else None
     from sfe_opt.api.optimal_flow import optimal_flow
@@ -129,8 +160,23 @@ def clear(market: MarketArgument, offers: Annotated[Path | None, OFFERS] = None,
         checked = as_profile(loaded, given)
         outcome = sfe_opt.clear(loaded, checked)
     if out is not None:
-        save_clearing(loaded, checked, outcome, out)
+        save_clearing(loaded, checked, outcome, out, {})
     report(outcome_summary(outcome), out)
+
+
+def _clear_periods(market: "Market", offers: Path | None, out: Path | None) -> None:
+    from sfe_opt.api.period_clearing import clear_periods
+    from sfe_opt.io.period_file import period_table
+    from sfe_opt.report.period_summary import period_summary
+    from sfe_opt.report.summary import outcome_summary
+    from sfe_opt.results import RUN_FILES, save_clearing
+
+    prepare(out, [name for name in RUN_FILES if name != "report.html"])
+    with shown_progress() as progress:
+        outcome, periods = clear_periods(market, offers, progress)
+    if out is not None:
+        save_clearing(market, None, outcome, out, periods)
+    report(f"{period_summary(period_table(periods))}\n\n{outcome_summary(outcome)}", out)
 
 
 @app.command()
@@ -141,6 +187,7 @@ def respond(
     out: Out = None,
     seed: Seed = None,
     at: At = None,
+    period: PeriodName = None,
 ) -> None:
     """Find one firm's best offer against the given offers."""
     from sfe_opt.market.features import check_strategic
@@ -148,9 +195,9 @@ def respond(
     from sfe_opt.market.timed import at_time
 
     prepare(out)
-    loaded = market_at(market, seed=seed)
+    loaded, file = game_at(market, offers, period, seed=seed)
     check_strategic(islands_of(loaded), firm)
-    loaded, given = at_time(loaded, offers_in(offers, loaded, firm), at)
+    loaded, given = at_time(loaded, offers_in(file or offers, loaded, firm), at)
     from sfe_opt.api.respond import RESPONSE_FILES
 
     prepare(out, RESPONSE_FILES)
@@ -193,13 +240,14 @@ def multistart(
     out: Out = None,
     tolerance: Tolerance = None,
     seed: Seed = None,
+    period: PeriodName = None,
 ) -> None:
     """Solve from random offers, and list the distinct certified equilibria."""
     from sfe_opt.market.options import checked_count
 
     prepare(out)
     checked_count(starts, "starts", 0, 1000)
-    loaded = market_at(market, tolerance=tolerance, seed=seed)
+    loaded, _ = game_at(market, None, period, tolerance=tolerance, seed=seed)
     from sfe_opt.results import numbered_files, save_numbered
 
     prepare(out, numbered_files("equilibrium", starts + 1))
@@ -218,10 +266,11 @@ def family(
     market: MarketArgument,
     members: Annotated[int, typer.Option(min=0, max=1000, help="How many peak prices to try.")] = 5,
     out: Out = None,
+    period: PeriodName = None,
 ) -> None:
     """Trace the family of equilibria, to show how much prices depend on the selection."""
     prepare(out)
-    loaded = market_at(market)
+    loaded, _ = game_at(market, None, period)
     from sfe_opt.api.family import FAMILY_FILES
     from sfe_opt.results import numbered_files
 

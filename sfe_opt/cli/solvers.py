@@ -6,7 +6,7 @@ from typing import Annotated, Any
 import typer
 
 import sfe_opt
-from sfe_opt.cli.base import OFFERS, MarketArgument, app, market_at, offers_at
+from sfe_opt.cli.base import OFFERS, MarketArgument, PeriodName, app, game_at, offers_at
 from sfe_opt.common import InputError, suggest
 
 # The options that each model takes.
@@ -42,6 +42,7 @@ def export(
     reformulation: Annotated[
         str | None, typer.Option(help="Write complementarities in this form, for a solver that has none.")
     ] = None,
+    period: PeriodName = None,
 ) -> None:
     """Write one of a market's models as an AMPL .nl file. Offers default to costs."""
     from sfe_opt.io.exported import check_export
@@ -57,7 +58,7 @@ def export(
         raise InputError(f"the {model} model does not take it. Remove it.", f"--{key}")
     if firm is None and "firm" in _MODELS[model]:
         raise InputError(f"the {model} model is one firm's. Name the firm.", "--firm")
-    loaded = market_at(market, reformulation=reformulation)
+    loaded, offers = game_at(market, offers, period, reformulation=reformulation)
     if firm is not None:
         check_strategic(islands_of(loaded), firm)
     if cells is not None:

@@ -6,7 +6,7 @@ from typing import Annotated
 
 import typer
 
-from sfe_opt.cli.base import EXIT_CODES, app, report, shown_progress
+from sfe_opt.cli.base import EXIT_CODES, Scheduler, Workers, app, report, shown_progress
 
 _INTERRUPTED = 130
 
@@ -15,10 +15,8 @@ _INTERRUPTED = 130
 def study(
     study: Annotated[str, typer.Argument(metavar="STUDY", help="A study file, or a bundled study such as price-cap.")],
     out: Annotated[Path, typer.Option(metavar="DIR", help="The folder to write to, and to resume from.")],
-    scheduler: Annotated[
-        str | None, typer.Option(metavar="ADDRESS", help="A Dask scheduler; a local cluster by default.")
-    ] = None,
-    workers: Annotated[int | None, typer.Option(help="Local workers; one for each core by default.")] = None,
+    scheduler: Scheduler = None,
+    workers: Workers = None,
     retry: Annotated[bool, typer.Option("--retry", help="Redo the runs that failed, timed out or crashed.")] = False,
 ) -> None:
     """Solve many variants of a market on Dask, into one table."""

@@ -34,6 +34,7 @@ class Batch:
     save: Callable[[str, Finished], None]
     time_limit: float
     home: Path | None
+    how_to_resume: str
 
 
 def without_figures(status: str, message: str, seconds: float | None = None, **details: Any) -> Finished:

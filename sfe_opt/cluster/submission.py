@@ -22,7 +22,6 @@ from sfe_opt.cluster.workers import packed_call, unfit_workers
 from sfe_opt.common import SolverError
 
 _POLL_SECONDS = 1.0
-_RESUME = " Finished runs are saved, so run it again to resume."
 
 
 class Submission:
@@ -34,8 +33,7 @@ class Submission:
 
     def __init__(self, client: Client, batch: Batch) -> None:
         self._client, self._batch = client, batch
-        self._resume = _RESUME if batch.home else ""
-        self._lost = f"the scheduler was lost, or it cancelled the runs.{self._resume}"
+        self._lost = f"the scheduler was lost, or it cancelled the runs. {batch.how_to_resume}".strip()
         self._owner = secrets.token_hex(8)
         home = f"{socket.gethostname()}/{batch.home and batch.home.resolve()}".encode(errors="replace")
         self._prefix = f"sfe-opt-{hashlib.sha256(home).hexdigest()[:16]}-"
@@ -127,7 +125,7 @@ class Submission:
         except Exception as error:
             problem = unfit_workers(self._client) or f"a worker cannot do runs: {error}"
             fix = f'Install "sfe-opt[study]" {sfe_opt.__version__} on every worker, and restart those that lacked it.'
-            raise SolverError(f"{problem}. {fix}{self._resume}") from None
+            raise SolverError(f"{problem}. {fix} {self._batch.how_to_resume}".strip()) from None
 
     def _let_go(self, name: str) -> None:
         if name in self._held:

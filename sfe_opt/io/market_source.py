@@ -13,6 +13,7 @@ from sfe_opt.io.provenance import MARKET_FILES, reading
 from sfe_opt.io.sheets.source import source_at
 from sfe_opt.market.island import islands_of
 from sfe_opt.market.market import Market, labelled
+from sfe_opt.market.periods import one_game
 
 MarketLike = Market | str | Path
 
@@ -56,3 +57,8 @@ def as_market(market: MarketLike, **settings: Any) -> Market:
     market = market if isinstance(market, Market) else load(market)
     given = {key: value for key, value in settings.items() if value is not None}
     return market.replace(solve=market.solve.replace(**given)) if given else market
+
+
+def as_game(market: MarketLike, **settings: Any) -> Market:
+    """The same as `as_market`, for what cannot take periods."""
+    return one_game(as_market(market, **settings))

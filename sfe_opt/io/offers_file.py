@@ -29,6 +29,7 @@ if TYPE_CHECKING:
     import pandas as pd
 
 NOT_A_RESULT = "this is not a whole result of solve or verify ({}). Name the file that one of them wrote."
+BY_PERIOD = "this is a run of periods, each of which has its own offers."
 _COLUMNS = ["unit", "price", "quantity"]
 _JSON_START = re.compile(rb"[\s\0\xef\xbb\xbf\xfe\xff]*\{")  # After any byte-order mark.
 
@@ -94,6 +95,8 @@ def read_offers(source: Source, market: Market, optional_firm: str | None = None
     if suffix != ".json" and not _JSON_START.match(raw):
         return offers_in_sheet(csv_sheet(source, raw, "offers", knows_offers), market, optional_firm)
     document = parse_json(decoded(raw, path, source.options.encoding, source.advice_on_encoding), path)
+    if {"periods", "market"} <= document.keys():
+        raise InputError(f"{BY_PERIOD} Name the result.json in one period's folder.", str(path))
     if document.get("status") == "failed":
         raise InputError("this is the result of a failed solve, so it has no offers. Name another.", str(path))
     try:

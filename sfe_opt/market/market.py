@@ -106,6 +106,12 @@ class Market(Record):
             changed._measures = self._measures
         return changed
 
+    def period(self, name: str | int) -> "Market":
+        """The game of one of the `periods`: this market with only that period's rows."""
+        from sfe_opt.market.periods import period_named
+
+        return period_named(self, name).market
+
     def __eq__(self, other: object) -> bool:
         return isinstance(other, Market) and self._substance() == other._substance()
 

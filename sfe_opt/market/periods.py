@@ -15,10 +15,14 @@ WHOLE = "all"
 
 @dataclass(frozen=True)
 class Period:
-    """Some `rows` of the `whole` market. `name` is safe as a folder's, and the weights of all periods sum to 1."""
+    """Some `rows` of the `whole` market. `name` is safe as a folder's, and the weights of all periods sum to 1.
+
+    `folder` is where its results go. Folders sort in time order, so those of labels start with a number.
+    """
 
     name: str
     weight: float
+    folder: str
     rows: tuple[int, ...] = field(repr=False)
     whole: Market = field(repr=False)
 
@@ -46,11 +50,15 @@ def periods_of(market: Market) -> list[Period]:
     """The periods that have any weight, in time order. A market without `[periods]` is one period."""
     weights = row_weights(market)
     if market.periods is None:
-        return [Period(WHOLE, 1.0, tuple(range(len(weights))), market)]
+        return [Period(WHOLE, 1.0, WHOLE, tuple(range(len(weights))), market)]
     labels, dates = market.scenarios and market.scenarios.labels, _dates(market)
     groups = labelled_rows(labels[1], dates) if labels else calendar_rows(market.periods.by, dates)
-    periods = [Period(name, float(weights[rows].sum()), tuple(rows), market) for name, rows in groups.items()]
-    return [period for period in periods if period.weight > 0]
+    groups = {name: rows for name, rows in groups.items() if weights[rows].any()}
+    digits = len(str(len(groups)))
+    return [
+        Period(name, float(weights[rows].sum()), f"{number:0{digits}}-{name}" if labels else name, tuple(rows), market)
+        for number, (name, rows) in enumerate(groups.items(), 1)
+    ]
 
 
 def period_named(market: Market, name: str | int) -> Period:
@@ -65,6 +73,15 @@ def period_named(market: Market, name: str | int) -> Period:
         names = [period.name for period in periods]
         raise InputError(f'there is no period "{name}". {suggest(name, names)}', "period")
     return known[str(name)]
+
+
+def one_game(market: Market) -> Market:
+    """The market, for work that takes one game."""
+    if market.periods is not None:
+        name = periods_of(market)[0].name
+        fix = f'Pick one with --period "{name}", or in Python with market.period("{name}").'
+        raise InputError(f"each period of this market is a game, and this takes one game. {fix}", "periods")
+    return market
 
 
 def _dates(market: Market) -> Any:

@@ -14,7 +14,7 @@ from sfe_opt.analytic.anderson_xu_equilibrium import METHOD, EqualFirms
 from sfe_opt.analytic.anderson_xu_offer import contract_of, others_of, rising, shock_range, stationary_path
 from sfe_opt.analytic.assumptions import GENERAL_SOLVER
 from sfe_opt.common import InputError, suggest
-from sfe_opt.inputs import MarketLike, OffersLike, as_market, as_offers, on_island
+from sfe_opt.inputs import MarketLike, OffersLike, as_game, as_offers, on_island
 from sfe_opt.market.island import Island
 from sfe_opt.market.offer import Offer, simplified
 from sfe_opt.market.record import entry_label
@@ -74,7 +74,7 @@ def most_profitable_offers(market: MarketLike) -> dict[str, Offer]:
 
 
 def _pool(market: MarketLike, method: str) -> Island:
-    market = as_market(market)
+    market = as_game(market)
     island = assumptions.one_price_island(market, method)
     assumptions.require_settlement(market, "uniform", method)
     assumptions.require_no_tax(market, method)

@@ -13,7 +13,7 @@ from sfe_opt.analytic import assumptions
 from sfe_opt.analytic.baldick_pasting import pasted_offers
 from sfe_opt.analytic.baldick_pieces import METHOD, AffineMarket, contraction_bound
 from sfe_opt.common import Array, InputError
-from sfe_opt.inputs import MarketLike, as_market
+from sfe_opt.inputs import MarketLike, as_game
 from sfe_opt.market.offer import Offer
 from sfe_opt.market.record import finite_number
 
@@ -75,7 +75,7 @@ def contraction_factor(market: MarketLike) -> float:
 
 
 def _affine(market: MarketLike) -> AffineMarket:
-    island = assumptions.one_price_island(as_market(market), METHOD)
+    island = assumptions.one_price_island(as_game(market), METHOD)
     if not island.plants:
         raise InputError(f"{METHOD} needs a strategic firm. Add one, or use sfe_opt.clear.", "units")
     return AffineMarket(island)

@@ -15,7 +15,7 @@ from sfe_opt.analytic.downward_offers import TaxedOligopoly
 from sfe_opt.analytic.holmberg_symmetric import shared_offer
 from sfe_opt.api.verbs import clear
 from sfe_opt.common import InputError
-from sfe_opt.inputs import MarketLike, OffersLike, as_market, as_offers
+from sfe_opt.inputs import MarketLike, OffersLike, as_game, as_offers
 from sfe_opt.market.distribution import Distribution
 from sfe_opt.market.island import Island
 from sfe_opt.market.offer import Offer
@@ -52,7 +52,7 @@ def welfare_accounts(market: MarketLike, offers: OffersLike) -> pd.Series:
     `taxable_surplus` is what the tax rate applies to. `welfare` is the sum of `consumer_surplus`,
     `profit_after_tax`, `tax` and `congestion_rent`. Contract payments are left out.
     """
-    market = as_market(market)
+    market = as_game(market)
     if market.settlement != "uniform":
         raise InputError('pay-as-bid leaves no surplus to tax. Set settlement = "uniform".', "settlement")
     # With the offers fixed, the tax rate changes nothing but the tax.
@@ -75,7 +75,7 @@ def plot_z(market: MarketLike, ax: "Axes | None" = None) -> "Figure":
 
     Z is zero on the offer, and should be positive to its left and negative to its right.
     """
-    market = as_market(market)
+    market = as_game(market)
     expanded = any(line.capacity_before is not None for line in market.lines)
     _, model = _taxed_expansion(market) if expanded else _taxed_surplus(market)
     return plot_z_contours(model.z, Offer(*model.curve()), model.cost, ax)
@@ -83,13 +83,13 @@ def plot_z(market: MarketLike, ax: "Axes | None" = None) -> "Figure":
 
 def _taxed_surplus(market: MarketLike) -> tuple[Island, TaxedOligopoly]:
     method = "the closed form for a tax on observed surplus"
-    island = assumptions.one_price_island(as_market(market), method)
+    island = assumptions.one_price_island(as_game(market), method)
     return island, _model(island, island.size, 0.0, method)
 
 
 def _taxed_expansion(market: MarketLike) -> tuple[Island, TaxedOligopoly]:
     method = "the closed form for a taxed line expansion"
-    island = assumptions.connected_island(as_market(market), method)
+    island = assumptions.connected_island(as_game(market), method)
     line = island.lines[0] if len(island.lines) == 1 else None
     if line is None or not isinstance(line.capacity, float) or not line.capacity or line.capacity_before is None:
         problem = f"{method} needs exactly one line, with a fixed positive capacity and a capacity_before."

@@ -14,7 +14,7 @@ from sfe_opt.analytic.holmberg_shooting import Shot, shoot_down
 from sfe_opt.analytic.holmberg_symmetric import shared_offer, uniform_price_curve
 from sfe_opt.api.verbs import clear
 from sfe_opt.common import InputError
-from sfe_opt.inputs import MarketLike, as_market
+from sfe_opt.inputs import MarketLike, as_game
 from sfe_opt.market.island import Island
 from sfe_opt.market.offer import Offer, points
 
@@ -99,7 +99,7 @@ def compare_revenue(market: MarketLike) -> pd.DataFrame:
     The market's own settlement is ignored. It must pass `pay_as_bid_existence`.
     """
     method = "Holmberg's revenue comparison"
-    uniform = as_market(market).replace(settlement="uniform")
+    uniform = as_game(market).replace(settlement="uniform")
     assumptions.require_no_tax(uniform, method)
     pay_as_bid = uniform.replace(settlement="pay-as-bid")
     if existence(_equal_bidders(pay_as_bid, method), method) != "exists":
@@ -118,7 +118,7 @@ def compare_revenue(market: MarketLike) -> pd.DataFrame:
 
 
 def _oligopoly(given: MarketLike, settlement: str, method: str) -> Island:
-    market = as_market(given)
+    market = as_game(given)
     island = assumptions.one_price_island(market, method)
     assumptions.require_settlement(market, settlement, method)
     assumptions.require_no_tax(market, method)

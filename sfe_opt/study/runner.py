@@ -25,6 +25,7 @@ if TYPE_CHECKING:
 
 
 _TASK = "sfe_opt.study.solving:solved"
+_RESUME = "Finished runs are saved, so run the study again to resume."
 
 
 @reading()
@@ -53,7 +54,7 @@ def run_study(
 
     due = {key for key in set(keys) if store.is_due(key, runs.study.time_limit, retry)}
     if due:
-        batch = Batch(_TASK, lambda _: _jobs(runs, keys, due), store.save, runs.study.time_limit, store.folder)
+        batch = Batch(_TASK, lambda _: _jobs(runs, keys, due), store.save, runs.study.time_limit, store.folder, _RESUME)
         run_batch(batch, scheduler, workers, Tally("runs", len(due), sum(key not in due for key in keys), progress))
     progress("Writing the table and the report")
     result = StudyResult(runs.study.title or "Study", tuple(runs.columns), table_of(runs, keys, store), folder, basis)

@@ -26,7 +26,7 @@ from sfe_opt.study.fields import FieldPath, path_text, with_value
 from sfe_opt.study.generate import Size, generated_tables
 from sfe_opt.study.study_file import LISTS, Setup, Study, Variation, tidy
 
-_ROOTS = ("market", "solve", *LISTS, "scenarios", *SERIES, "generate", *CHANGES)
+_ROOTS = ("market", "solve", "periods", *LISTS, "scenarios", *SERIES, "generate", *CHANGES)
 _DEFAULT_METHODS = ("auto", "complementarity")  # Each has been the default, so they share their runs.
 
 
@@ -116,8 +116,8 @@ def key_of(market: Market) -> str:
         options["method"] = market.solve.method
     fields |= {"solve": options} if options else {}
     for name in ("scenarios", *SERIES):
-        if (table := getattr(market, name)) and table.times:
-            del fields[name][TIME]  # Times only label the rows.
+        if (table := getattr(market, name)) and table.times and not market.periods:
+            del fields[name][TIME]  # Without periods, times only label the rows.
     return hashlib.sha256(json.dumps(fields, sort_keys=True).encode()).hexdigest()[:24]
 
 

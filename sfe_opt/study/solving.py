@@ -16,7 +16,7 @@ from sfe_opt.results import Result
 def solved(market: bytes) -> Finished:
     start = time.perf_counter()
     try:
-        result = solve(market_from(json.loads(market)))
+        result = solve(market_from(json.loads(market)), workers=1)
         row = {"status": result.status, "message": result.message, "seconds": time.perf_counter() - start}
         return Finished(row | _figures(result), json_of(result._document()))
     except Exception as error:  # Whatever goes wrong belongs in this run's row.
@@ -25,7 +25,7 @@ def solved(market: bytes) -> Finished:
 
 
 def _figures(result: Result) -> dict[str, Any]:
-    if result.certificate is None or result.expected is None or result.at_cost is None:
+    if result.status == "failed" or result.certificate is None or result.expected is None or result.at_cost is None:
         return {}
     at_cost = {f"{name}_at_cost": result.at_cost.totals[name] for name in ("mean_price", "welfare")}
     return {
