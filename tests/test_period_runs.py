@@ -184,6 +184,7 @@ def test_verifying_a_run_finds_the_period_whose_costs_changed(saved, monkeypatch
     checked = sfe.verify(market_of([5, 20, 20]), saved[1] / "result.json")
     assert list(checked.periods["status"]) == ["equilibrium", "approximate", "equilibrium"]
     assert checked.status == "approximate" and f"In {DAYS[1]}" in checked.message
+    assert checked.certificate.gain["A"] == approx(checked.period(DAYS[1]).certificate.gain["A"] / 4, rel=1e-3)
 
 
 def test_the_commands(saved, tmp_path, capsys):

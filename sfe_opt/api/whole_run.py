@@ -15,7 +15,7 @@ from sfe_opt.market.periods import Period
 from sfe_opt.report.summary import verdict
 from sfe_opt.results import Result
 
-_BY_FIRM = ("regret", "gain", "sampling_error", "basis")
+_BY_FIRM = ("regret", "sampling_error", "basis")
 
 
 def whole_result(
@@ -29,7 +29,9 @@ def whole_result(
     def pooled(outcomes: Iterable[Outcome | None]) -> Outcome | None:
         return pooled_outcome([outcome for outcome in outcomes if outcome], weights) if solved else None
 
-    certificate = _worst([result.certificate for _, result in solved if result.certificate]) if solved else None
+    certificate = (
+        _worst([result.certificate for _, result in solved if result.certificate], weights) if solved else None
+    )
     # Much of each period's error is a bias that the others share, so errors are averaged and not added in squares.
     error = float(np.average([result.price_error or 0.0 for _, result in solved], weights=weights)) if solved else None
     return Result(
@@ -49,12 +51,13 @@ def whole_result(
     )
 
 
-def _worst(certificates: Sequence[Certificate]) -> Certificate:
-    """Each firm's findings in its worst period. Better offers stay with their periods."""
+def _worst(certificates: Sequence[Certificate], weights: Sequence[float]) -> Certificate:
+    """Each firm's findings in its worst period, but its mean gain, to go with its mean profit."""
     worst = {firm: max(certificates, key=lambda c: c.regret.get(firm, -1)) for c in certificates for firm in c.regret}
     by_firm: dict[str, Any] = {key: {firm: getattr(c, key)[firm] for firm, c in worst.items()} for key in _BY_FIRM}
     bounds: dict[str, Any] = {firm: [c.upper_bound.get(firm, 0.0) for c in certificates] for firm in worst}
     by_firm["upper_bound"] = {firm: None if None in each else max(each) for firm, each in bounds.items()}
+    by_firm["gain"] = {f: float(np.average([c.gain.get(f, 0.0) for c in certificates], weights=weights)) for f in worst}
     frozen: dict[str, Any] = {key: MappingProxyType(values) for key, values in by_firm.items()}
     return Certificate(certificates[0].tolerance, better_offers=MappingProxyType({}), **frozen)
 
