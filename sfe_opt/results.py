@@ -200,6 +200,7 @@ class Result:
     def _page(self) -> str:
         details = {key: getattr(self, key) for key in ("status", "message", "notes", "method", "solver", "versions")}
         details |= {"price_error": self.price_error, "price_note": self.price_note, "mixture": self.mixture}
+        details |= {"periods": self.periods} if self._periods else {}
         return market_page(self.market, self.offers, self.certificate, self.expected, self.at_cost, **details)
 
     def _document(self) -> dict[str, Any]:

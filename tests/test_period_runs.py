@@ -102,6 +102,7 @@ def test_a_run_loads_back_and_a_period_holds_only_its_rows(saved, tmp_path):
     document = json.loads((out / "result.json").read_text())
     assert document["periods"][DAYS[0]]["mean_price"] == approx(prices(SLOPE)[0], rel=1e-4)
     assert list(pd.read_csv(out / "periods.csv")["period"]) == DAYS
+    assert DAYS[1] in (out / "report.html").read_text()
     whole.save(tmp_path)
     for again in (sfe.load_result(out), sfe.load_result(tmp_path), pickle.loads(pickle.dumps(whole))):
         assert again == whole

@@ -10,9 +10,10 @@ from sfe_opt.certificate.certificate import Certificate
 from sfe_opt.common import listed
 from sfe_opt.dispatch.outcome import Outcome
 from sfe_opt.dispatch.pooled import pooled_outcome
-from sfe_opt.market.market import Market, row_weights
+from sfe_opt.market.market import Market
 from sfe_opt.market.periods import Period
 from sfe_opt.report.summary import verdict
+from sfe_opt.report.timeline import mean_over_buses, observed_means
 from sfe_opt.results import Result
 
 _BY_FIRM = ("regret", "sampling_error", "basis")
@@ -105,15 +106,7 @@ def cleared_entry(period: Period, outcome: Outcome | None) -> dict[str, Any]:
 
 
 def _observed(period: Period, outcome: Outcome | None) -> float | None:
-    """The mean of the period's known prices, with buses weighed as in the mean price."""
     observed = period.whole.observed
-    if not observed or not observed.rows:  # Plain keys are means over all periods.
+    if outcome is None or not observed or not observed.rows:  # Plain keys are means over all periods.
         return None
-    rows, means = list(period.rows), {}
-    weight = row_weights(period.whole)[rows]
-    for bus, column in observed.columns:
-        prices = np.array(column, dtype=float)[rows]
-        if (known := weight * ~np.isnan(prices)).any():
-            means[bus] = np.average(np.nan_to_num(prices), weights=known)
-    load = outcome.buses["served"].abs()[list(means)].to_numpy() if outcome else np.zeros(0)
-    return float(np.average(list(means.values()), weights=load if load.any() else None)) if means else None
+    return mean_over_buses(observed_means(period.market), outcome)
