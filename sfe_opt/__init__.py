@@ -7,6 +7,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from sfe_opt.analysis.screens.run import screen
     from sfe_opt.api.bidder import Bidder
     from sfe_opt.api.bilevel import bilevel_model, bilevel_response
     from sfe_opt.api.compare import compare
@@ -37,6 +38,7 @@ if TYPE_CHECKING:
     from sfe_opt.study.runner import run_study
 
 _EXPORTS = {
+    "analysis.screens.run": ("screen",),
     "api.bidder": ("Bidder",),
     "api.bilevel": ("bilevel_model", "bilevel_response"),
     "api.compare": ("compare",),

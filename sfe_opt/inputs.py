@@ -20,7 +20,7 @@ from sfe_opt.market.market import Market
 from sfe_opt.market.offer import Offer, Offers
 from sfe_opt.market.periods import period_named
 from sfe_opt.market.profile import Profile, notes_on_limits, offers_at_cost
-from sfe_opt.market.timed import TimedOffers, untimed
+from sfe_opt.market.timed import TimedOffers, for_replay, untimed
 from sfe_opt.results import Result
 
 __all__ = [
@@ -33,11 +33,12 @@ __all__ = [
     "given_offers",
     "given_profile",
     "in_period",
+    "observed",
     "offers_by_period",
     "on_island",
 ]
 
-OffersLike: TypeAlias = Mapping[str, Any] | pd.DataFrame | Result | str | Path
+OffersLike: TypeAlias = Mapping[str, Any] | pd.DataFrame | Result | TimedOffers | str | Path
 
 
 def as_offers(market: Market, offers: OffersLike | None, optional_firm: str | None = None) -> dict[str, Offer]:
@@ -58,12 +59,14 @@ def as_profile(market: Market, offers: OffersLike | None, optional_firm: str | N
 
 
 def given_profile(market: Market, offers: OffersLike | None, optional_firm: str | None = None) -> Profile:
-    return untimed(given_offers(market, offers, optional_firm))
+    return untimed(market, given_offers(market, offers, optional_firm))
 
 
 def given_offers(market: Market, offers: OffersLike | None, optional_firm: str | None = None) -> Profile | TimedOffers:
     if offers is None:
         return Profile(offers_at_cost(market))
+    if isinstance(offers, TimedOffers):
+        return offers
     if isinstance(offers, str | PathLike):
         return read_offers(source_at(Path(offers)), market, optional_firm)
     if isinstance(offers, pd.DataFrame):
@@ -99,6 +102,17 @@ def in_period(market: Market, offers: OffersLike | None, period: str | None) -> 
     if (own := offers_by_period(offers)(chosen.name)) is None and offers is not None:
         raise no_offers_for(chosen.name)
     return chosen.market, own
+
+
+def observed(market: Market, offers: OffersLike | None, at: Any) -> tuple[Market, OffersLike | None]:
+    """Read a table whose offers may have times, and keep the market's rows that they are for."""
+    is_file = isinstance(offers, str | PathLike) and not (market.periods and period_results(Path(offers)) is not None)
+    if at is None and not (is_file or isinstance(offers, pd.DataFrame | TimedOffers)):
+        return market, offers
+    given = given_offers(market, offers)
+    if at is None and market.periods and not isinstance(given, TimedOffers):
+        return market, offers  # Each period reads them with its own costs.
+    return for_replay(market, given, at)
 
 
 def on_island(island: Island, offers: Offers) -> list[Offer]:

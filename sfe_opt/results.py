@@ -12,6 +12,7 @@ import pandas as pd
 from sfe_opt.certificate.certificate import Certificate
 from sfe_opt.common import InputError, suggest
 from sfe_opt.dispatch.outcome import TABLE_INDEX, Outcome
+from sfe_opt.dispatch.replayed import Replay
 from sfe_opt.io import result_file
 from sfe_opt.io.files import read_bytes
 from sfe_opt.io.folders import nested, write_result
@@ -49,6 +50,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 CLEARING_FILES = (*(f"{name}.csv" for name in TABLE_INDEX), "offers.csv", "result.json")
+REPLAY_FILES = ("prices_by_time.csv", *(name for name in CLEARING_FILES if name != "offers.csv"))
 RESULT_FILES = ("offers.png", "report.html", *CLEARING_FILES)
 RUN_FILES = ("periods.csv", *(name for name in RESULT_FILES if not name.startswith("offers.")))
 
@@ -302,8 +304,16 @@ def numbered_files(label: str, count: int) -> list[str]:
 
 
 def save_clearing(market: Market, offers: Profile | None, outcome: Outcome, folder: Path, periods: Entries) -> None:
-    """A market with periods has their figures in place of offers."""
-    given = {"periods": periods} if offers is None else {"offers": entries_of(offers), **mixture_entry(offers.mixture)}
+    """In place of offers, a replay has its prices by time, and a market with periods has their figures."""
+    given: dict[str, Any]
+    if isinstance(outcome, Replay):
+        name, table = "prices_by_time", outcome.prices_by_time
+        given = {name: table.to_dict("index")}
+    elif offers is None:
+        name, table, given = "periods", period_table(periods), {"periods": periods}
+    else:
+        name, table = "offers", table_of(offers)
+        given = {name: entries_of(offers), **mixture_entry(offers.mixture)}
     document = {
         "format": FORMAT,
         "cost": outcome.cost,
@@ -315,7 +325,4 @@ def save_clearing(market: Market, offers: Profile | None, outcome: Outcome, fold
         "market": document_of(market),
     }
     files = {f"{name}.csv": csv_of(getattr(outcome, name)) for name in TABLE_INDEX}
-    files |= (
-        {"periods.csv": csv_of(period_table(periods))} if offers is None else {"offers.csv": csv_of(table_of(offers))}
-    )
-    write_result(folder, files | {"result.json": result_file.json_of(document)})
+    write_result(folder, files | {f"{name}.csv": csv_of(table), "result.json": result_file.json_of(document)})

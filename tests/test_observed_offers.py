@@ -94,6 +94,7 @@ def test_a_battery_joins_its_bid_and_its_offer(table):
         ("unit,price1,quantity1,price2,quantity2\nA,10,30,40,50\nB,20,60,,", "could be running totals", 80),
         ("unit,price,quantity\nA,10,30\nA,40,50\nB,20,60", "whole output at that price", 50),
         ("unit,step,price,quantity\nA,1,0,0\nA,2,9,50\nA,3,9,70\nB,1,0,0", "read as points of curves", 70),
+        ("unit,price1,size1,price2,size2\nA,10,,40,50\nB,20,60,,", "a price but no amount", 50),
         ("unit,price,size\nA,10,30\nB,20,60\nX,1,1", "no unit called X, so those rows are left out", 30),
         ("unit,price,size\nA,10,130\nB,20,60", "beyond a unit's capacity is left out: A", 100),
         ("unit,price,size,BIDTYPE\nA,10,30,ENERGY\nA,1,9,RAISEREG\nB,20,60,ENERGY", "left out: RAISEREG", 30),
@@ -141,6 +142,42 @@ def test_a_chosen_time_keeps_its_own_row_of_the_market(tmp_path):
     assert run("verify", *arguments, "--at", "2030/01/01 01:00") == 3
     assert json.loads((tmp_path / "out" / "result.json").read_text())["expected"]["mean_price"] == approx(95)
     assert run("verify", *arguments, "--at", "2030-01-01 02:00") == run("verify", *arguments) == 2
+
+
+@pytest.mark.parametrize("periods", [None, "day"])
+def test_clear_replays_each_time_with_its_own_offers(periods, table):
+    market = HOURS.replace(periods=periods)
+    outcome = sfe_opt.clear(market, table(PUBLISHED))
+    assert outcome.prices_by_time["system"].to_dict() == approx({"2030-01-01 00:30": 45, "2030-01-01 01:00": 95})
+    assert outcome.totals["mean_price"] == approx(0.75 * 45 + 0.25 * 95)
+    assert sfe_opt.clear(market, table(PUBLISHED), at="2030-01-01T01:00").prices.tolist() == approx([95])
+
+
+def test_a_replay_needs_the_markets_times_and_notes_those_without_offers(table):
+    with pytest.raises(InputError, match="the market's scenarios have no times"):
+        sfe_opt.clear(MARKET, table(PUBLISHED))
+    times = [f"2030-01-01 {clock}+10:00" for clock in ("00:30", "01:00", "01:30")]
+    with pytest.warns(UserWarning, match="1 of the market's 3 rows have no offers"):
+        outcome = sfe_opt.clear(HOURS.replace(scenarios={"time": times, "system": [60, 20, 1]}), table(PUBLISHED))
+    assert outcome.prices_by_time["system"].tolist() == approx([20, 10])
+
+
+def test_a_unit_with_no_row_at_one_time_offers_nothing_then(table):
+    with pytest.warns(UserWarning, match="it offers nothing: B"):
+        outcome = sfe_opt.clear(HOURS, table(PUBLISHED.rsplit("\n", 2)[0]))
+    assert outcome.prices_by_time["system"].tolist() == approx([45, 500])
+
+
+def test_the_command_saves_a_replay_of_curves(tmp_path):
+    rows = [
+        f"2030-01-01 {clock},A,{p},{q}"
+        for clock, top in (("00:30", 10), ("01:00", 20))
+        for p, q in ((0, 0), (top, 100))
+    ]
+    (tmp_path / "offers.csv").write_text("\n".join(["time,unit,price,quantity", *rows]))
+    sfe_opt.save_market(HOURS.replace(units=[UNITS[0], UNITS[1] | {"strategic": False}]), tmp_path / "market.toml")
+    assert run("clear", tmp_path / "market.toml", "--offers", tmp_path / "offers.csv", "--out", tmp_path / "out") == 0
+    assert pd.read_csv(tmp_path / "out" / "prices_by_time.csv")["system"].tolist() == approx([9, 20])
 
 
 MIXED = """firm,set,probability,unit,price,quantity

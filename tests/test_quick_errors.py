@@ -32,6 +32,7 @@ COMMANDS = [
     *(f"solve {name}.toml" for name in ("missing", "slip", "key", "value", "family", "table")),
     *("solve triangle --method x", "solve triangle --time-limit 0", "solve triangle --start offers.csv"),
     *("verify four-zones --offers missing.csv", "respond triangle --firm x --offers offers.csv"),
+    *("screen key.toml", "screen triangle --share 20", "screen triangle --offers offers.csv"),
     *("clear table.toml", "clear case.m", "family key.toml", "multistart triangle --starts -1"),
     *("reduce result.json --steps 2", "reduce result.json", "examples x", "import case.m --out x"),
     *("import missing.nc --out x", "study study.toml --out x", "study price-cap --workers 0 --out x"),

@@ -15,6 +15,7 @@ from sfe_opt.api.optimal_flow import optimal_flow
 from sfe_opt.api.period_clearing import clear_periods
 from sfe_opt.api.period_run import PeriodRun
 from sfe_opt.api.price import error_of, price_error, selection_note
+from sfe_opt.api.replay import replay
 from sfe_opt.api.threads import one_thread
 from sfe_opt.certificate.audit import audit
 from sfe_opt.certificate.certificate import Audit, certificate_of
@@ -30,6 +31,7 @@ from sfe_opt.inputs import (
     given_offers,
     given_profile,
     in_period,
+    observed,
     on_island,
 )
 from sfe_opt.io.folders import check_result
@@ -38,9 +40,8 @@ from sfe_opt.io.provenance import reading
 from sfe_opt.market.island import Island
 from sfe_opt.market.market import Market
 from sfe_opt.market.options import SolveOptions, checked_seconds
-from sfe_opt.market.periods import one_game
 from sfe_opt.market.profile import Profile, notes_on_limits, offers_at_cost
-from sfe_opt.market.timed import at_time
+from sfe_opt.market.timed import TimedOffers, at_time
 from sfe_opt.methods.choice import chosen_method, solve_island
 from sfe_opt.methods.clock import NOTE as OUT_OF_TIME
 from sfe_opt.methods.clock import Clock
@@ -170,7 +171,7 @@ def verify(
     """
     market, given = in_period(as_market(market, tolerance=tolerance, seed=seed), offers, period)
     if at is not None:
-        market, given = at_time(one_game(market), given_offers(market, given), at)
+        market, given = at_time(market, given_offers(market, given), at)
     if market.periods:
         return PeriodRun("verify", market, given, None, additions=additions).result(None, None, progress, Clock())
     changed = amended(market, additions)
@@ -206,19 +207,26 @@ def _failure(islands: list[Island], error: BaseException, **details: Any) -> Res
     return Result(islands[0].market, MappingProxyType({}), None, None, None, message, **details)
 
 
-def clear(market: MarketLike, offers: OffersLike | None = None, *, period: str | None = None) -> Outcome:
+def clear(
+    market: MarketLike, offers: OffersLike | None = None, *, period: str | None = None, at: Any = None
+) -> Outcome:
     """The expected dispatch and nodal prices under the offers, or at cost if none are given.
 
     A market's periods are cleared one by one and weighed, unless `period` picks one. For all of them, `offers`
     is the result of solving them. A MATPOWER case (a `.m` file) gives its plain DC optimal power flow,
     with no cap or floor.
+
+    A table of offers at several times replays the market: each time is cleared with its own, and the outcome
+    also has `prices_by_time`. `at` chooses one time.
     """
-    if is_case(market) and period is None:
+    if is_case(market) and period is None and at is None:
         _, outcome, notes = optimal_flow(Path(str(market)), offers)
         for note in notes:
             warnings.warn(note, stacklevel=2)
         return outcome
-    market, offers = in_period(as_market(market), offers, period)
+    market, offers = observed(*in_period(as_market(market), offers, period), at)
+    if isinstance(offers, TimedOffers):
+        return replay(market, offers)
     if market.periods:
         return clear_periods(market, offers)[0]
     checked = as_profile(market, offers)

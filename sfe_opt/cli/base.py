@@ -128,7 +128,7 @@ def game_at(source: str, offers: Path | None, period: str | None, **settings: An
 def offers_at(path: Path, market: "Market", optional_firm: str | None = None) -> "Profile":
     from sfe_opt.market.timed import untimed
 
-    return untimed(offers_in(path, market, optional_firm))
+    return untimed(market, offers_in(path, market, optional_firm))
 
 
 def offers_in(path: Path, market: "Market", optional_firm: str | None = None) -> "Profile | TimedOffers":

@@ -34,8 +34,10 @@ from sfe_opt.cli.base import (
 )
 
 if TYPE_CHECKING:
+    from sfe_opt.inputs import OffersLike
     from sfe_opt.market.market import Market
     from sfe_opt.market.profile import Profile
+    from sfe_opt.market.timed import TimedOffers
 
 
 @app.command()
@@ -115,14 +117,13 @@ def verify(
     period: PeriodName = None,
 ) -> None:
     """Find how much each firm could gain by leaving the given offers."""
-    from sfe_opt.market.periods import one_game
     from sfe_opt.market.timed import at_time
 
     prepare(out)
     loaded, file = period_at(market_at(market, tolerance=tolerance, seed=seed), offers, period)
     given: Path | Profile = offers
     if at is not None or not loaded.periods:
-        loaded, given = at_time(one_game(loaded), offers_in(file or offers, loaded), at)
+        loaded, given = at_time(loaded, offers_in(file or offers, loaded), at)
     _prepare_result(out)
     with shown_progress() as progress:
         result = sfe_opt.verify(loaded, given, progress=progress)
@@ -131,26 +132,36 @@ def verify(
 
 @app.command()
 def clear(
-    market: MarketArgument, offers: Annotated[Path | None, OFFERS] = None, out: Out = None, period: PeriodName = None
+    market: MarketArgument,
+    offers: Annotated[Path | None, OFFERS] = None,
+    out: Out = None,
+    at: At = None,
+    period: PeriodName = None,
 ) -> None:
     """Compute the expected dispatch and nodal prices, at cost unless offers are given.
 
+    Offers at several times replay the market, each time with its own.
     MARKET may also be a MATPOWER case (.m), which gives its plain DC optimal power flow.
     """
     from sfe_opt.io.grids.matpower import is_case, read_case
+    from sfe_opt.market.timed import TimedOffers
 
     prepare(out)
-    loaded, offers = (None, offers) if is_case(market) and not period else period_at(market_at(market), offers, period)
-    if loaded and loaded.periods:
-        _clear_periods(loaded, offers, out)
-        return
-    given = offers_at(offers, loaded) if offers and loaded else None
+    is_plain_case = is_case(market) and not (period or at)
+    loaded, offers = (None, offers) if is_plain_case else period_at(market_at(market), offers, period)
+    given: OffersLike | None = offers_in(offers, loaded) if offers and loaded and not loaded.periods else offers
     grid = read_case(Path(market)) if loaded is None else None
     from sfe_opt.api.optimal_flow import optimal_flow
-    from sfe_opt.inputs import as_profile
+    from sfe_opt.inputs import as_profile, observed
     from sfe_opt.report.summary import outcome_summary
     from sfe_opt.results import CLEARING_FILES, save_clearing
 
+    if loaded:
+        loaded, given = observed(loaded, given, at)
+        if isinstance(given, TimedOffers):
+            return _replay(loaded, given, out)
+        if loaded.periods:
+            return _clear_periods(loaded, offers, out)
     prepare(out, CLEARING_FILES)
     if loaded is None:
         loaded, outcome, notes = optimal_flow(Path(market), offers, grid)
@@ -162,6 +173,19 @@ def clear(
     if out is not None:
         save_clearing(loaded, checked, outcome, out, {})
     report(outcome_summary(outcome), out)
+
+
+def _replay(market: "Market", offers: "TimedOffers", out: Path | None) -> None:
+    from sfe_opt.api.replay import replay
+    from sfe_opt.report.summary import replay_summary
+    from sfe_opt.results import REPLAY_FILES, save_clearing
+
+    prepare(out, REPLAY_FILES)
+    with shown_progress() as progress:
+        outcome = replay(market, offers, progress)
+    if out is not None:
+        save_clearing(market, None, outcome, out, {})
+    report(replay_summary(outcome), out)
 
 
 def _clear_periods(market: "Market", offers: Path | None, out: Path | None) -> None:

@@ -15,11 +15,14 @@ from sfe_opt.market.times import Times, are_dates, time_text, times_of
 
 @dataclass(frozen=True)
 class TimedOffers:
-    """`read` gives the offers at one of the distinct `times`, by its number. `place` names their source."""
+    """`read` gives the offers at one of the distinct `times`, by its number.
+
+    It takes the market that they are for, whose costs stand in for absent price takers. `place` names their source.
+    """
 
     place: tuple[str, ...]
     times: Times
-    read: Callable[[int], Profile]
+    read: Callable[[int, Market], Profile]
 
     def fault(self, problem: str) -> InputError:
         return InputError(problem, *self.place)
@@ -39,14 +42,14 @@ def _span(times: Times) -> str:
     return f"{len(times):,} times, from {first} to {last}" if times[1:] else f"the time {first}"
 
 
-def untimed(offers: Profile | TimedOffers) -> Profile:
+def untimed(market: Market, offers: Profile | TimedOffers) -> Profile:
     """The offers, for what can take those of one time only."""
     if not isinstance(offers, TimedOffers):
         return offers
     if offers.times[1:]:
         fix = f'Choose one, as with --at "{time_text(offers.times[0])}", or keep only its rows.'
         raise offers.fault(f"it has offers for {_span(offers.times)}. {fix}")
-    return offers.read(0)
+    return offers.read(0, market)
 
 
 def _numbers(wanted: Any, times: Any) -> list[int | None]:
@@ -75,7 +78,7 @@ def _with_rows(market: Market, rows: Sequence[int], **changes: Any) -> Market:
 def at_time(market: Market, offers: Profile | TimedOffers, at: Any) -> tuple[Market, Profile]:
     """The offers of one time, and the market with only its rows of that time, if it has any."""
     if at is None:
-        return market, untimed(offers)
+        return market, untimed(market, offers)
     if not isinstance(offers, TimedOffers):
         raise InputError('there are no offers with times to choose from. Add a column "time", or leave this out.', "at")
     (number,) = _numbers(times_of([at]) if are_dates(offers.times) else (str(at).strip(),), offers.times)
@@ -85,7 +88,7 @@ def at_time(market: Market, offers: Profile | TimedOffers, at: Any) -> tuple[Mar
         market = _with_rows(market, rows, periods=None)
     elif row_times(market):
         warnings.warn(f'the market has no row at "{at}", so these offers stand in all its scenarios.', stacklevel=2)
-    return market, offers.read(number)
+    return market, offers.read(number, market)
 
 
 def for_replay(market: Market, offers: Profile | TimedOffers, at: Any) -> tuple[Market, Profile | TimedOffers]:
@@ -108,4 +111,4 @@ def moments_of(market: Market, offers: TimedOffers) -> Iterator[Moment]:
     weights, times = row_weights(market), row_times(market) or ()
     for number, rows in _rows_by_time(market, offers).items():
         own = _with_rows(market, rows, periods=None)
-        yield Moment(time_text(times[rows[0]]), float(weights[rows].sum()), own, offers.read(number))
+        yield Moment(time_text(times[rows[0]]), float(weights[rows].sum()), own, offers.read(number, own))

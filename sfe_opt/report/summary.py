@@ -6,8 +6,9 @@ import pandas as pd
 
 from sfe_opt.certificate.certificate import Certificate
 from sfe_opt.dispatch.outcome import Outcome
+from sfe_opt.dispatch.replayed import Replay
 from sfe_opt.market.mixture import Mixture
-from sfe_opt.report.names import printable
+from sfe_opt.report.names import count, printable
 
 _ROWS = 12
 TOTALS = {
@@ -108,6 +109,12 @@ def outcome_summary(outcome: Outcome, at_cost: Outcome | None = None, certificat
         _text(links, "binding"),
     ]
     return "\n\n".join(table for table in tables if table)
+
+
+def replay_summary(outcome: Replay) -> str:
+    prices = outcome.prices_by_time
+    head = f"Replayed {count(len(prices), 'time')}, each with its own offers. The first prices:"
+    return f"{head}\n{_text(prices.iloc[:_ROWS, :8])}\n\n{outcome_summary(outcome)}"
 
 
 def _totals(outcome: Outcome) -> dict[str, float]:

@@ -63,6 +63,7 @@ def bands_in(columns: Columns) -> tuple[str, list[list[Band]]]:
         pairs.append([price, amount])
     values = iter(columns.numbers([column for pair in pairs for column in pair], gaps=wide))
     rows: list[list[Band]] = [[] for _ in range(len(table))]
+    unsized: list[int] = []
     for (at_price, at_amount), prices, amounts in zip(pairs, values, values, strict=True):
         for row, (price, amount) in enumerate(zip(prices, amounts, strict=True)):
             if amount and amount < 0:
@@ -71,8 +72,12 @@ def bands_in(columns: Columns) -> tuple[str, list[list[Band]]]:
                 )
             if amount and price is None:
                 raise table.fault(f"the cell is empty, but the band holds {amount:g}. Give its price.", row, at_price)
-            if amount:
+            if amount is None and price is not None:
+                unsized.append(row)
+            elif amount:
                 rows[row].append(Band(price, amount, row, at_amount))
+    if unsized:
+        table.note(f"a band with a price but no amount is read as empty ({len(unsized):,} in all).", min(unsized))
     return kind, rows
 
 

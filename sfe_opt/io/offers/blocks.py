@@ -56,12 +56,12 @@ def blocks_in(columns: Columns, market: Market, optional_firm: str | None) -> Pr
     if absent := [name for name in listed_units if any(name not in stacks for stacks in offered)]:
         table.note(f"at times for which a unit has no row, it offers nothing: {listed(absent)}.")
 
-    def profile(index: int) -> Profile:
+    def profile(index: int, market: Market) -> Profile:
         floor, stacks = floor_of(market), offered[index]
         offers = {name: _offer(players[name], stacks.get(name, {}), totals, floor) for name in listed_units}
         return checked_profile(market, offers, {}, optional_firm)
 
-    return profile(0) if times is None else TimedOffers(table.place(), times, profile)
+    return profile(0, market) if times is None else TimedOffers(table.place(), times, profile)
 
 
 def _own_rows(columns: Columns, players: Mapping[str, Unit], optional_firm: str | None) -> tuple[Columns, list[str]]:

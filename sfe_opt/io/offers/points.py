@@ -31,8 +31,8 @@ class Points:
         times, rows = rows_by_time(self._table, list(zip(self._units, self._price, self._quantity, strict=True)))
         # Unless some unit offers twice, a date only says when each offer was made.
         if times is None or sum(len(self._rows_of(own)) for own in rows) == len(set(self._units)):
-            return self._checked(every)
-        return TimedOffers(self._table.place(), times, lambda index: self._checked(rows[index]))
+            return self._checked(every, self._market)
+        return TimedOffers(self._table.place(), times, lambda index, own: self._checked(rows[index], own))
 
     def _rows_of(self, rows: Iterable[int]) -> dict[str, list[int]]:
         own: dict[str, list[int]] = {}
@@ -46,10 +46,10 @@ class Points:
             for unit, own in self._rows_of(rows).items()
         }
 
-    def _checked(self, rows: Iterable[int]) -> Profile:
+    def _checked(self, rows: Iterable[int], market: Market) -> Profile:
         entries = self._entries(rows)
         try:
-            profile = checked_profile(self._market, entries, {}, self._optional_firm)
+            profile = checked_profile(market, entries, {}, self._optional_firm)
         except InputError as error:
             raise self._placed(error, rows) from None
         # A curve that starts above zero, and whose quantities would also fit end to end, may be meant as blocks.

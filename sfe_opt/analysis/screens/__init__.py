@@ -1,0 +1,1 @@
+"""Screens for market power that need no equilibrium."""
