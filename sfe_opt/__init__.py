@@ -7,6 +7,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from sfe_opt.analysis.mergers import merger
     from sfe_opt.analysis.screens.run import screen
     from sfe_opt.api.bidder import Bidder
     from sfe_opt.api.bilevel import bilevel_model, bilevel_response
@@ -39,6 +40,7 @@ if TYPE_CHECKING:
 
 _EXPORTS = {
     "analysis.screens.run": ("screen",),
+    "analysis.mergers": ("merger",),
     "api.bidder": ("Bidder",),
     "api.bilevel": ("bilevel_model", "bilevel_response"),
     "api.compare": ("compare",),

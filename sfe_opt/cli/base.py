@@ -14,6 +14,7 @@ import sfe_opt
 from sfe_opt.methods.clock import aged
 
 if TYPE_CHECKING:
+    from sfe_opt.analysis.answer import Answer
     from sfe_opt.market.market import Market
     from sfe_opt.market.profile import Profile
     from sfe_opt.market.timed import TimedOffers
@@ -149,7 +150,7 @@ def report(summary: str, out: Path | None, has_page: bool = False) -> None:
     print(f"Results are in {out}{page}" if out else "Add --out DIR to save the results.")
 
 
-def finish(result: "Result", out: Path | None) -> None:
+def finish(result: "Result | Answer", out: Path | None) -> None:
     if out is not None:
         result.save(out)
     report(result.summary(), out, has_page=True)

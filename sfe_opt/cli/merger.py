@@ -1,0 +1,47 @@
+"""The command that simulates a merger."""
+
+from typing import Annotated
+
+import typer
+
+from sfe_opt.cli.base import (
+    MarketArgument,
+    Mixed,
+    Out,
+    Seed,
+    Tolerance,
+    app,
+    finish,
+    market_at,
+    prepare,
+    shown_progress,
+)
+
+
+@app.command()
+def merger(
+    market: MarketArgument,
+    firms: Annotated[list[str], typer.Argument(metavar="FIRM FIRM ...", help="The firms that merge.")],
+    out: Out = None,
+    remedy: Annotated[bool, typer.Option("--remedy", help="Search for the smallest sale that undoes a rise.")] = False,
+    name: Annotated[str | None, typer.Option(help="The merged firm's name.")] = None,
+    hhi_level: Annotated[float | None, typer.Option(help="The screen's HHI of a concentrated market (1800).")] = None,
+    hhi_rise: Annotated[float | None, typer.Option(help="The rise in HHI that the screen lets pass (100).")] = None,
+    merged_share: Annotated[float | None, typer.Option(help="The share that the screen lets pass (0.3).")] = None,
+    mixed: Mixed = None,
+    tolerance: Tolerance = None,
+    seed: Seed = None,
+) -> None:
+    """Solve before and after a merger, beside what the HHI screen says."""
+    from sfe_opt.analysis.ownership import Thresholds, deal_of, merged
+
+    prepare(out)
+    deal, limits = deal_of(firms, name), Thresholds.given(hhi_level, hhi_rise, merged_share)
+    loaded = market_at(market, mixed=mixed, tolerance=tolerance, seed=seed)
+    merged(loaded, deal)
+    from sfe_opt.analysis import mergers
+
+    prepare(out, mergers.merger_files(remedy, bool(loaded.periods)))
+    with shown_progress() as progress:
+        result = mergers.merger(loaded, firms, name=name, remedy=remedy, progress=progress, **limits.model_dump())
+    finish(result, out)

@@ -1,0 +1,152 @@
+"""A merger's page and summary, from the document and the tables of its result."""
+
+import math
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from sfe_opt.market.market import Market
+from sfe_opt.report.chart import BLUE, GREY, INK, Axis, Chart, Key, axis_over
+from sfe_opt.report.names import printable
+from sfe_opt.report.render import number, percent, render, signed
+from sfe_opt.report.tables import Table
+
+Document = Mapping[str, Any]
+_ROWS = 12
+_STAGES = {"before": "Before the merger", "after": "After the merger", "remedy": "After the sale"}
+_GAINS = {
+    "consumers": "Consumers",
+    "merging_firms": "Merging firms",
+    "other_firms": "Other firms",
+    "congestion_rent": "Congestion rent",
+    "tax": "Tax",
+    "welfare": "Total welfare",
+    "cost": "Production cost",
+}
+_TITLES = {
+    "bus": "Zone or bus",
+    "remedy": "After the sale",
+    "hhi_before": "HHI before",
+    "hhi_after": "HHI after",
+    "flagged": "Screen",
+    "capacity": "Available capacity",
+    "price_change": "Rise left",
+}
+
+
+def merger_summary(document: Document, tables: Mapping[str, pd.DataFrame]) -> str:
+    lines = [f"{_headline(document)}.", *_warnings(document), _prices(document), document["price_note"]]
+    lines += [_screen(document), document.get("remedy", {}).get("finding"), _remedy_price(document)]
+    blocks = ["\n".join(printable(line) for line in lines if line)]
+    if gains := _gains(document):
+        blocks.append(pd.DataFrame({"change": gains}).map(signed).to_string())
+        if len(tables["prices"]) > 1:
+            largest = _by_change(tables["prices"]).head(_ROWS)[["before", "after", "change", "error"]]
+            blocks.append(largest.map(number).rename(index=printable).rename_axis(None).to_string())
+    return "\n\n".join([*blocks, f"Status: {_status(document)}."])
+
+
+def merger_page(market: Market, document: Document, tables: Mapping[str, pd.DataFrame]) -> str:
+    prices = _by_change(tables["prices"])
+    shown = {name: _table(table) for name, table in {**tables, "prices": prices}.items() if name != "transfers"}
+    return render(
+        "merger.html",
+        title=f"Merger of {' and '.join(document['merging_firms'])}" + (f": {market.name}" if market.name else ""),
+        market=market,
+        result=document,
+        headline=_headline(document),
+        warnings=_warnings(document),
+        prices=_prices(document),
+        screen=_screen(document),
+        remedy_price=_remedy_price(document),
+        gains=_gains(document),
+        stages={title: document[key] for key, title in _STAGES.items() if "status" in document.get(key, {})},
+        tables=shown,
+        chart=_change_chart(prices.head(_ROWS)) if len(prices) > 1 and document["transfers"] else None,
+    )
+
+
+def _status(document: Document) -> str:
+    statuses = {key: document.get(key, {}).get("status") for key in _STAGES}
+    return ", ".join(f"{status} {_STAGES[key].lower()}" for key, status in statuses.items() if status)
+
+
+def _headline(document: Document) -> str:
+    change, before = document["price_change"], document["before"]["mean_price"]
+    if math.isnan(change):
+        return "The merger's effect is not known, since a solve failed"
+    if not document["significant"]:
+        return "The change in price is smaller than its error"
+    size = percent(abs(change) / before) if before > 0 else number(abs(change))
+    if all(document[key]["status"] == "equilibrium" for key in ("before", "after")):
+        return f"The merger {'raises' if change > 0 else 'lowers'} the mean price by {size}"
+    return f"With offers that are not certified, the mean price {'rises' if change > 0 else 'falls'} by {size}"
+
+
+def _warnings(document: Document) -> list[str]:
+    stages = {title: document[key] for key, title in list(_STAGES.items())[:2]}
+    return [f"{title}: {stage['message']}" for title, stage in stages.items() if stage["status"] != "equilibrium"]
+
+
+def _with_error(change: float, error: float) -> str:
+    return f"{signed(change)} ± {float(f'{error:.2g}'):g}"
+
+
+def _prices(document: Document) -> str:
+    if math.isnan(document["price_change"]):
+        return ""
+    before, after = (number(document[key]["mean_price"]) for key in ("before", "after"))
+    change = _with_error(document["price_change"], document["price_change_error"])
+    return f"It goes from {before} to {after}, a change of {change}. At cost it is {number(document['at_cost_price'])}."
+
+
+def _remedy_price(document: Document) -> str:
+    if not (remedy := document.get("remedy", {})).get("found"):
+        return ""
+    change = _with_error(remedy["price_change"], remedy["price_change_error"])
+    return f"The mean price is then {number(remedy['mean_price'])}, a change of {change} from before the merger."
+
+
+def _screen(document: Document) -> str:
+    screen = document["screen"]
+    zones = [bus for bus, row in document["prices"].items() if row.get("flagged") is True]
+    verdict = "flag" if screen["flagged"] else "pass"
+    return (
+        f"The HHI screen alone would {verdict} this merger: the HHI goes from {screen['hhi_before']:,.0f} to "
+        f"{screen['hhi_after']:,.0f}, and the merged firm has {percent(screen['merged_share'])} of available capacity."
+    ) + (f" Zone by zone it flags {', '.join(zones)}." if zones else "")
+
+
+def _gains(document: Document) -> dict[str, float]:
+    gains = document["transfers"]
+    return {name: gains[key] for key, name in _GAINS.items() if key in gains and (gains[key] or key != "tax")}
+
+
+def _by_change(prices: pd.DataFrame) -> pd.DataFrame:
+    return prices.sort_values("change", ascending=False, kind="stable")
+
+
+def _table(table: pd.DataFrame) -> Table:
+    table = table.reset_index(drop=table.index.name is None).dropna(axis="columns", how="all")
+    if "error" in table:
+        table["error"] = table["error"].map(lambda error: float(f"{error:.2g}"))
+        within = table["change"].abs() <= table["error"]
+        table["change"] = table["change"].map(signed) + within.map({True: " (within error)", False: ""})
+    if "flagged" in table:
+        table["flagged"] = table["flagged"].map({True: "flags", False: "passes"})
+    titled = table.rename(columns=lambda key: _TITLES.get(key, key.replace("_", " ").capitalize()))
+    return Table.of(titled, ["Merged share"])
+
+
+def _change_chart(prices: pd.DataFrame) -> Chart:
+    low, high = prices["change"] - prices["error"], prices["change"] + prices["error"]
+    x = axis_over("Change in mean price", [0, *low, *high])
+    chart = Chart("Change in price by zone", x, Axis.of_names("", list(prices.index)), named_rows=True)
+    for row, (bus, change) in enumerate(prices["change"].items()):
+        colour = BLUE if low[bus] * high[bus] > 0 else GREY
+        chart.line(np.array([0, change]), np.full(2, row), "bar", colour, f"{bus}: {signed(change)}")
+        chart.line(np.array([low[bus], high[bus]]), np.full(2, row), "solid", INK)
+    chart.keys += [Key("change", "bar", BLUE), Key("its error", "solid", INK)]
+    return chart
