@@ -20,6 +20,15 @@ class Measured(NamedTuple):
     megabytes: float
 
 
+def run(arguments: list[str | Path], stdout: int | None = subprocess.DEVNULL) -> tuple[int, float, float]:
+    """The exit code, seconds and peak megabytes of a command."""
+    start = time.perf_counter()
+    process = subprocess.Popen([*COMMAND, *arguments], stdout=stdout)
+    _, ending, usage = os.wait4(process.pid, 0)
+    process.returncode = os.waitstatus_to_exitcode(ending)
+    return process.returncode, time.perf_counter() - start, usage.ru_maxrss / 1024
+
+
 def measure(verb: str, market: str | Path, out: Path) -> Measured:
     """Wall time and peak memory of `solve` or `clear`, from start-up to the last file.
 
@@ -27,13 +36,9 @@ def measure(verb: str, market: str | Path, out: Path) -> Measured:
     """
     saved = out / "result.json"
     saved.unlink(missing_ok=True)
-    start = time.perf_counter()
-    process = subprocess.Popen([*COMMAND, verb, market, "--out", out], stdout=subprocess.DEVNULL)
-    _, ending, usage = os.wait4(process.pid, 0)
-    process.returncode = os.waitstatus_to_exitcode(ending)
-    used = time.perf_counter() - start, usage.ru_maxrss / 1024
+    code, *used = run([verb, market, "--out", out])
     if not saved.exists():
-        return Measured(f"exit code {process.returncode}", math.nan, math.nan, *used)
+        return Measured(f"exit code {code}", math.nan, math.nan, *used)
     result = json.loads(saved.read_text(encoding="utf-8"))
     regret = max(map(float, result.get("certificate", {}).get("regret", {}).values()), default=math.nan)
     return Measured(result.get("status", "cleared"), regret, result["expected"].get("mean_price", math.nan), *used)

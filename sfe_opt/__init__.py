@@ -7,6 +7,7 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from sfe_opt.analysis.calibration import calibrate
     from sfe_opt.analysis.mergers import merger
     from sfe_opt.analysis.screens.run import screen
     from sfe_opt.api.bidder import Bidder
@@ -40,6 +41,7 @@ if TYPE_CHECKING:
 
 _EXPORTS = {
     "analysis.screens.run": ("screen",),
+    "analysis.calibration": ("calibrate",),
     "analysis.mergers": ("merger",),
     "api.bidder": ("Bidder",),
     "api.bilevel": ("bilevel_model", "bilevel_response"),

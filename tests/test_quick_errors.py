@@ -37,7 +37,7 @@ COMMANDS = [
     *("reduce result.json --steps 2", "reduce result.json", "examples x", "import case.m --out x"),
     *("import missing.nc --out x", "study study.toml --out x", "study price-cap --workers 0 --out x"),
     *("export triangle --model dispatch --out a.lp", "export triangle --model firm --firm x --out a.nl"),
-    *("merger triangle G1", "merger triangle x y", "merger triangle x y --merged-share 30"),
+    *("merger triangle G1", "merger triangle x y", "merger triangle x y --merged-share 30", "calibrate triangle"),
     "export triangle --model equilibrium --cells 1 --out a.nl",
 ]
 SCRIPT = """
