@@ -171,6 +171,13 @@ def test_a_script_with_no_main_guard_solves_on_workers(saved, tmp_path):
     assert sfe.load_result(tmp_path / "out") == saved[2]
 
 
+def test_an_existing_scheduler_gives_the_same_run(saved, tmp_path):
+    clients = pytest.importorskip("sfe_opt.cluster.clients")
+    with clients.local_client(1, 1) as client:
+        assert sfe.solve(market_of(), scheduler=client.scheduler.address, out=tmp_path) == saved[2]
+        assert not client.list_datasets()
+
+
 def test_the_other_verbs_take_a_run_or_a_period(saved):
     market, whole = market_of(), saved[2]
     assert list(sfe.clear(market).prices) == approx([WEIGHTS @ prices(1)], rel=1e-4)
@@ -195,6 +202,7 @@ def test_the_commands(saved, tmp_path, capsys):
     assert run("clear", market, "--out", tmp_path) == 0
     assert list(pd.read_csv(tmp_path / "periods.csv")["mean_price"]) == approx(prices(1), rel=1e-4)
     assert run("verify", market, "--offers", out / "result.json", "--period", DAYS[0]) == 0
+    assert run("verify", market, "--offers", out, "--out", out) == run("family", market) == 2
     assert run("respond", market, "--firm", "A", "--offers", out, "--period", DAYS[0]) == 0
     assert run("export", market, "--model", "dispatch", "--period", DAYS[0], "--out", tmp_path / "m.nl") == 0
     assert run("solve", market, "--period", "2030-01-04") == 2

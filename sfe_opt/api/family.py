@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from sfe_opt.api.saving import save_numbered
 from sfe_opt.api.verbs import solve
 from sfe_opt.common import InputError, Progress, silent
 from sfe_opt.dispatch.cover import covered_islands
@@ -18,7 +19,7 @@ from sfe_opt.report.market_page import family_page
 from sfe_opt.report.notebook import framed
 from sfe_opt.report.plots import plot_family, png_of
 from sfe_opt.report.summary import family_summary
-from sfe_opt.results import Result, save_numbered
+from sfe_opt.results import Result
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

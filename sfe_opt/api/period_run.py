@@ -47,6 +47,7 @@ class PeriodRun:
         self._parts: dict[str, bytes] = {}
         self._figures: dict[str, Result] = {}
         self._failures: dict[str, Finished] = {}
+        self._keep: list[str] = []  # The first period saved clears away the rest of any earlier result.
         self._requests: dict[str, tuple[bytes, str]] = {}
         plain = {key: value for key, value in arguments.items() if key not in self._local}
         offers_in = offers_by_period(offers, needs_run=verb == "verify")
@@ -66,7 +67,7 @@ class PeriodRun:
         if scheduler is not None:
             require("distributed", by="clusters")
             for key in self._local:
-                raise InputError("this cannot be sent to other processes. Leave out it or the scheduler.", key)
+                raise InputError("this cannot be sent to other processes. Leave it out, or use no scheduler.", key)
         if self._out is not None:
             self._resume(self._out)
         due = [name for name in self._requests if name not in self._parts]
@@ -114,12 +115,13 @@ class PeriodRun:
         if finished.result is None:
             self._failures[name] = finished
             return
-        folder, earlier = self._periods[name].folder, self._folders()
+        folder = self._periods[name].folder
         result = result_in(json.loads(finished.result), Path(folder))
         self._hold(name, result, finished.result)
         if self._out is not None:
             files = result._tables() | {"result.json": finished.result}
-            write_result(self._out, nested(folder, files), keep=earlier)
+            write_result(self._out, nested(folder, files), keep=self._keep)
+            self._keep = ["*"]
 
     def _hold(self, name: str, result: Result, text: bytes) -> None:
         """Offers and series stay packed until they are asked for, so that a year of days fits in memory."""
@@ -138,9 +140,10 @@ class PeriodRun:
                     result = result_in(document, path)
                     if result.status != "failed" and OUT_OF_TIME not in result.notes:
                         self._hold(name, result, text)
+        self._keep = self._folders()
         due = [period.folder for name, period in self._periods.items() if name not in self._parts]
         names = [f"{folder}/{file}" for folder in due for file in CLEARING_FILES]
-        check_result(out, [*RUN_FILES, *names], keep=self._folders())
+        check_result(out, [*RUN_FILES, *names], keep=self._keep)
 
     def _account_for_failures(self) -> None:
         """Input that every period refuses is the caller's error. Otherwise a period fails alone."""

@@ -73,9 +73,7 @@ def _message(results: Mapping[str, Result], certificate: Certificate | None, cov
     if certificate:
         regrets = {name: result.certificate.worst_regret for name, result in results.items() if result.certificate}
         name = max(regrets, key=regrets.__getitem__)
-        sentences.append(
-            f"In {name}, the worst: {results[name].message}" if certificate.regret else verdict(certificate)
-        )
+        sentences.append(f"In {name}: {results[name].message}" if certificate.regret else verdict(certificate))
     return " ".join(sentences)
 
 

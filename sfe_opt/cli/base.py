@@ -101,6 +101,12 @@ def prepare(out: Path | None, names: Sequence[str] = ()) -> None:
             check_result(out, names)
 
 
+def prepare_result(out: Path | None) -> None:
+    from sfe_opt.results import RESULT_FILES
+
+    prepare(out, RESULT_FILES)
+
+
 def market_at(source: str, **settings: Any) -> "Market":
     from sfe_opt.io.market_source import as_market
 

@@ -29,6 +29,7 @@ from sfe_opt.cli.base import (
     offers_in,
     period_at,
     prepare,
+    prepare_result,
     report,
     shown_progress,
 )
@@ -90,12 +91,6 @@ def solve(
     raise typer.Exit(EXIT_CODES[result.status])
 
 
-def _prepare_result(out: Path | None) -> None:
-    from sfe_opt.results import RESULT_FILES
-
-    prepare(out, RESULT_FILES)
-
-
 def _key_and_value(option: str) -> tuple[str, int | float | str]:
     key, equals, text = (part.strip() for part in option.partition("="))
     if not (key and equals and text):
@@ -117,6 +112,7 @@ def verify(
     period: PeriodName = None,
 ) -> None:
     """Find how much each firm could gain by leaving the given offers."""
+    from sfe_opt.io.period_file import period_results
     from sfe_opt.market.timed import at_time
 
     prepare(out)
@@ -124,7 +120,9 @@ def verify(
     given: Path | Profile = offers
     if at is not None or not loaded.periods:
         loaded, given = at_time(loaded, offers_in(file or offers, loaded), at)
-    _prepare_result(out)
+    else:
+        period_results(offers)  # Once it is read, the run's own folder is refused as the place for results.
+    prepare_result(out)
     with shown_progress() as progress:
         result = sfe_opt.verify(loaded, given, progress=progress)
     finish(result, out)
@@ -152,9 +150,10 @@ def clear(
     given: OffersLike | None = offers_in(offers, loaded) if offers and loaded and not loaded.periods else offers
     grid = read_case(Path(market)) if loaded is None else None
     from sfe_opt.api.optimal_flow import optimal_flow
+    from sfe_opt.api.saving import save_clearing
     from sfe_opt.inputs import as_profile, observed
     from sfe_opt.report.summary import outcome_summary
-    from sfe_opt.results import CLEARING_FILES, save_clearing
+    from sfe_opt.results import CLEARING_FILES
 
     if loaded:
         loaded, given = observed(loaded, given, at)
@@ -177,8 +176,9 @@ def clear(
 
 def _replay(market: "Market", offers: "TimedOffers", out: Path | None) -> None:
     from sfe_opt.api.replay import replay
+    from sfe_opt.api.saving import save_clearing
     from sfe_opt.report.summary import replay_summary
-    from sfe_opt.results import REPLAY_FILES, save_clearing
+    from sfe_opt.results import REPLAY_FILES
 
     prepare(out, REPLAY_FILES)
     with shown_progress() as progress:
@@ -190,10 +190,11 @@ def _replay(market: "Market", offers: "TimedOffers", out: Path | None) -> None:
 
 def _clear_periods(market: "Market", offers: Path | None, out: Path | None) -> None:
     from sfe_opt.api.period_clearing import clear_periods
+    from sfe_opt.api.saving import save_clearing
     from sfe_opt.io.period_file import period_table
     from sfe_opt.report.period_summary import period_summary
     from sfe_opt.report.summary import outcome_summary
-    from sfe_opt.results import RUN_FILES, save_clearing
+    from sfe_opt.results import RUN_FILES
 
     prepare(out, [name for name in RUN_FILES if name != "report.html"])
     with shown_progress() as progress:
@@ -232,76 +233,3 @@ def respond(
         response.save(out)
     table = "" if out else f"\n\n{response.offer_table.to_string(index=False)}"
     report(response.summary() + table, out)
-
-
-@app.command()
-def reduce(
-    result: Annotated[Path, typer.Argument(metavar="RESULT", help="A saved result, or its folder.")],
-    segments: Annotated[int | None, typer.Option(help="The most straight segments in an offer.")] = None,
-    steps: Annotated[int | None, typer.Option(help="The most price-quantity steps in an offer.")] = None,
-    out: Out = None,
-) -> None:
-    """Cut a result's offers down to a few segments or steps, and certify them."""
-    from sfe_opt.io.offers_file import read_result
-    from sfe_opt.market.options import checked_pieces
-
-    prepare(out)
-    checked_pieces(segments, steps)
-    path, document = read_result(result)
-    from sfe_opt.results import result_in
-
-    saved = result_in(document, path)
-    _prepare_result(out)
-    with shown_progress() as progress:
-        reduced = sfe_opt.reduce_offers(saved, segments=segments, steps=steps, progress=progress)
-    finish(reduced, out)
-
-
-@app.command()
-def multistart(
-    market: MarketArgument,
-    starts: Annotated[int, typer.Option(help="How many random offers to start from.")] = 5,
-    out: Out = None,
-    tolerance: Tolerance = None,
-    seed: Seed = None,
-    period: PeriodName = None,
-) -> None:
-    """Solve from random offers, and list the distinct certified equilibria."""
-    from sfe_opt.market.options import checked_count
-
-    prepare(out)
-    checked_count(starts, "starts", 0, 1000)
-    loaded, _ = game_at(market, None, period, tolerance=tolerance, seed=seed)
-    from sfe_opt.results import numbered_files, save_numbered
-
-    prepare(out, numbered_files("equilibrium", starts + 1))
-    with shown_progress() as progress:
-        found = sfe_opt.multistart(loaded, starts, progress=progress)
-    if not found:
-        print("No start led to certified offers. `sfe-opt solve` shows which firm gains.")
-        raise typer.Exit(EXIT_CODES["approximate"])
-    if out is not None:
-        save_numbered(found, "equilibrium", out, {})
-    report("\n\n".join(f"Equilibrium {n} of {len(found)}. {r.summary()}" for n, r in enumerate(found, 1)), out)
-
-
-@app.command()
-def family(
-    market: MarketArgument,
-    members: Annotated[int, typer.Option(min=0, max=1000, help="How many peak prices to try.")] = 5,
-    out: Out = None,
-    period: PeriodName = None,
-) -> None:
-    """Trace the family of equilibria, to show how much prices depend on the selection."""
-    prepare(out)
-    loaded, _ = game_at(market, None, period)
-    from sfe_opt.api.family import FAMILY_FILES
-    from sfe_opt.results import numbered_files
-
-    prepare(out, [*FAMILY_FILES, *numbered_files("member", members + 2)])
-    with shown_progress() as progress:
-        traced = sfe_opt.trace_family(loaded, members=members, progress=progress)
-    if out is not None:
-        traced.save(out)
-    report(traced.summary(), out)
-    raise typer.Exit(min(EXIT_CODES[result.status] for result in traced.results))
