@@ -6,6 +6,7 @@ import pandas as pd
 import pytest
 from command import run
 from pytest import approx
+from wild_markets import wild_market
 
 import sfe_opt
 from sfe_opt import InputError, Market, Offer
@@ -181,6 +182,20 @@ def test_each_time_is_screened_with_its_own_offers():
     assert found.periods["impact"].tolist() == approx([0.5, 0])
     assert found.firms.loc["A", "price_impact"] == approx(80 * 380 / 190)
     assert sfe_opt.screen(BY_DAY, offers, at=DAYS[1]).firms.loc["A", "price_impact"] == approx(380)
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_any_market_has_figures_that_fit_together(seed, tmp_path):
+    market, offers = wild_market(seed, most_buses=16)
+    market = market.replace(solve={"samples": 256})
+    found = sfe_opt.screen(market, offers)
+    found.save(tmp_path)
+    firms, tests = found.firms, found.constraints
+    assert firms["share"].sum() == approx(1)
+    assert found.table("zone_firms")["capacity"].sum() == approx(firms["capacity"].sum())
+    assert (firms["pivotal"] <= firms["tight"] + 1e-12).all()
+    assert (firms["impact"] <= (firms["conduct"] > 0) + 1e-12).all()
+    assert (tests.loc[tests["rsi"] < 1 - 1e-6, "failing"] > 0).all()
 
 
 def test_the_command_writes_its_files_and_keeps_names_as_text(tmp_path, capsys):

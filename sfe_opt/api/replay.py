@@ -12,20 +12,19 @@ from sfe_opt.dispatch.pooled import pooled_outcome
 from sfe_opt.dispatch.replayed import Replay
 from sfe_opt.market.market import Market
 from sfe_opt.market.profile import notes_on_limits
-from sfe_opt.market.timed import TimedOffers, moments_of
+from sfe_opt.market.timed import TimedOffers, moments_of, one_of_each_kind
 
 
 def replay(market: Market, offers: TimedOffers, progress: Progress = silent) -> Replay:
-    outcomes, weights, times, notes = [], [], [], dict[str, str]()
+    outcomes, weights, times, notes = [], [], [], list[str]()
     for time, weight, own, profile in moments_of(market, offers):
         progress(f"Clearing {time}")
-        for note in notes_on_limits(own, profile):  # One of each kind, from the first time that has it.
-            notes.setdefault(note.partition(":")[0], note)
+        notes += notes_on_limits(own, profile)
         with one_thread():
             outcomes.append(expected_outcome(covered_islands(own), profile))
         weights.append(weight)
         times.append(time)
-    for note in notes.values():
+    for note in one_of_each_kind(notes):
         warnings.warn(note, stacklevel=2)
     whole, prices = pooled_outcome(outcomes, weights), [outcome.prices for outcome in outcomes]
     return Replay(whole.totals, whole._tables, pd.DataFrame(prices, pd.Index(times, name="time")))

@@ -1,7 +1,7 @@
 """Offers that were made at several times, and the rows of a market that belong to each."""
 
 import warnings
-from collections.abc import Callable, Hashable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
@@ -104,6 +104,14 @@ def for_replay(market: Market, offers: Profile | TimedOffers, at: Any) -> tuple[
         note = f"{left:,} of the market's {len(times):,} rows have no offers at their time, and are left out."
         warnings.warn(note, stacklevel=2)
     return _with_rows(market, rows) if left else market, offers
+
+
+def one_of_each_kind(notes: Iterable[str]) -> list[str]:
+    """Notes from many times differ only in the names after a colon, so the first of each kind stands for the rest."""
+    kinds: dict[str, str] = {}
+    for note in notes:
+        kinds.setdefault(note.partition(":")[0], note)
+    return list(kinds.values())
 
 
 def moments_of(market: Market, offers: TimedOffers) -> Iterator[Moment]:

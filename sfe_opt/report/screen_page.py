@@ -11,7 +11,7 @@ from sfe_opt.report.chart import BLUE, INK, ORANGE, Axis, Chart, Key, axis_over
 from sfe_opt.report.names import shortened
 from sfe_opt.report.render import render
 from sfe_opt.report.screen_summary import failing_firms, findings, headline, suppliers_test
-from sfe_opt.report.screen_tables import Figures, most_pivotal, period_table, table_of
+from sfe_opt.report.screen_tables import Figures, most_pivotal, named_firms, period_table, table_of
 from sfe_opt.report.tables import Table
 
 _TITLES = {
@@ -43,8 +43,7 @@ _TICKS = 3
 
 
 def screen_page(market: Market, figures: Figures, limits: Mapping[str, float], notes: Sequence[str]) -> str:
-    firms, zone_firms = table_of(figures, "firms"), table_of(figures, "zone_firms")
-    firms = firms.rename(index=lambda firm: firm + " (price taker)" * (not figures["firms"][firm]["strategic"]))
+    firms, zone_firms = named_firms(figures), table_of(figures, "zone_firms")
     zone_firms = zone_firms[zone_firms["fails"] != ""].sort_values(["pivotal", "share"], ascending=False)
     return render(
         "screen.html",
@@ -57,6 +56,7 @@ def screen_page(market: Market, figures: Figures, limits: Mapping[str, float], n
         findings=findings(figures, limits),
         test=suppliers_test(limits),
         failing=failing_firms(figures),
+        largest=next((row | {"firm": firm} for firm, row in figures["firms"].items() if row["strategic"])),
         pivotal=most_pivotal(figures),
         firms=_table(firms[[*_OF_FIRMS, "fails"]], firms["fails"] != ""),
         offers=_offers(firms) if "impact" in figures else None,

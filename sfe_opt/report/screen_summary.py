@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from sfe_opt.common import listed
 from sfe_opt.report.names import count, printable
 from sfe_opt.report.render import number, percent
-from sfe_opt.report.screen_tables import Figures, most_pivotal, table_of
+from sfe_opt.report.screen_tables import Figures, most_pivotal, named_firms
 from sfe_opt.report.summary import _text
 
 _COLUMNS = ("share", "rsi", "pivotal", "pivotal_hours", "impact", "inverse_elasticity", "fails")
@@ -71,6 +71,6 @@ def _on_offers(figures: Figures) -> str:
 
 
 def screen_summary(figures: Figures, limits: Mapping[str, float]) -> str:
-    firms = table_of(figures, "firms").filter(_COLUMNS).rename(columns=lambda key: key.replace("_", " "))
+    firms = named_firms(figures).filter(_COLUMNS).rename(columns=lambda key: key.replace("_", " "))
     lines = map(printable, [f"{headline(figures)}.", *findings(figures, limits)])
     return "\n".join([*lines, "", _text(firms, "share")])

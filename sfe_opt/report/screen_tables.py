@@ -58,6 +58,12 @@ def through_periods(figures: Figures, name: str) -> pd.DataFrame:
     return _framed(name, figures["periods"], "period")
 
 
+def named_firms(figures: Figures) -> pd.DataFrame:
+    """The table of firms for a reader, with the price takers marked in their names."""
+    firms = table_of(figures, "firms")
+    return firms.rename(index=lambda firm: firm + " (price taker)" * (not figures["firms"][firm]["strategic"]))
+
+
 def most_pivotal(area: Figures) -> dict[str, Any]:
     """The strategic firm that is most often pivotal in a market or zone, or else nearest to it, with its figures."""
     firms = [{"firm": firm, **row} for firm, row in area["firms"].items() if row["strategic"]]

@@ -5,7 +5,7 @@ from typing import Literal
 
 import numpy as np
 
-from sfe_opt.analysis.screens.sums import ROUNDING, Sums, available, grouped
+from sfe_opt.analysis.screens.sums import ROUNDING, Sums, available, beyond_rounding, grouped
 from sfe_opt.analysis.screens.thresholds import Thresholds
 from sfe_opt.common import Array
 from sfe_opt.dispatch.clearing import Clearing, clear
@@ -42,7 +42,7 @@ def add_conduct(sums: Sums, clearing: Clearing, limits: Thresholds) -> None:
             number = island.unit_set[index]
             weight = scenarios.weight * (island.chances[unit.firm][number] if number >= 0 else 1)
             quantity = failing_quantity(offer, cost.curve, limits)
-            unoffered = weight @ (capacity[:, index] - offer.quantity[-1]).clip(0)
+            unoffered = weight @ beyond_rounding(capacity[:, index] - offer.quantity[-1], unit.capacity)
             name = island.units[island.original[index]].name
             sums.add("units", (unit.firm, name), [weight.sum() * quantity, unoffered])
             if quantity > 0:

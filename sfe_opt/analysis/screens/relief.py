@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 import numpy as np
 
-from sfe_opt.analysis.screens.sums import ROUNDING, Sums, grouped, may_withhold, owner_of
+from sfe_opt.analysis.screens.sums import ROUNDING, Sums, beyond_rounding, grouped, may_withhold, owner_of
 from sfe_opt.analysis.screens.zones import links_in_service
 from sfe_opt.common import Array
 from sfe_opt.dispatch.clearing import Clearing
@@ -31,10 +31,10 @@ def add_relief(sums: Sums, clearing: Clearing, capacity: Array, suppliers: int) 
         needed += (relief * clearing.unserved[rows].clip(0)).sum(axis=1)
         own = supplied * strategic
         ranked = -np.sort(-np.pad(own, ((0, 0), (0, suppliers))))[:, :suppliers]
-        left = supplied.sum(axis=1) - ranked.sum(axis=1)
-        spare = left - needed + ROUNDING * supplied.sum(axis=1)
+        left = beyond_rounding(supplied.sum(axis=1) - ranked.sum(axis=1), supplied.sum(axis=1))
+        spare = left - needed + ROUNDING * island.size
         fails = (own > 0) & (spare[:, None] + (ranked[:, -1:] - own).clip(0) < 0)
-        sums.add(table, name, [weight.sum(), weight @ left.clip(0), weight @ needed, weight @ fails.any(axis=1)])
+        sums.add(table, name, [weight.sum(), weight @ left, weight @ needed, weight @ (spare < 0)])
         for firm in np.flatnonzero(fails.any(axis=0)):
             sums.add(f"{table} firms", (name, island.firms[firm]), [weight @ fails[:, firm]])
 

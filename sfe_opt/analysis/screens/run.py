@@ -33,7 +33,7 @@ from sfe_opt.market.market import Market, row_times
 from sfe_opt.market.mixture import laid_out
 from sfe_opt.market.periods import Period, periods_of
 from sfe_opt.market.profile import Profile, notes_on_limits
-from sfe_opt.market.timed import TimedOffers, moments_of
+from sfe_opt.market.timed import TimedOffers, moments_of, one_of_each_kind
 
 _YEAR = 8760.0
 
@@ -61,21 +61,21 @@ def screen(
     market, given = observed(*in_period(as_market(market, seed=seed), offers, period), at)
     zone_of = _zones(market, zones)
     strategic, hours, periods = strategic_firms(market), _hours(market), periods_of(market)
-    whole, by_period, notes = Sums(), {}, dict[str, None]()
+    whole, by_period, notes = Sums(), {}, list[str]()
     with one_thread():
         for each, offered in zip(periods, _offers_in(periods, given), strict=True):
             progress(f"Screening {each.name}" if market.periods else "Screening")
             islands = covered_islands(each.market)
             sums = _structure(islands, each.weight, zone_of, limits)
             for weight, own, profile in offered:
-                notes |= dict.fromkeys(notes_on_limits(own, profile))
+                notes += notes_on_limits(own, profile)
                 for island in islands if own is each.market else covered_islands(own):
                     sums.include(_behaviour(island, profile, weight * each.weight, limits), weight)
             whole.include(sums, each.weight)
             if market.periods:
                 by_period[each.name] = figures_of(sums, each.weight * hours, strategic, limits)
     figures = figures_of(whole, hours, strategic, limits) | {"periods": by_period}
-    return Screening(market, limits.model_dump(), zone_of, tuple(notes), figures)
+    return Screening(market, limits.model_dump(), zone_of, tuple(one_of_each_kind(notes)), figures)
 
 
 def _zones(market: Market, given: Mapping[Any, Any] | str | Path | None) -> dict[str, str]:

@@ -49,6 +49,11 @@ def available(island: Island, scenarios: Scenarios) -> Array:
     return most
 
 
+def beyond_rounding(amount: Array, size: Array | float) -> Array:
+    """The amount where it is positive by more than the rounding of numbers of this size, and otherwise zero."""
+    return np.where(amount > ROUNDING * size, amount, 0.0)
+
+
 def grouped(columns: Array, group: Array, count: int) -> Array:
     """Add up the columns that belong to each of some groups."""
     totals, order = np.zeros((len(columns), count)), np.argsort(group, kind="stable")
