@@ -7,7 +7,7 @@ import threading
 import warnings
 
 import sfe_opt
-from sfe_opt.cli import calibrate, markets, merger, more_equilibria, screen, solvers, sources, study
+from sfe_opt.cli import calibrate, clearing, markets, merger, more_equilibria, screen, solvers, sources, study
 from sfe_opt.cli.base import EXIT_CODES, app, notify
 from sfe_opt.io.provenance import reading
 

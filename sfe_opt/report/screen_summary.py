@@ -6,7 +6,7 @@ from sfe_opt.common import listed
 from sfe_opt.report.names import count, printable
 from sfe_opt.report.render import number, percent
 from sfe_opt.report.screen_tables import Figures, most_pivotal, named_firms
-from sfe_opt.report.summary import _text
+from sfe_opt.report.summary import table_text
 
 _COLUMNS = ("share", "rsi", "pivotal", "pivotal_hours", "impact", "inverse_elasticity", "fails")
 
@@ -73,4 +73,4 @@ def _on_offers(figures: Figures) -> str:
 def screen_summary(figures: Figures, limits: Mapping[str, float]) -> str:
     firms = named_firms(figures).filter(_COLUMNS).rename(columns=lambda key: key.replace("_", " "))
     lines = map(printable, [f"{headline(figures)}.", *findings(figures, limits)])
-    return "\n".join([*lines, "", _text(firms, "share")])
+    return "\n".join([*lines, "", table_text(firms, "share")])

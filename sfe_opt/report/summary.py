@@ -101,12 +101,12 @@ def outcome_summary(outcome: Outcome, at_cost: Outcome | None = None, certificat
     labels = {"mean_price": "", "served": "", "spill": "output spilled at the floor"} | TOTALS
     shown = [key for key in labels if totals.loc[key].any() or key in ("mean_price", "welfare")]
     tables = [
-        _text(totals.loc[shown].rename(index=labels)) + f"\n{_ON_SURPLUS}",
-        _text(firms, "profit") + f"\n{_ON_MARKUP}" + f"\n{_ON_OFFERS}" * ("Lerner" in firms),
-        _text(technologies, "output"),
-        _text(buses, "price") if len(buses) > 1 else "",
-        _text(lines[lines.filter(like="binding").any(axis=1)], "binding"),
-        _text(links, "binding"),
+        table_text(totals.loc[shown].rename(index=labels)) + f"\n{_ON_SURPLUS}",
+        table_text(firms, "profit") + f"\n{_ON_MARKUP}" + f"\n{_ON_OFFERS}" * ("Lerner" in firms),
+        table_text(technologies, "output"),
+        table_text(buses, "price") if len(buses) > 1 else "",
+        table_text(lines[lines.filter(like="binding").any(axis=1)], "binding"),
+        table_text(links, "binding"),
     ]
     return "\n\n".join(table for table in tables if table)
 
@@ -114,7 +114,7 @@ def outcome_summary(outcome: Outcome, at_cost: Outcome | None = None, certificat
 def replay_summary(outcome: Replay) -> str:
     prices = outcome.prices_by_time
     head = f"Replayed {count(len(prices), 'time')}, each with its own offers. The first prices:"
-    return f"{head}\n{_text(prices.iloc[:_ROWS, :8])}\n\n{outcome_summary(outcome)}"
+    return f"{head}\n{table_text(prices.iloc[:_ROWS, :8])}\n\n{outcome_summary(outcome)}"
 
 
 def _totals(outcome: Outcome) -> dict[str, float]:
@@ -133,10 +133,10 @@ def family_range(table: pd.DataFrame) -> str:
 def family_summary(table: pd.DataFrame) -> str:
     head = family_range(table)
     table = table.assign(regret=table["regret"].map("{:.1e}".format))
-    return f"{head}\n\n{_text(table.rename(columns=lambda key: key.replace('_', ' ')))}"
+    return f"{head}\n\n{table_text(table.rename(columns=lambda key: key.replace('_', ' ')))}"
 
 
-def _text(table: pd.DataFrame, rank_by: str | None = None) -> str:
+def table_text(table: pd.DataFrame, rank_by: str | None = None) -> str:
     if table.empty:
         return ""
     hidden = len(table) - _ROWS if rank_by else 0
