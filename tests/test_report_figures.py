@@ -54,7 +54,7 @@ def test_the_top_of_a_report_has_the_answer():
     assert answer.startswith("The price is 25.0% ± 2.0% above its competitive level The mean price is 50.00 ± 0.80")
     assert "See <b>family" in answer
     assert "Consumers -150 Producers +150 Total welfare 0" in answer
-    assert answer.endswith("Big 40% 10 20% 100 Small 40% 10 20% 50")
+    assert answer.endswith("Big 40% 20% 0 +100 Small 40% 20% 0 +50")
     assert "(HHI) of available capacity is 3,600" in text(markup, "power")
     assert "Big 40% 66.7% 40 30 10 20%" in text(markup, "power")
 

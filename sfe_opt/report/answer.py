@@ -9,13 +9,13 @@ from sfe_opt.dispatch.outcome import Outcome
 from sfe_opt.market.concentration import hhi, shares_by_bus, shares_of
 from sfe_opt.market.market import Market, players_of
 from sfe_opt.report.chart import BLUE, GREY, Axis, Chart, Key, axis_over
-from sfe_opt.report.render import number, percent
+from sfe_opt.report.render import number, percent, signed
 from sfe_opt.report.tables import Table, ranked
 
 _LEADERS = 3
 _DRAWN_FIRMS = 10
 _PLUS_MINUS = "\N{NO-BREAK SPACE}±\N{NO-BREAK SPACE}"
-_SAME = 1e-9  # Of the price: a difference that is only rounding.
+_SAME = 1e-9  # As a share: a difference that is only rounding.
 
 
 @dataclass(frozen=True)
@@ -73,9 +73,10 @@ class Power:
         columns = {"Share of capacity": self._shares.reindex(firms.index)}
         weight = columns["Share of capacity"]
         if self.has_markups:
-            columns |= {"Offer mark-up": firms["offer_markup"], "Lerner index": firms["lerner"]}
-            weight = firms["offer_markup"] * firms["output"]
-        columns["Profit gained"] = firms["profit"] - self._at_cost["profit"].reindex(firms.index)
+            columns["Lerner index"], weight = firms["lerner"], firms["offer_markup"] * firms["output"]
+        for key in ("output", "profit"):
+            change = firms[key] - self._at_cost[key].reindex(firms.index)
+            columns[f"Change in {key}"] = change.mask(change.abs() < _SAME * firms[key].abs(), 0.0).map(signed)
         order = weight.sort_values(ascending=False, kind="stable").index[:_LEADERS]
         table = pd.DataFrame(columns).loc[order].rename_axis("Firm").reset_index()
         return Table.of(table, ["Share of capacity", "Lerner index"])
@@ -85,7 +86,7 @@ class Power:
         x = axis_over("Share of mean available capacity", [0, *(100 * shown)], suffix="%")
         chart = Chart("Shares of capacity", x, Axis.of_names("", list(shown.index)), named_rows=True)
         keys = [
-            Key("strategic", "bar", BLUE) if firm in self._strategic else Key("offers at cost", "bar", GREY)
+            Key("strategic", "bar", BLUE) if firm in self._strategic else Key("price taker", "bar", GREY)
             for firm in shown.index
         ]
         for row, (share, key) in enumerate(zip(shown, keys, strict=True)):

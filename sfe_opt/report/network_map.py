@@ -125,4 +125,4 @@ def _colours(shares: Array) -> list[str]:
     from matplotlib import colormaps
     from matplotlib.colors import to_hex
 
-    return [to_hex(colour) for colour in colormaps["YlGnBu"](0.05 + 0.9 * shares)]
+    return [to_hex(colour) for colour in colormaps["YlGnBu"](0.18 + 0.8 * shares)]
