@@ -24,7 +24,7 @@ from sfe_opt.report.labels import Labels
 from sfe_opt.report.market_page import market_page
 from sfe_opt.report.mixing import how_often
 from sfe_opt.report.prices import duration_charts
-from sfe_opt.report.timeline import chart_by_period, chart_by_time, with_observed
+from sfe_opt.report.timeline import chart_by_period, chart_by_time
 from sfe_opt.study.basis import Basis
 from sfe_opt.study.page import page_of
 from sfe_opt.study.table import TOTALS
@@ -170,11 +170,12 @@ def year():
         {"status": status, "regret": 1e-4, "mean_price": 2 * at_cost, "at_cost_price": at_cost}, names
     )
     periods.iloc[2, 1:] = np.nan
+    periods["observed_price"] = 2 * at_cost + 3
     whole = sfe_opt.verify(market.replace(periods=None), offers)
     details = {"status": "failed", "message": "", "notes": (), "method": "gradient", "solver": None, "versions": {}}
     certificate = dataclasses.replace(whole.certificate, better_offers={})
     markup = market_page(market, {}, certificate, whole.expected, whole.at_cost, periods=periods, **details)
-    return markup, chart_by_period(market, with_observed(market, periods, whole.expected)), names
+    return markup, chart_by_period(market, periods), names
 
 
 def test_a_run_of_periods_is_drawn_by_period():

@@ -13,7 +13,6 @@ from sfe_opt.market.network import components
 from sfe_opt.market.offer import Offers
 from sfe_opt.report.answer import Power, PriceRise
 from sfe_opt.report.assumptions import input_tables, settings_of
-from sfe_opt.report.chart import Chart
 from sfe_opt.report.conditions import conditions_of
 from sfe_opt.report.labels import Labels
 from sfe_opt.report.mixing import stories
@@ -34,7 +33,7 @@ from sfe_opt.report.tables import (
     technology_table,
     totals_table,
 )
-from sfe_opt.report.timeline import chart_by_period, chart_by_time, mean_over_buses, observed_means, with_observed
+from sfe_opt.report.timeline import chart_by_period, chart_by_time, mean_over_buses, observed_means
 
 _DRAWN_FIRMS = 6
 
@@ -59,11 +58,9 @@ def market_page(
 ) -> str:
     """The self-contained report of a result of any status. For a run of periods, `periods` has a row for each."""
     charts, buses = OfferCharts(market, offers, expected), buses_of(market)
-    if periods is not None:
-        periods = with_observed(market, periods, expected) if expected else periods
-        timeline: Chart | None = chart_by_period(market, periods)
-    else:
-        timeline = chart_by_time(market, offers, expected) if expected else None
+    timeline = (
+        (expected and chart_by_time(market, offers, expected)) if periods is None else chart_by_period(market, periods)
+    )
     return render(
         "market.html",
         title=market.name or "Market report",

@@ -12,7 +12,6 @@ from sfe_opt.dispatch.outcome import Outcome
 from sfe_opt.market.island import islands_of
 from sfe_opt.market.market import Market, row_weights
 from sfe_opt.market.offer import Offers
-from sfe_opt.market.periods import periods_of
 from sfe_opt.market.profile import offers_at_cost
 from sfe_opt.report.chart import BLUE, GREEN, INK, ORANGE, Axis, Chart, Key
 from sfe_opt.report.labels import Labels, dates_of
@@ -34,17 +33,6 @@ def observed_means(market: Market) -> pd.Series:
     weight, plain = row_weights(market), dict(market.observed or {})
     means = {bus: float(_mean(seen, weight)) for bus, seen in _observed_rows(market).items()}
     return pd.Series(plain | means, dtype=float).dropna()
-
-
-def with_observed(market: Market, periods: pd.DataFrame, expected: Outcome) -> pd.DataFrame:
-    """The table of periods with each one's `observed_price`, where all the load has one."""
-    weight, seen = row_weights(market), _observed_rows(market)
-    prices = {}
-    for period in periods_of(market) if seen else ():
-        rows = list(period.rows)
-        means = pd.Series({bus: float(_mean(values[rows], weight[rows])) for bus, values in seen.items()})
-        prices[period.name] = mean_over_buses(means.dropna(), expected)
-    return periods.assign(observed_price=pd.Series(prices, dtype=float))
 
 
 def mean_over_buses(values: pd.Series, outcome: Outcome) -> float | None:
