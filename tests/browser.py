@@ -1,6 +1,5 @@
 """Headless Chromium on local files, driven through its debugging pipe."""
 
-import base64
 import json
 import os
 import select
@@ -54,12 +53,9 @@ class Browser:
         while not self._heard("Page.loadEventFired"):
             self._events.append(self._receive())
 
-    def resize(self, width):
+    def resize(self, width, media="screen"):
+        self.call("Emulation.setEmulatedMedia", media=media)
         self.call("Emulation.setDeviceMetricsOverride", width=width, height=800, deviceScaleFactor=1, mobile=False)
-
-    def printed(self):
-        """The page as a PDF on A4 paper."""
-        return base64.b64decode(self.call("Page.printToPDF", paperWidth=8.27, paperHeight=11.69)["data"])
 
     def evaluate(self, expression):
         answer = self.call("Runtime.evaluate", expression=expression, returnByValue=True)

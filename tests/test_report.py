@@ -103,9 +103,28 @@ def zonal():
     return verified(market)
 
 
+def mixed():
+    """F8 usually serves 300 of its own town's load, which is uniform on 0 to 1,000 above that.
+
+    The line brings at most 900 at 10, and the rest costs 50. So it binds above 1,200, or above 900 if F8 withholds.
+    """
+    units = [
+        unit("F8", 300, 5, bus=8),
+        unit("Far", 9000, 10, bus=9, strategic=False),
+        unit("Peak", 9000, 50, bus=8, strategic=False),
+    ]
+    loads = [{"bus": 8, "shock": uniform(300, 1300)}]
+    market = Market(price_cap=100, units=units, loads=loads, lines=[line(8, 9, 900)], quantity_unit="MW")
+    sets = [
+        {"probability": chance, "offers": {"F8": Offer([price, price], [0, 300])}}
+        for chance, price in ((0.8, 5), (0.2, 90))
+    ]
+    return verified(market, {"offers": {}, "mixture": {"F8": sets}})
+
+
 RESULTS = {
     build.__name__: cache(build)
-    for build in (certified, approximate, failed, awkward, ptdf, many_firms, many_buses, every_rule, zonal)
+    for build in (certified, approximate, failed, awkward, ptdf, many_firms, many_buses, every_rule, zonal, mixed)
 }
 
 
@@ -365,6 +384,9 @@ def test_a_page_stands_alone_and_fits_a_phone(name, browser, tmp_path):
         browser.resize(width)
         assert browser.evaluate("document.documentElement.scrollWidth - document.documentElement.clientWidth") == 0
         assert browser.evaluate("Math.min(...[...document.querySelectorAll('.plot')].map(p => p.clientWidth))") > 120
+    browser.resize(670, "print")  # A4, within its margins.
+    tables = "[...document.querySelectorAll(':not(details) > .scroll')]"
+    assert not browser.evaluate(f"{tables}.some(table => table.scrollWidth > table.clientWidth)")
     assert browser.evaluate("document.querySelectorAll('script, img').length") == 0
     assert browser.requests == [path.as_uri()]
     assert browser.console == []

@@ -205,28 +205,8 @@ def test_a_chance_is_put_in_words(probability, words):
     assert how_often(probability) == words
 
 
-@cache
-def mixed():
-    """F8 usually serves 300 of its own town's load, which is uniform on 0 to 1,000 above that.
-
-    The line brings at most 900 at 10, and the rest costs 50. So it binds above 1,200, or above 900 if F8 withholds.
-    """
-    units = [
-        unit("F8", 300, 5, bus=8),
-        unit("Far", 9000, 10, bus=9, strategic=False),
-        unit("Peak", 9000, 50, bus=8, strategic=False),
-    ]
-    loads = [{"bus": 8, "shock": uniform(300, 1300)}]
-    market = Market(price_cap=100, units=units, loads=loads, lines=[line(8, 9, 900)], quantity_unit="MW")
-    sets = [
-        {"probability": chance, "offers": {"F8": Offer([price, price], [0, 300])}}
-        for chance, price in ((0.8, 5), (0.2, 90))
-    ]
-    return verified(market, {"offers": {}, "mixture": {"F8": sets}})
-
-
 def test_a_mixture_is_told_in_words_and_drawn():
-    markup = unframed(mixed())
+    markup = page("mixed")
     story = (
         "One time in five, F8 withholds 300 MW, and line 8-9 then binds 40% of the time rather than 10%. "
         r"The mean price is then (\S+) rather than (\S+)\."
@@ -239,7 +219,7 @@ def test_a_mixture_is_told_in_words_and_drawn():
 
 
 def test_both_maps_share_a_scale():
-    circles = re.findall(r'fill="(#\w+)"><title>Bus \w+: mean price ([\d.]+)', unframed(mixed()))
+    circles = re.findall(r'fill="(#\w+)"><title>Bus \w+: mean price ([\d.]+)', page("mixed"))
     ranked = sorted({(float(price), sum(bytes.fromhex(colour[1:]))) for colour, price in circles})
     assert len(ranked) == 3
     assert ranked[0][1] > ranked[1][1] > ranked[2][1]
@@ -280,3 +260,25 @@ def test_a_study_names_its_basis_and_draws_welfare_only_under_one_cap():
         assert "Welfare less that at cost Across certified runs it lies between -3 and -1" in text(markup)
         assert ("between 99 and 297" in text(markup)) == ("Consumer surplus Across" in text(markup)) == (markup is same)
         assert max(row.count("<td") for row in markup.split("<tr")) <= 8
+
+
+TIMES = ["2030-10-27 01:00+02:00", "2030-10-27 02:00+02:00", "2030-10-27 02:00+01:00"]
+BUYER = {"name": "mill", "bus": "a", "capacity": 2, "marginal_value": [9]}
+
+
+@pytest.mark.parametrize(
+    "changes",
+    [
+        {"scenarios": {"time": TIMES, "a": [1, 2, 3], "weight": [1, 0, 1]}},
+        {"availability": {"time": TIMES, "A": [1, 0, 0.5]}, "observed": {"a": 3}},
+        {"observed": {"time": TIMES, "b": [None, -900, None]}},
+        {"fuel_prices": {"time": TIMES, "gas": [1, 2, 3]}, "loads": [], "buyers": [BUYER]},
+        {"scenarios": {"time": TIMES, "a": [0, 0, 0]}, "loads": []},
+    ],
+)
+def test_any_market_with_dates_has_its_price_through_time(changes):
+    units = [unit("A", 5, 1, 1, bus="a"), unit("B", 5, 2, bus="b", strategic=False)]
+    market = Market(**{"price_cap": 20, "units": units, "loads": [{"bus": "a", "shock": 1}], **changes})
+    markup = unframed(verified(market))
+    assert "with these offers with offers at cost" in text(markup, "time")
+    assert not re.search(r"\bnan\b|<NA>|None", html.unescape(markup))

@@ -116,7 +116,7 @@ def _axis(label: str, places: Array, names: Sequence[str]) -> Axis:
     low, high = places[0], places[-1]
     wanted = low + (high - low) * (np.arange(_TICKS) + 0.5) / _TICKS
     ticks = np.unique(np.abs(places - wanted[:, None]).argmin(axis=1))
-    room = 0.01 * (high - low) or 1
+    room = (high - low) * max(0.01, 0.5 / max(len(places) - 1, 1)) or 1
     return Axis(label, low - room, high + room, [(float(places[at]), shortened(names[at], 10)) for at in ticks])
 
 
