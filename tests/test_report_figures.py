@@ -278,7 +278,8 @@ BUYER = {"name": "mill", "bus": "a", "capacity": 2, "marginal_value": [9]}
 )
 def test_any_market_with_dates_has_its_price_through_time(changes):
     units = [unit("A", 5, 1, 1, bus="a"), unit("B", 5, 2, bus="b", strategic=False)]
-    market = Market(**{"price_cap": 20, "units": units, "loads": [{"bus": "a", "shock": 1}], **changes})
+    islands, loads = [{"name": "a"}, {"name": "b"}], [{"bus": "a", "shock": 1}]
+    market = Market(price_cap=20, units=units, buses=islands, **{"loads": loads, **changes})
     markup = unframed(verified(market))
     assert "with these offers with offers at cost" in text(markup, "time")
     assert not re.search(r"\bnan\b|<NA>|None", html.unescape(markup))

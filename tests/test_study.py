@@ -74,7 +74,9 @@ def test_the_page_draws_the_runs_and_keeps_names_as_text(finished):
     study, out, _ = finished
     page = (out / "report.html").read_text("utf-8")
     assert "2 of 4 runs certified" in page and "affine method needs" in page
-    assert {"Mean price", "Welfare", f"Profit of {NAME}"} <= set(map(html.unescape, re.findall("<bdi>(.*?)<", page)))
+    headings = set(map(html.unescape, re.findall("<bdi>(.*?)<", page)))
+    assert {"Mean price", "Welfare less that at cost", f"Profit of {NAME}"} <= headings and "Welfare" not in headings
+    assert "Base market: symmetric-duopoly. Price cap: 4 to 8. Tolerance on regret: 0.1%." in page
     assert "<b>" not in page and "<i>" not in page and "Congestion rent" not in page
     assert html.escape(page) in study._repr_html_()
 

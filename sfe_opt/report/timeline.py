@@ -75,7 +75,9 @@ def chart_by_time(market: Market, offers: Offers, expected: Outcome) -> Chart | 
         return None
     days = ((drawn - drawn[0]) / pd.Timedelta(days=1)).to_numpy()
     style = "%H:%M" if days[-1] < 1 else "%d %b %Hh" if days[-1] < _TICKS else "%d %b" if days[-1] < 366 else "%b %Y"
-    x = _axis("Mean of each day" if is_daily else "Time", days, list(drawn.strftime(style)))
+    # A tick that names only a day stands at its first row.
+    named = np.ones(len(days), dtype=bool) if "%H" in style else ~drawn.normalize().duplicated()
+    x = _axis("Mean of each day" if is_daily else "Time", days, list(drawn.strftime(style)), np.flatnonzero(named))
     return _chart(market, x, days, {key: curve.to_numpy() for key, curve in curves.items()}, notes)
 
 
@@ -84,7 +86,7 @@ def chart_by_period(market: Market, periods: pd.DataFrame) -> Chart:
     columns = {_OFFERED: "mean_price", _AT_COST: "at_cost_price", _OBSERVED: "observed_price"}
     curves = {key: periods[name].to_numpy(dtype=float) for key, name in columns.items() if name in periods}
     places, names = np.arange(len(periods), dtype=float), list(map(str, periods.index))
-    chart = _chart(market, _axis("Period", places, names), places, curves, [])
+    chart = _chart(market, _axis("Period", places, names, np.arange(len(places))), places, curves, [])
     if (doubtful := (periods["status"] == "approximate").to_numpy(dtype=bool)).any():
         key = Key("not an equilibrium", "square", ORANGE)
         tips = [name for name, is_doubtful in zip(names, doubtful, strict=True) if is_doubtful]
@@ -111,11 +113,11 @@ def _misses(curves: Mapping[Key, Array]) -> list[str]:
     return [f"On average the points miss the observed price by {offered} with these offers, and by {at_cost} at cost."]
 
 
-def _axis(label: str, places: Array, names: Sequence[str]) -> Axis:
-    """A few of the names, clear of both ends so that they fit a phone."""
+def _axis(label: str, places: Array, names: Sequence[str], named: Array) -> Axis:
+    """Ticks at a few of the points that are `named`, clear of both ends so that they fit a phone."""
     low, high = places[0], places[-1]
     wanted = low + (high - low) * (np.arange(_TICKS) + 0.5) / _TICKS
-    ticks = np.unique(np.abs(places - wanted[:, None]).argmin(axis=1))
+    ticks = named[np.unique(np.abs(places[named] - wanted[:, None]).argmin(axis=1))]
     room = (high - low) * max(0.01, 0.5 / max(len(places) - 1, 1)) or 1
     return Axis(label, low - room, high + room, [(float(places[at]), shortened(names[at], 10)) for at in ticks])
 
