@@ -114,10 +114,10 @@ def _misses(curves: Mapping[Key, Array]) -> list[str]:
 
 
 def _axis(label: str, places: Array, names: Sequence[str], named: Array) -> Axis:
-    """Ticks at a few of the points that are `named`, clear of both ends so that they fit a phone."""
-    low, high = places[0], places[-1]
-    wanted = low + (high - low) * (np.arange(_TICKS) + 0.5) / _TICKS
-    ticks = named[np.unique(np.abs(places[named] - wanted[:, None]).argmin(axis=1))]
+    """Ticks at a few of the points that are `named`, far enough apart to fit a phone."""
+    low, high, step = places[0], places[-1], -(-len(named) // _TICKS)
+    ticks = named[step // 2 :: step]
+    ticks = ticks[np.diff(places[ticks], prepend=-np.inf) >= (high - low) / (_TICKS + 1)]  # Rows may bunch.
     room = (high - low) * max(0.01, 0.5 / max(len(places) - 1, 1)) or 1
     return Axis(label, low - room, high + room, [(float(places[at]), shortened(names[at], 10)) for at in ticks])
 
