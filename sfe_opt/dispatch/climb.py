@@ -4,7 +4,7 @@ A plant's step at a price is `rate * mobility * gradient / mass`, and is implici
 own slope plus its part of the market's, so steep and level offers both move at about the same pace in price.
 """
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -21,6 +21,7 @@ _LEAST_OWN_MASS = 0.3  # A batch's own mass counts at least by this share, which
 _NO_MASS = 1e-12  # Where no scenario clears, offers drift to cost.
 _LONGEST = 10  # Cells, times the rate. Behind a line that has just filled, the gradient has no bound.
 _KINK_PENALTY = 0.1  # Without it odd and even knots drift apart.
+_MIXED_KINKS = 0.1  # Of that, in a set that a firm draws: its point may be a block that undercuts a rival.
 _RENEWED_EVERY = 16  # Steps, for the metric.
 _FIRST_BATCH = 2048
 
@@ -67,19 +68,21 @@ class Climb:
         self.ceiling = np.broadcast_to(ladder.most[:, None], self.supply.shape)
         self.extra_loss, self.extra_mass = np.zeros((2, *self.supply.shape))
         self._widths = np.diff(ladder.prices)
-        sums, chances = self.gradient(self.supply, *batches.next(_FIRST_BATCH)), ladder.island.chances
+        sums, self._chance = self.gradient(self.supply, *batches.next(_FIRST_BATCH)), self._by_plant(ladder.island.chances)
         self._mass, self._fall = sums.mass, sums.fall
-        self._chance = np.array([chances[plant.firm][plant.set] if plant.set >= 0 else 1.0 for plant in ladder.plants])
 
     @property
     def conditional_mass(self) -> Array:
         """How often each plant clears at each price, when its set is drawn."""
         return np.asarray(self._mass / self._chance[:, None])
 
-    def reweigh(self, chance: Array) -> None:
-        """Take new chances that each plant's set is drawn."""
-        change, self._chance = (chance / self._chance)[:, None], chance
-        self._mass, self._fall = self._mass * change, self._fall * change
+    def reweigh(self, chances: Mapping[str, Array]) -> None:
+        """Take new chances of each firm's sets."""
+        before, self._chance = self._chance, self._by_plant(chances)
+        self._mass, self._fall = (table * (self._chance / before)[:, None] for table in (self._mass, self._fall))
+
+    def _by_plant(self, chances: Mapping[str, Array]) -> Array:
+        return np.array([chances[plant.firm][plant.set] if plant.set >= 0 else 1.0 for plant in self.ladder.plants])
 
     def advance(self, steps: int, rate: float, size: int, look_ahead: bool) -> Array:
         """Take steps on batches of this size, and return the mean supply on the way.
@@ -137,5 +140,6 @@ class Climb:
         markup = np.average(margin, axis=0, weights=self._chance[:, None] * weights)
         stiffness = _KINK_PENALTY * (margin + width) * fall * width
         stiffness[:, [1, -2]] = 0
+        stiffness[[plant.set >= 0 for plant in ladder.plants]] *= _MIXED_KINKS
         # A reply is the mark-up times the rivals' slope, so it amplifies ripples by the mark-up over a cell's width.
         return _Metric(mobility / (markup + 2 * width), _LONGEST * mobility, stiffness[:, 1:-1])

@@ -1,62 +1,75 @@
 """Give each firm that gains its deviation as a further set of offers, play on, and certify again."""
 
 from collections.abc import Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 
 from sfe_opt.certificate.certificate import Audit
+from sfe_opt.common import listed
 from sfe_opt.dispatch.mean_price import mean_price
 from sfe_opt.market.merged import Merged
 from sfe_opt.market.mixture import Mixture, OfferSet, with_set
 from sfe_opt.market.offer import Offer
-from sfe_opt.methods.gradient.odds import STEPS, MixedPlay, Played
+from sfe_opt.methods.gradient.odds import MixedPlay, Stakes
 from sfe_opt.methods.gradient.steps import Play
 from sfe_opt.methods.pace import Pace
-from sfe_opt.methods.settling import spread
 from sfe_opt.methods.solution import Round, Solution
 
-TURNS, ROUNDS = 6, 32
-_CELLS = 96
+_TURNS, _ROUNDS, _CELLS_A_STEP = 8, 16, 6
+_COARSE_CELLS, _MOST_CELLS = 96, 384
+_FAR = 5  # Tolerances. A coarse grid serves against a larger gain, and against a smaller one the odds are cautious.
 _MOST_SETS = 4
-_NEW = 0.03  # The probability of a new set.
+_NEW = 0.1  # The probability of a new set whose gain is small. It is less for a large one, which moves the rivals more.
 _RARE = 1e-3  # A set that is drawn less often is left out of the answer.
-_TEMPERATURE = 0.5  # Of the tolerance.
-_LEAST_SCALE = 5  # Tolerances. Against a smaller gain, the odds would follow the noise.
+_TEMPERATURE = 0.3  # Of the tolerance.
+_PATIENCE, _PROGRESS = 3, 0.9  # Turns, that may fail to bring the regret below this share of its least.
 
 
-def mixtures(merged: Merged, play: Play, pace: Pace, latest: Solution) -> Iterator[Solution]:
+def mixtures(merged: Merged, play: Play, pace: Pace, latest: Solution, cells: int) -> Iterator[Solution]:
     """The certified outcome of each turn. Play is on the merged island."""
     whole, island, tolerance = merged.whole, merged.island, merged.whole.market.solve.tolerance
-    offers, mixture, scales = merged.joined(latest.offers), dict[str, Sequence[OfferSet]](), dict[str, float]()
-    for turn in range(TURNS):
-        pace.plan((TURNS - turn) * ROUNDS * STEPS * 2, TURNS - turn)
-        found = latest.audit
+    offers, stakes, regrets = merged.joined(latest.offers), dict[str, Stakes](), list[float]()
+    mixture: Mixture = {}
+    for turn in range(_TURNS):
+        found, mixture = latest.audit, dict(mixture)
         for firm in _gaining(found, tolerance):
-            better = merged.joined(found.deviated(whole, latest.offers, firm))
+            better, size = merged.joined(found.deviated(whole, latest.offers, firm)), found.yardstick(firm)
             own = [unit for unit in island.owned[firm] if island.units[unit].strategic]
             present, new = ({island.units[unit].name: each[unit] for unit in own} for each in (offers, better))
-            mixture[firm] = _with_new(mixture.get(firm) or [OfferSet(1.0, present)], OfferSet(_NEW, new))
-            least = _LEAST_SCALE * tolerance * found.yardstick(firm)
-            scales[firm] = max(scales.get(firm, 0) / 2, found.findings[firm].gain, least)
-        temperatures = {firm: _TEMPERATURE * tolerance * found.yardstick(firm) for firm in mixture}
-        mixed, played = MixedPlay(play, island, offers, mixture, _CELLS, scales, temperatures), list[Played]()
-        while len(played) < ROUNDS and pace.allows(STEPS * 2):
-            with pace.step(f"Round {len(play.rounds) + 1}: mixing the offers of {', '.join(mixture)}", STEPS * 2):
-                played.append(mixed.round())
-        if not played:
+            gain = max(found.findings[firm].gain, _FAR * tolerance * size)
+            chance = _NEW * max(_FAR * tolerance * size / gain, 0.3)
+            mixture[firm] = _with_new(mixture.get(firm) or [OfferSet(1.0, present)], OfferSet(chance, new))
+            stakes[firm] = Stakes(_TEMPERATURE * tolerance * size, max(stakes.get(firm, (0, 0))[1] / 2, gain))
+        grid = min(cells, _COARSE_CELLS) if found.worst > _FAR * tolerance else cells
+        steps = grid // _CELLS_A_STEP
+        rounds = _ROUNDS * (3 if found.worst > _FAR * tolerance else 2) // 2
+        pace.plan((_TURNS - turn) * rounds * 2 * steps, _TURNS - turn)
+        mixed = MixedPlay(play, island, offers, mixture, grid, steps)
+        while len(mixed.played) < rounds and pace.allows(2 * steps):
+            with pace.step(f"Turn {turn + 1}: mixing the offers of {listed(list(mixture))}", 2 * steps):
+                mixed.round(stakes)
+        if not (later := mixed.played[len(mixed.played) // 2 :]):
             return
-        later = played[len(played) // 2 :]
-        offers, mixture = mixed.mean_of(later)
-        parts = [later[len(later) * part // 3 : len(later) * (part + 1) // 3] for part in range(3)]
-        prices = [mean_price(island, *mixed.mean_of(part)) for part in parts if part]
-        error = float(np.hypot(play.resolution, spread(prices)))
-        split, shown = merged.split(offers, island.plants, whole.at_cost()), _shown(merged, offers, mixture)
-        for sets in shown.values():
-            split = with_set(whole, split, sets[0])
-        shown = {firm: sets for firm, sets in shown.items() if len(sets) > 1}
-        found = pace.audit(whole, split, shown)
-        play.rounds.append(Round(_CELLS, STEPS * len(played), spread(prices) / play.track.scale, found.worst))
-        yield (latest := Solution(split, found, play.rounds, mixture=shown, price_error=error))
+        halves = (half for half in (later[: len(later) // 2], later[len(later) // 2 :]) if half)
+        move = float(np.ptp([mean_price(island, *mixed.mean_of(half, {})) for half in halves]))
+        offers, mixture = mixed.mean_of(later, stakes)
+        latest = _certified(merged, pace, offers, mixture, float(np.hypot(play.resolution, 2 * move)))
+        play.rounds.append(Round(grid, steps * len(mixed.played), move / play.track.scale, latest.audit.worst))
+        yield replace(latest, rounds=play.rounds)
+        regrets.append(latest.audit.worst)
+        if min(regrets[-_PATIENCE:]) > _PROGRESS * min(regrets[:-_PATIENCE], default=np.inf):
+            return
+        # New sets that only slid back into the old ones show gains that the grid is too coarse for.
+        if grid == cells and latest.audit.worst_firm not in mixture and latest.audit.worst_firm in _gaining(found, tolerance):
+            cells = min(2 * cells, _MOST_CELLS)
+
+
+def _certified(merged: Merged, pace: Pace, offers: Sequence[Offer], mixture: Mixture, error: float) -> Solution:
+    whole, shown = merged.whole, _shown(merged, offers, mixture)
+    split = merged.split(offers, merged.island.plants, whole.at_cost())
+    shown = {firm: sets for firm, sets in shown.items() if len(sets) > 1}
+    return Solution(split, pace.audit(whole, split, shown), mixture=shown, price_error=error)
 
 
 def _gaining(found: Audit, tolerance: float) -> list[str]:

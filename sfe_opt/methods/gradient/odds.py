@@ -23,11 +23,18 @@ from sfe_opt.market.mixture import Mixture, OfferSet, laid_out, with_set
 from sfe_opt.market.offer import Offer
 from sfe_opt.methods.gradient.steps import RATE, Play
 
-STEPS = 16
 _LOTS = 1024
-_ALIKE = 0.005
-_PACE, _LONGEST, _PROP = 1.0, 0.5, 1.0
-_LEAST_ODDS = np.log(1e-4)
+_LONGEST = 0.5  # The most that the logarithm of a set's odds moves in a round.
+_LEAST_ODDS = np.log(1e-4)  # Such a set is only watched, and can come back.
+_SAME, _NEAR = 0.005, 0.05  # Of the output: sets this close are one, and may be if profit does not dip between them.
+_DIP = 0.2  # Of the temperature.
+
+
+class Stakes(NamedTuple):
+    """In money: a firm's temperature, and the gain that its odds must remove, which sets their pace."""
+
+    temperature: float
+    gain: float
 
 
 class Played(NamedTuple):
@@ -36,109 +43,110 @@ class Played(NamedTuple):
 
 
 class Payoffs:
-    """What each set earns against the others' mixtures, on one replicate of a sample after another."""
+    """What a set earns against the others' mixtures, on scenarios that the certificate does not use."""
 
     def __init__(self, island: Island) -> None:
         # Lots stand for ranks, so that the same scenarios serve whatever the probabilities.
         lots = replace(island, chances=dict.fromkeys(island.chances, np.full(_LOTS, 1 / _LOTS)))
         first = Valuer(lots, stream=Stream.SOLVE)
-        self._ranks, self._turn = (first.scenarios.choice + 0.5) / _LOTS, 0
+        self._ranks, self._replicates = (first.scenarios.choice + 0.5) / _LOTS, first.replicates
         self._valuers = {firm: [Valuer(island, first) for _ in each] for firm, each in island.chances.items()}
 
-    def __call__(self, offers: Sequence[Offer], chances: Mapping[str, Array]) -> dict[str, Array]:
-        drawn, profits = chosen_sets(list(chances.values()), self._ranks), {}
-        self._turn += 1
-        for column, (firm, valuers) in enumerate(self._valuers.items()):
-            profits[firm], part = np.empty(len(valuers)), self._turn % valuers[0].replicates
-            for number, valuer in enumerate(valuers):
-                valuer.redraw(np.where(np.arange(len(chances)) == column, number, drawn))
-                profits[firm][number] = valuer.profit(offers, firm, range(part, part + 1))[0]
-        return profits
+    def of(self, firm: str, number: int, offers: Sequence[Offer], chances: Mapping[str, Array], turn: int) -> float:
+        """On one replicate of the sample, and on each in turn."""
+        drawn, valuer = chosen_sets(list(chances.values()), self._ranks), self._valuers[firm][number]
+        drawn[:, list(chances).index(firm)] = number
+        valuer.redraw(drawn)
+        return float(valuer.profit(offers, firm, range(part := turn % self._replicates, part + 1))[0])
 
 
 class MixedPlay:
-    """Plays on from a mixture, on a new grid. `scales` are the gains, in money, that each firm's odds must remove."""
+    """Plays on from a mixture, on a new grid. `island` is that of `play`, without its aids to stability."""
 
     def __init__(
-        self,
-        play: Play,
-        island: Island,
-        offers: Sequence[Offer],
-        mixture: Mixture,
-        cells: int,
-        scales: Mapping[str, float],
-        temperatures: Mapping[str, float],
+        self, play: Play, island: Island, offers: Sequence[Offer], mixture: Mixture, cells: int, steps: int
     ) -> None:
-        self._play, self._island, self._scales, self._temperatures = play, island, scales, temperatures
-        mixed, self._offers = laid_out(play.island, offers, mixture)
-        self._mixed, self._payoffs = mixed, Payoffs(laid_out(island, offers, mixture)[0])
-        self.chances = dict(mixed.chances)
-        self._odds = {firm: np.log(each / each.max()) for firm, each in self.chances.items()}
-        self._rng = np.random.default_rng([island.market.solve.seed, len(play.rounds)])
-        self._order = play.by_price(offers)
-        scenarios = replace(play.stressed, choice=np.zeros((len(self._order), len(self.chances)), int))
-        self._operators, plants = [Operator(network, scenarios) for network in mixed.networks], movable(mixed)
+        self._play, self._island, self._steps, self.played = play, island, steps, list[Played]()
+        self._mixed, self._offers = laid_out(play.island, offers, mixture)
+        self._payoffs, self._chances = Payoffs(laid_out(island, offers, mixture)[0]), dict(self._mixed.chances)
+        self._odds = {firm: np.log(each / each.max()) for firm, each in self._chances.items()}
+        self._generator = np.random.default_rng([island.market.solve.seed, len(play.rounds)])
+        self._order, plants = play.by_price(offers), movable(self._mixed)
+        scenarios = replace(play.stressed, choice=np.zeros((len(self._order), len(mixture)), int))
+        self._operators = [Operator(network, scenarios) for network in self._mixed.networks]
         batches = play.batches(self._order)
         batches.weight = self._redraw()
-        ladder = Ladder(mixed, plants, price_grid(self._operators[0], plants, [self._offers], cells))
-        self.climb = Climb(ladder, self._offers, self._operators, batches)
-        self._size = int(play.batch(cells) * (1 + min(len(self.chances), 4) / 2))
+        self._ladder = Ladder(self._mixed, plants, price_grid(self._operators[0], plants, [self._offers], cells))
+        self._climb = Climb(self._ladder, self._offers, self._operators, batches)
+        self._size = play.batch(cells) * (2 + min(len(mixture), 4)) // 2
 
-    def round(self) -> Played:
-        climb = self.climb
-        supply = climb.advance(STEPS, RATE, self._size, look_ahead=True)
-        profits = self._payoffs(climb.ladder.offers(supply, self._offers), self.chances)
-        for firm, profit in profits.items():
-            odds, scale = self._odds[firm], self._scales[firm]
-            lead = profit - self._temperatures[firm] * odds
-            lead = (lead - self.chances[firm] @ lead) / scale
-            odds += (_PACE * lead).clip(-_LONGEST, _LONGEST)
+    def round(self, stakes: Mapping[str, Stakes]) -> None:
+        """Move the offers, and then the odds. The last move counts twice, which damps their circling."""
+        climb, before, turn = self._climb, dict(self._chances), len(self.played)
+        supply = climb.advance(self._steps, RATE, self._size, look_ahead=True)
+        offers = self._ladder.offers(supply, self._offers)
+        for firm, odds in self._odds.items():
+            profits = np.array([self._payoffs.of(firm, number, offers, before, turn) for number in range(len(odds))])
+            lead = profits - stakes[firm].temperature * odds
+            move = (lead - before[firm] @ lead) / stakes[firm].gain
+            odds += move.clip(-_LONGEST, _LONGEST)
             odds[:] = np.maximum(odds - odds.max(), _LEAST_ODDS)
-            self.chances[firm] = softmax(odds + (_PROP * lead).clip(-1, 1))
+            self._chances[firm] = softmax(odds + move.clip(-2 * _LONGEST, 2 * _LONGEST))
         climb.batches.weight = self._redraw()
-        climb.reweigh(np.array([self.chances[p.firm][p.set] if p.set >= 0 else 1.0 for p in climb.ladder.plants]))
-        return Played(supply, dict(self.chances))
+        climb.reweigh(self._chances)
+        self.played.append(Played(supply, before))
 
-    def mean_of(self, rounds: Sequence[Played]) -> tuple[list[Offer], dict[str, Sequence[OfferSet]]]:
-        """The mean offers and mixture of some rounds. Sets that have become alike count as one."""
-        mixed, ladder = self._mixed, self.climb.ladder
-        supply = ladder.tidied(np.mean([each.supply for each in rounds], axis=0))
-        offers, mixture = ladder.offers(supply, self._offers), dict[str, Sequence[OfferSet]]()
-        for firm in self.chances:
-            chances, kept = np.mean([each.chances[firm] for each in rounds], axis=0), dict[int, float]()
-            for number in np.argsort(-chances, kind="stable").tolist():
-                twin = next((other for other in kept if self._distance(supply, firm, number, other) < _ALIKE), number)
-                kept[twin] = kept.get(twin, 0.0) + float(chances[number])
-            units = [unit for unit in mixed.owned[firm] if mixed.unit_set[unit] >= 0]
-            mixture[firm] = [
-                OfferSet(p, {mixed.units[mixed.original[u]].name: offers[u] for u in units if mixed.unit_set[u] == n})
-                for n, p in kept.items()
-            ]
-        offers = offers[: len(self._island.units)]
-        for sets in mixture.values():
-            offers = with_set(self._island, offers, sets[0])
+    def mean_of(self, rounds: Sequence[Played], stakes: Mapping[str, Stakes]) -> tuple[list[Offer], Mixture]:
+        """The mean offers and mixture of some rounds. Among the firms with `stakes`, sets that are alike join."""
+        supply = self._ladder.tidied(np.mean([each.supply for each in rounds], axis=0))
+        chances = {firm: np.mean([each.chances[firm] for each in rounds], axis=0) for firm in self._chances}
+        for firm in (firm for firm in chances if firm in stakes):
+            self._join_twins(firm, supply, chances, _DIP * stakes[firm].temperature)
+        mixed, every = self._mixed, self._ladder.offers(supply, self._offers)
+        offers, mixture = every[: len(self._island.units)], {}
+        for firm, each in chances.items():
+            sets = []
+            for number in np.argsort(-each, kind="stable")[: np.count_nonzero(each)]:
+                units = (unit for unit in mixed.owned[firm] if mixed.unit_set[unit] == number)
+                sets.append(OfferSet(float(each[number]), {mixed.units[mixed.original[u]].name: every[u] for u in units}))
+            offers, mixture[firm] = with_set(self._island, offers, sets[0]), sets
         return offers, {firm: sets for firm, sets in mixture.items() if len(sets) > 1}
 
-    def _distance(self, supply: Array, firm: str, first: int, second: int) -> float:
-        """How far two sets differ at the prices that occur, as a share of what they offer beyond their least."""
-        ladder = self.climb.ladder
-        rows = [[plant.firm == firm and plant.set == number for plant in ladder.plants] for number in (first, second)]
-        often = sum(self.climb.conditional_mass[each] for each in rows)
-        one, other = (supply[each] - ladder.least[each, None] for each in rows)
-        return float((often * np.abs(one - other)).sum() / ((often * (one + other)).sum() / 2 or 1))
+    def _join_twins(self, firm: str, supply: Array, chances: Mapping[str, Array], dip: float) -> None:
+        """Replace two sets on one hill of profit by their mean, in place."""
+        ladder, own = self._ladder, chances[firm]
+        rows = [np.array([(p.firm, p.set) == (firm, number) for p in ladder.plants]) for number in range(len(own))]
+
+        def profit(number: int, supply: Array) -> float:
+            offers = ladder.offers(supply, self._offers)
+            return float(np.mean([self._payoffs.of(firm, number, offers, chances, turn) for turn in range(2)]))
+
+        for first, second in zip(*np.triu_indices(len(own), 1), strict=True):
+            if not (own[first] and own[second]):
+                continue
+            one, other = supply[rows[first]], supply[rows[second]]
+            often = self._climb.conditional_mass[rows[first]] + self._climb.conditional_mass[rows[second]]
+            beyond_least = (often * ((one + other) / 2 - ladder.least[rows[first], None])).sum()
+            distance, between = (often * np.abs(one - other)).sum() / (beyond_least or 1), supply.copy()
+            between[rows[first]] = (one + other) / 2
+            if distance < _SAME or (
+                distance < _NEAR and profit(first, between) > (profit(first, supply) + profit(second, supply)) / 2 - dip
+            ):
+                supply[rows[first]] = np.average([one, other], 0, own[[first, second]])
+                own[first], own[second] = own[first] + own[second], 0
 
     def _redraw(self) -> Array:
         """Draw every scenario's sets afresh, and return the weights.
 
         In each scenario one firm draws its sets alike, so that rare ones have a gradient too.
         """
-        chances, count = list(self.chances.values()), len(self._order)
+        chances, count = list(self._chances.values()), len(self._order)
         ranks = np.empty((count, len(chances) + 1))
-        ranks[self._order] = sobol(len(chances) + 1, count, self._rng)[:count]
+        ranks[self._order] = sobol(len(chances) + 1, count, self._generator)[:count]
         even = chosen_sets([np.full(len(each), 1 / len(each)) for each in chances], ranks[:, 1:])
         is_even = (ranks[:, :1] * len(chances)).astype(int) == np.arange(len(chances))
         choice = np.where(is_even, even, chosen_sets(chances, ranks[:, 1:]))
         for operator in self._operators:
             operator.redraw(choice)
-        odds = [1 / (len(each) * each[drawn]) for each, drawn in zip(chances, choice.T, strict=True)]
-        return np.asarray(self._play.stressed.weight / (np.mean(odds, axis=0) if odds else 1))
+        favour = [1 / (len(each) * each[drawn]) for each, drawn in zip(chances, choice.T, strict=True)]
+        return np.asarray(self._play.stressed.weight / np.mean(favour, axis=0))

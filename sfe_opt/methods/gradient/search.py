@@ -74,6 +74,9 @@ class _Search:
         while (self._has_buyers or self._island.contracts) and coarser and self._may_retry():
             yield (latest := self._certified(*coarser.pop()))
             best = min(best, latest, key=preference)
+        if self._island.market.solve.mixed:
+            start = earlier if earlier and earlier.audit.worst < best.audit.worst / 2 else best
+            yield from mixtures(self._merged, self._play, self._pace, start, self._cells)
         while (
             best.audit.worst < max(_TRAPPED * self._tolerance, 1e-3) and self._cells < _MOST_CELLS and self._may_retry()
         ):
@@ -90,9 +93,6 @@ class _Search:
             if latest.audit.worst > _ESCAPED * best.audit.worst:
                 break
             best = latest
-        if self._island.market.solve.mixed:
-            start = min(best, earlier or best, key=lambda solution: solution.audit.worst)
-            yield from mixtures(self._merged, self._play, self._pace, start)
         yield from self._conceded(best)
 
     def _conceded(self, latest: Solution) -> Iterator[Solution]:

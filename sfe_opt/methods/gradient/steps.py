@@ -28,7 +28,7 @@ MOST_ROUNDS = 8  # On one grid.
 _STRATA, _BATCH_SHARES = (1 / 64, 1 / 8), (1 / 8, 1 / 4, 5 / 8, 1 / 4)
 # Where the weight of prices falls off a cliff, as past the highest demand, the steps there run away.
 _STRESS_WEIGHT = 0.1
-_LEAST_SLOPE = 0.01  # Of the load over the price range.
+_LEAST_SLOPE = 0.002  # Of the load over the price range.
 _DETERRED = 6  # Rounds that meet the target, after which deterrence ends.
 _GOLDEN = (5**0.5 - 1) / 2
 
