@@ -21,7 +21,8 @@ _LEAST_OWN_MASS = 0.3  # A batch's own mass counts at least by this share, which
 _NO_MASS = 1e-12  # Where no scenario clears, offers drift to cost.
 _LONGEST = 10  # Cells, times the rate. Behind a line that has just filled, the gradient has no bound.
 _KINK_PENALTY = 0.1  # Without it odd and even knots drift apart.
-_MIXED_KINKS = 0.1  # Of that, in a set that a firm draws: its point may be a block that undercuts a rival.
+_MIXED_KINKS = 0.03  # Of that, in a set that a firm draws: its point may be a block that undercuts a rival.
+_MIXED_PACE = 2  # Such a set moves its rivals less, so it can take longer steps.
 _RENEWED_EVERY = 16  # Steps, for the metric.
 _FIRST_BATCH = 2048
 
@@ -68,7 +69,10 @@ class Climb:
         self.ceiling = np.broadcast_to(ladder.most[:, None], self.supply.shape)
         self.extra_loss, self.extra_mass = np.zeros((2, *self.supply.shape))
         self._widths = np.diff(ladder.prices)
-        sums, self._chance = self.gradient(self.supply, *batches.next(_FIRST_BATCH)), self._by_plant(ladder.island.chances)
+        sums, self._chance = (
+            self.gradient(self.supply, *batches.next(_FIRST_BATCH)),
+            self._by_plant(ladder.island.chances),
+        )
         self._mass, self._fall = sums.mass, sums.fall
 
     @property
@@ -134,12 +138,14 @@ class Climb:
         usual = min(total, 10 * self.gradient.load) / typical
         market_slope = np.minimum((mass + _NO_MASS) / (fall + _NO_MASS / usual), 10 * usual)
         mobility = rate * (slope + market_slope * size / total) * width
+        is_drawn = [plant.set >= 0 for plant in ladder.plants]
+        mobility[is_drawn] *= _MIXED_PACE
         margin = np.abs(ladder.prices - ladder.marginal_cost(supply))
         is_free = maximum_filter1d((supply > ladder.least[:, None]) & (supply < ladder.ceiling[:, None]), 3, axis=1)
         weights = slope + market_slope * size / total * (1e-3 * is_free + 1e-9)
         markup = np.average(margin, axis=0, weights=self._chance[:, None] * weights)
         stiffness = _KINK_PENALTY * (margin + width) * fall * width
         stiffness[:, [1, -2]] = 0
-        stiffness[[plant.set >= 0 for plant in ladder.plants]] *= _MIXED_KINKS
+        stiffness[is_drawn] *= _MIXED_KINKS
         # A reply is the mark-up times the rivals' slope, so it amplifies ripples by the mark-up over a cell's width.
         return _Metric(mobility / (markup + 2 * width), _LONGEST * mobility, stiffness[:, 1:-1])

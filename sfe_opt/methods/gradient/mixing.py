@@ -17,20 +17,22 @@ from sfe_opt.methods.pace import Pace
 from sfe_opt.methods.solution import Round, Solution
 
 _TURNS, _ROUNDS, _CELLS_A_STEP = 8, 16, 6
-_COARSE_CELLS, _MOST_CELLS = 96, 384
+_FIRST_CELLS, _MOST_CELLS = 96, 384
 _FAR = 5  # Tolerances. A coarse grid serves against a larger gain, and against a smaller one the odds are cautious.
+_CAREFUL = 3  # Times the usual batch, against a small gain on the first grid. Noise makes offers too keen.
 _MOST_SETS = 4
-_NEW = 0.1  # The probability of a new set whose gain is small. It is less for a large one, which moves the rivals more.
+_NEW = 0.2  # The probability of a new set whose gain is small. It is less for a large one, which moves the rivals more.
 _RARE = 1e-3  # A set that is drawn less often is left out of the answer.
 _TEMPERATURE = 0.3  # Of the tolerance.
 _PATIENCE, _PROGRESS = 3, 0.9  # Turns, that may fail to bring the regret below this share of its least.
 
 
-def mixtures(merged: Merged, play: Play, pace: Pace, latest: Solution, cells: int) -> Iterator[Solution]:
+def mixtures(merged: Merged, play: Play, pace: Pace, latest: Solution) -> Iterator[Solution]:
     """The certified outcome of each turn. Play is on the merged island."""
     whole, island, tolerance = merged.whole, merged.island, merged.whole.market.solve.tolerance
     offers, stakes, regrets = merged.joined(latest.offers), dict[str, Stakes](), list[float]()
     mixture: Mixture = {}
+    cells, play = _FIRST_CELLS, play.for_mixing()
     for turn in range(_TURNS):
         found, mixture = latest.audit, dict(mixture)
         for firm in _gaining(found, tolerance):
@@ -38,14 +40,15 @@ def mixtures(merged: Merged, play: Play, pace: Pace, latest: Solution, cells: in
             own = [unit for unit in island.owned[firm] if island.units[unit].strategic]
             present, new = ({island.units[unit].name: each[unit] for unit in own} for each in (offers, better))
             gain = max(found.findings[firm].gain, _FAR * tolerance * size)
-            chance = _NEW * max(_FAR * tolerance * size / gain, 0.3)
+            chance = _NEW * max(_FAR * tolerance * size / gain, 0.15)
             mixture[firm] = _with_new(mixture.get(firm) or [OfferSet(1.0, present)], OfferSet(chance, new))
             stakes[firm] = Stakes(_TEMPERATURE * tolerance * size, max(stakes.get(firm, (0, 0))[1] / 2, gain))
-        grid = min(cells, _COARSE_CELLS) if found.worst > _FAR * tolerance else cells
+        is_far = found.worst > _FAR * tolerance
+        grid = _FIRST_CELLS if is_far else cells
         steps = grid // _CELLS_A_STEP
-        rounds = _ROUNDS * (3 if found.worst > _FAR * tolerance else 2) // 2
+        rounds = _ROUNDS * (3 if is_far else 2) // 2
         pace.plan((_TURNS - turn) * rounds * 2 * steps, _TURNS - turn)
-        mixed = MixedPlay(play, island, offers, mixture, grid, steps)
+        mixed = MixedPlay(play, island, offers, mixture, grid, steps, 1 if is_far else _CAREFUL * _FIRST_CELLS / grid)
         while len(mixed.played) < rounds and pace.allows(2 * steps):
             with pace.step(f"Turn {turn + 1}: mixing the offers of {listed(list(mixture))}", 2 * steps):
                 mixed.round(stakes)
@@ -54,14 +57,18 @@ def mixtures(merged: Merged, play: Play, pace: Pace, latest: Solution, cells: in
         halves = (half for half in (later[: len(later) // 2], later[len(later) // 2 :]) if half)
         move = float(np.ptp([mean_price(island, *mixed.mean_of(half, {})) for half in halves]))
         offers, mixture = mixed.mean_of(later, stakes)
-        latest = _certified(merged, pace, offers, mixture, float(np.hypot(play.resolution, 2 * move)))
+        latest = _certified(merged, pace, offers, mixture, float(np.hypot(play.price_error, 2 * move)))
         play.rounds.append(Round(grid, steps * len(mixed.played), move / play.track.scale, latest.audit.worst))
         yield replace(latest, rounds=play.rounds)
         regrets.append(latest.audit.worst)
         if min(regrets[-_PATIENCE:]) > _PROGRESS * min(regrets[:-_PATIENCE], default=np.inf):
             return
         # New sets that only slid back into the old ones show gains that the grid is too coarse for.
-        if grid == cells and latest.audit.worst_firm not in mixture and latest.audit.worst_firm in _gaining(found, tolerance):
+        if (
+            grid == cells
+            and latest.audit.worst_firm not in mixture
+            and latest.audit.worst_firm in _gaining(found, tolerance)
+        ):
             cells = min(2 * cells, _MOST_CELLS)
 
 

@@ -20,7 +20,7 @@ from sfe_opt.dispatch.price_grid import price_grid
 from sfe_opt.dispatch.scenarios import Stream, chosen_sets, sobol
 from sfe_opt.market.island import Island
 from sfe_opt.market.mixture import Mixture, OfferSet, laid_out, with_set
-from sfe_opt.market.offer import Offer
+from sfe_opt.market.offer import Offer, along
 from sfe_opt.methods.gradient.steps import RATE, Play
 
 _LOTS = 1024
@@ -64,7 +64,7 @@ class MixedPlay:
     """Plays on from a mixture, on a new grid. `island` is that of `play`, without its aids to stability."""
 
     def __init__(
-        self, play: Play, island: Island, offers: Sequence[Offer], mixture: Mixture, cells: int, steps: int
+        self, play: Play, island: Island, offers: Sequence[Offer], mixture: Mixture, cells: int, steps: int, care: float
     ) -> None:
         self._play, self._island, self._steps, self.played = play, island, steps, list[Played]()
         self._mixed, self._offers = laid_out(play.island, offers, mixture)
@@ -78,7 +78,7 @@ class MixedPlay:
         batches.weight = self._redraw()
         self._ladder = Ladder(self._mixed, plants, price_grid(self._operators[0], plants, [self._offers], cells))
         self._climb = Climb(self._ladder, self._offers, self._operators, batches)
-        self._size = play.batch(cells) * (2 + min(len(mixture), 4)) // 2
+        self._size = int(max(care, 1) * play.batch(cells) * (1 + min(len(mixture), 4) / 2))
 
     def round(self, stakes: Mapping[str, Stakes]) -> None:
         """Move the offers, and then the odds. The last move counts twice, which damps their circling."""
@@ -98,7 +98,11 @@ class MixedPlay:
 
     def mean_of(self, rounds: Sequence[Played], stakes: Mapping[str, Stakes]) -> tuple[list[Offer], Mixture]:
         """The mean offers and mixture of some rounds. Among the firms with `stakes`, sets that are alike join."""
-        supply = self._ladder.tidied(np.mean([each.supply for each in rounds], axis=0))
+        supplies = np.array([each.supply for each in rounds])
+        supply = supplies.mean(axis=0)
+        for row in (row for row, plant in enumerate(self._ladder.plants) if plant.set >= 0):
+            supply[row] = _at_mean_prices(self._ladder.prices, supplies[:, row])
+        supply = self._ladder.tidied(supply)
         chances = {firm: np.mean([each.chances[firm] for each in rounds], axis=0) for firm in self._chances}
         for firm in (firm for firm in chances if firm in stakes):
             self._join_twins(firm, supply, chances, _DIP * stakes[firm].temperature)
@@ -108,7 +112,9 @@ class MixedPlay:
             sets = []
             for number in np.argsort(-each, kind="stable")[: np.count_nonzero(each)]:
                 units = (unit for unit in mixed.owned[firm] if mixed.unit_set[unit] == number)
-                sets.append(OfferSet(float(each[number]), {mixed.units[mixed.original[u]].name: every[u] for u in units}))
+                sets.append(
+                    OfferSet(float(each[number]), {mixed.units[mixed.original[u]].name: every[u] for u in units})
+                )
             offers, mixture[firm] = with_set(self._island, offers, sets[0]), sets
         return offers, {firm: sets for firm, sets in mixture.items() if len(sets) > 1}
 
@@ -150,3 +156,10 @@ class MixedPlay:
             operator.redraw(choice)
         favour = [1 / (len(each) * each[drawn]) for each, drawn in zip(chances, choice.T, strict=True)]
         return np.asarray(self._play.stressed.weight / np.mean(favour, axis=0))
+
+
+def _at_mean_prices(prices: Array, supplies: Array) -> Array:
+    """The supply that asks the mean price for each quantity. A mean of quantities would smear a wandering block."""
+    levels = np.unique(supplies)
+    asked = [np.mean([along(each, prices, levels, side) for each in supplies], axis=0) for side in ("left", "right")]
+    return np.interp(prices, np.column_stack(asked).ravel(), levels.repeat(2))

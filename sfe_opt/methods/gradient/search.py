@@ -68,7 +68,7 @@ class _Search:
     def candidates(self, earlier: Solution | None) -> Iterator[Solution]:
         self._plan(_CONCESSIONS + 4)
         *coarser, finest = (
-            (offers, self._play.track.error, len(self._play.rounds) - 1) for offers in self._refined(self._usual_cells)
+            (offers, self._play.price_error, len(self._play.rounds) - 1) for offers in self._refined(self._usual_cells)
         )
         yield (best := self._certified(*finest))
         while (self._has_buyers or self._island.contracts) and coarser and self._may_retry():
@@ -76,7 +76,7 @@ class _Search:
             best = min(best, latest, key=preference)
         if self._island.market.solve.mixed:
             start = earlier if earlier and earlier.audit.worst < best.audit.worst / 2 else best
-            yield from mixtures(self._merged, self._play, self._pace, start, self._cells)
+            yield from mixtures(self._merged, self._play, self._pace, start)
         while (
             best.audit.worst < max(_TRAPPED * self._tolerance, 1e-3) and self._cells < _MOST_CELLS and self._may_retry()
         ):
@@ -142,7 +142,7 @@ class _Search:
 
     def _from(self, offers: Sequence[Offer]) -> Solution:
         settled = self._play.settle(self._merged.joined(offers), self._cells, self._precision)
-        return self._certified(settled, self._play.track.error)
+        return self._certified(settled, self._play.price_error)
 
     def _split(self, joined: Sequence[Offer]) -> list[Offer]:
         return self._merged.split(joined, self._merged.island.plants, self._island.at_cost())

@@ -1,6 +1,7 @@
 """All firms' offers, as extragradient steps move them until the prices settle."""
 
 from collections.abc import Sequence
+from copy import copy
 from dataclasses import replace
 
 import numpy as np
@@ -28,7 +29,9 @@ MOST_ROUNDS = 8  # On one grid.
 _STRATA, _BATCH_SHARES = (1 / 64, 1 / 8), (1 / 8, 1 / 4, 5 / 8, 1 / 4)
 # Where the weight of prices falls off a cliff, as past the highest demand, the steps there run away.
 _STRESS_WEIGHT = 0.1
+_MIXED_SAMPLES, _MIXED_STRESS_WEIGHT = 65536, 0.03
 _LEAST_SLOPE = 0.002  # Of the load over the price range.
+_BIAS = 0.01  # Of the mark-up: about what the aids to stability, and noise, do to the price.
 _DETERRED = 6  # Rounds that meet the target, after which deterrence ends.
 _GOLDEN = (5**0.5 - 1) / 2
 
@@ -51,16 +54,26 @@ class Play:
     """The scenarios that the firms learn from, and the rounds that they have played."""
 
     def __init__(self, island: Island, pace: Pace) -> None:
-        self.track, self.resolution = Track(island), 0.0
-        island = _with_some_slope(island)
-        self.island, self._pace, self._plants = island, pace, movable(island)
-        count = island.market.solve.samples or min(_SAMPLES, max(_SAMPLE_VALUES // (len(island.loads) + 1), 2048))
+        self.track, self.price_error, self.rounds = Track(island), 0.0, list[Round]()
+        self._price_at_cost = self.track.meter(island.at_cost())
+        self.island, self._pace = _with_some_slope(island), pace
+        self._plants = movable(self.island)
+        self._draw(_SAMPLES, _STRESS_WEIGHT)
+
+    def _draw(self, most: int, stress: float) -> None:
+        island = self.island
+        count = island.market.solve.samples or min(most, max(_SAMPLE_VALUES // (len(island.loads) + 1), 2048))
         # A tax depends on the chance of a higher price, which heavy stress scenarios would change.
-        stress = STRESS_PROBABILITY if island.surplus_share else _STRESS_WEIGHT
+        stress = STRESS_PROBABILITY if island.surplus_share else stress
         self.stressed, self._ordinary = stressed_sample(island, count, 0, stress)
         self._operators = [Operator(network, self.stressed) for network in island.networks]
         self.scenarios = self.stressed[: self._ordinary]
-        self.rounds: list[Round] = []
+
+    def for_mixing(self) -> "Play":
+        """The same on a larger and truer sample, since sets often differ only at rare prices."""
+        play = copy(self)
+        play._draw(max(_MIXED_SAMPLES >> len(self.island.varying) // 64, _SAMPLES), _MIXED_STRESS_WEIGHT)
+        return play
 
     def settle(self, offers: Sequence[Offer], cells: int, precision: float) -> list[Offer]:
         """Play on a new grid until, twice running, the mean price moves by less than a share or turns back.
@@ -77,7 +90,7 @@ class Play:
             *before, move = np.diff(prices) / self.track.scale
             is_calm.append(bool(abs(move) < precision or (len(before) > 1 and move * before[-1] < 0)))
             self.rounds.append(Round(cells, steps, float(abs(move))))
-        self.resolution = self.track.error
+        self.price_error = float(np.hypot(self.track.error, _BIAS * (self.track.price - self._price_at_cost)))
         return (
             ladder.offers(ladder.tidied(np.mean(supplies[len(supplies) // 2 :], axis=0)), offers)
             if supplies
