@@ -70,10 +70,10 @@ def network(seed: int) -> Market:
         {"from": a, "to": b, "reactance": rng.uniform(0.5, 2), "capacity": total * rng.uniform(0.08, 0.3)}
         for a, b in ends
     ]
-    return Market(price_cap=rng.uniform(100, 300), units=units, loads=loads, lines=lines, solve={"tolerance": 3e-3})
+    return Market(price_cap=rng.uniform(100, 300), units=units, loads=loads, lines=lines)
 
 
-def _smaller(seed: int, kind: int) -> tuple[Market, np.random.Generator]:
+def smaller(seed: int, kind: int) -> tuple[Market, np.random.Generator]:
     """A market of at most six firms, drawn as in `one_bus`, and a generator for its extra feature."""
     rng = np.random.default_rng([kind, seed])
     while len((market := one_bus(int(rng.integers(10**6)))).units) > 6:
@@ -83,7 +83,7 @@ def _smaller(seed: int, kind: int) -> tuple[Market, np.random.Generator]:
 
 def stepped_costs(seed: int) -> Market:
     """Each firm has a stack of two to four steps."""
-    market, rng = _smaller(seed, 3)
+    market, rng = smaller(seed, 3)
     units = []
     for unit in market.units:
         steps = int(rng.integers(2, 5))
@@ -95,7 +95,7 @@ def stepped_costs(seed: int) -> Market:
 
 def fringe(seed: int) -> Market:
     """One to three price takers with capacity limits, some with flat costs, hold up to 45% as much again."""
-    market, rng = _smaller(seed, 4)
+    market, rng = smaller(seed, 4)
     total, takers = sum(unit.capacity for unit in market.units), []
     for index in range(int(rng.integers(1, 4))):
         capacity, entry = total * rng.uniform(0.03, 0.15), rng.uniform(0, 50)
@@ -108,7 +108,7 @@ def fringe(seed: int) -> Market:
 
 def unequal_contracts(seed: int) -> Market:
     """Each firm has sold up to 60% of its capacity forward."""
-    market, rng = _smaller(seed, 5)
+    market, rng = smaller(seed, 5)
     contracts = [{"firm": u.name, "quantity": u.capacity * rng.uniform(0, 0.6), "strike": 40} for u in market.units]
     return market.replace(contracts=contracts)
 

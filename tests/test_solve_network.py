@@ -15,10 +15,10 @@ def test_two_buses_follow_the_closed_form(rating):
         assert offer.quantity_at(prices) == approx(closed_form.quantity_at(prices), abs=5e-3)
 
 
-@pytest.mark.parametrize(("name", "regret"), [("triangle", 3e-3), ("pjm-five-bus", 5e-3)])
-def test_bundled_networks_are_certified(name, regret):
+@pytest.mark.parametrize("name", ["triangle", "pjm-five-bus"])
+def test_bundled_networks_are_certified(name):
     result = solved(name)
-    assert result.status == "equilibrium" and result.certificate.worst_regret <= regret
+    assert result.status == "equilibrium" and result.certificate.worst_regret <= 1e-3
     assert sfe_opt.verify(name, result).certificate == result.certificate
 
 

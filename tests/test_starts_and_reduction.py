@@ -9,9 +9,9 @@ from sfe_opt import InputError, Offer
 from sfe_opt.methods.reduction import reduced
 
 
-def test_a_warm_start_reaches_a_changed_markets_closed_form_in_one_round():
+def test_a_warm_start_reaches_a_changed_markets_closed_form_in_two_rounds():
     result = sfe_opt.solve(duopoly(price_cap=5), start=solved("symmetric-duopoly"))
-    assert (result.status, len(result.rounds)) == ("equilibrium", 1)
+    assert (result.status, len(result.rounds)) == ("equilibrium", 2)
     assert result.offers["G1"].quantity_at([1, 4]) == approx([0.1, 0.4], abs=1e-3)
 
 

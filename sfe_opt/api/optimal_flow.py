@@ -19,7 +19,9 @@ from sfe_opt.market.market import Market, floor_of
 from sfe_opt.market.profile import offers_at_cost
 from sfe_opt.market.unit import cost_of
 
-_MARGIN = 2048  # How far the cap and floor stand beyond all marginal costs, as a multiple of the dearest.
+# How far the cap and floor stand beyond all marginal costs, as multiples of the dearest. A case that is only just
+# feasible can have prices beyond the first, and then sheds a little.
+_MARGINS, _NEARLY_BALANCED = (2**11, 2**20), 1e-4
 _BALANCED = 1e-8  # Of the total load: the most that rounding leaves unserved.
 _TRACE = 2 * SPARE  # Of the load: enough to pick the highest price where several would clear.
 _RAISINGS = 4
@@ -43,13 +45,16 @@ def optimal_flow(case: Path, offers: object = None, grid: Grid | None = None) ->
 def _cleared(grid: Grid) -> tuple[Market, Outcome]:
     units = [unit.replace(strategic=False) for generator in grid.generators for unit in generator.units]
     costs = [price for unit in units if unit.capacity > unit.min_output for price in cost_of(unit).curve.price] or [0]
-    margin = _MARGIN * (max(map(abs, costs)) or 1.0)
-    limits = {"price_floor": min(costs) - margin, "price_cap": max(costs) + margin}
-    market = market_of(grid, units, loads_of(grid, spread=0), **limits)
-    outcome = _outcome(market)
-    buses = outcome.buses
-    if buses["shed"].sum() + buses["spill"].sum() > _BALANCED * buses["served"].abs().sum():
-        raise _infeasible(buses)
+    for multiple in _MARGINS:
+        margin = multiple * (max(map(abs, costs)) or 1.0)
+        limits = {"price_floor": min(costs) - margin, "price_cap": max(costs) + margin}
+        market = market_of(grid, units, loads_of(grid, spread=0), **limits)
+        outcome = _outcome(market)
+        left = outcome.buses[["shed", "spill"]].sum().sum() / (outcome.buses["served"].abs().sum() or 1)
+        if not _BALANCED < left < _NEARLY_BALANCED:
+            break
+    if left > _BALANCED:
+        raise _infeasible(outcome.buses, grid.notes)
     if _is_at(floor_of(market), outcome).any():
         outcome = _with_true_prices(market, outcome, margin, grid)
     return market, outcome
@@ -99,14 +104,15 @@ def _agreed(first: Outcome, second: Outcome) -> Outcome:
     return Outcome(MappingProxyType(totals | {"shed": 0.0}), tables)
 
 
-def _infeasible(buses: pd.DataFrame) -> InputError:
+def _infeasible(buses: pd.DataFrame, notes: list[str]) -> InputError:
     if buses["shed"].sum() >= buses["spill"].sum():
         left, what, fix = buses["shed"], "of load cannot be served", "Lower the load, or add capacity or line ratings"
     else:
         left, what, fix = buses["spill"], "of output has nowhere to go", "Lower minimum outputs, or raise line ratings"
     where = listed(list(left[left > 1e-6 * left.max()].sort_values(ascending=False).index))
     problem = f"the case is infeasible: {left.sum():.6g} MW {what} (at bus {where})."
-    return InputError(f"{problem} {fix}; or import the case, since a market can shed and spill.")
+    fix += ", or widen angle limits; or import the case, since a market can shed and spill."
+    return InputError(" ".join([problem, fix, *notes]))
 
 
 def _with_fixed_costs(outcome: Outcome, grid: Grid) -> Outcome:

@@ -9,7 +9,7 @@ import numpy as np
 from sfe_opt.certificate.bound import Bounds, has_bound
 from sfe_opt.certificate.certificate import BASES, Audit, Finding
 from sfe_opt.certificate.search import Path, Search, joint_deviations
-from sfe_opt.certificate.valuation import Valuer, standard_error
+from sfe_opt.certificate.valuation import Valuer, samples_among_sets, standard_error
 from sfe_opt.common import Array, Progress, silent
 from sfe_opt.dispatch.parallel import in_parallel
 from sfe_opt.market.island import Island
@@ -42,7 +42,7 @@ def best_reply(island: Island, offers: Sequence[Offer], mixture: Mixture, firm: 
     has_plant = any(plant.firm == firm for plant in island.plants)
 
     def examined(own: OfferSet) -> tuple[Array, Finding, Array]:
-        examiner = Examiner(faced, with_set(faced, offers, own), [firm])
+        examiner = Examiner(faced, with_set(faced, offers, own), [firm], samples_among_sets(faced) * (len(sets) > 1))
         found = examiner.findings([firm], [0.0])[0] if has_plant else Finding()
         return examiner.profits[firm], found, examiner.gains.get(firm, np.zeros(1))
 
@@ -62,8 +62,9 @@ class Examiner:
     `profits`, and the `gains` of the firms that it has searched for, are by replicate of the sample.
     """
 
-    def __init__(self, island: Island, offers: Sequence[Offer], firms: Sequence[str] | None = None) -> None:
-        self._island, self._offers, self._valuer, firms = island, offers, Valuer(island), firms or island.firms
+    def __init__(self, island: Island, offers: Sequence[Offer], firms: Sequence[str] = (), samples: int = 0) -> None:
+        self._island, self._offers, self._valuer = island, offers, Valuer(island, samples=samples)
+        firms = firms or island.firms
         parts = self._valuer.profits(offers, firms) if firms else np.zeros((0, 2, 1))
         self.profits, self.gains = dict(zip(firms, parts.sum(axis=1), strict=True)), dict[str, Array]()
         self.operating_profits = dict(zip(firms, parts[:, 0].mean(axis=1).tolist(), strict=True))

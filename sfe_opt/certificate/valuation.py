@@ -15,6 +15,7 @@ from sfe_opt.market.island import Island
 from sfe_opt.market.offer import Offer
 
 _CHUNK_VALUES = 2**22
+_SAMPLES_AMONG_SETS = 2**15
 
 
 class Valuer:
@@ -23,7 +24,9 @@ class Valuer:
     `like` is the valuer of an island with the same scenarios, from whose last prices this one starts.
     """
 
-    def __init__(self, island: Island, like: "Valuer | None" = None, stream: Stream = Stream.VALUE) -> None:
+    def __init__(
+        self, island: Island, like: "Valuer | None" = None, stream: Stream = Stream.VALUE, samples: int = 0
+    ) -> None:
         self.island = island
         self.replicates: int = 1
         self._operators: list[Operator] = []
@@ -31,7 +34,7 @@ class Valuer:
             self.replicates = like.replicates
             self._operators = [old.fork(new) for old, new in zip(like._operators, island.networks, strict=True)]
         elif not island.is_pool:
-            scenarios, self.replicates = replicated(island, island.samples, stream)
+            scenarios, self.replicates = replicated(island, samples or island.samples, stream)
             self._operators = [Operator(network, scenarios) for network in island.networks]
 
     @property
@@ -82,6 +85,11 @@ class Valuer:
                 profit += island.surplus_share * stake.surplus(offers, price, output)
             value[:, 0] = weight @ profit, weight @ stake.contract_income(price)
         return values
+
+
+def samples_among_sets(island: Island) -> int:
+    """A firm's sets may be far apart, so that their difference in profit has much more noise than a small change."""
+    return max(island.samples, min(4 * island.samples, _SAMPLES_AMONG_SETS))
 
 
 def standard_error(replicates: Array) -> float:

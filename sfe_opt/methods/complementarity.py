@@ -65,7 +65,9 @@ def solve_island(island: Island, run: Run) -> Solution:
     room, game = available_memory(), selected_game(game, run)
     if not game.blocks:
         return Solution(island.at_cost(), audit(island, island.at_cost(), run.progress))
-    stages = [stage for stage in _stages(game) if stage.certify or not run.start]
+    stages = list(_stages(game))
+    if run.start:  # One coarse stage stays, since the price's error is measured against it.
+        stages = stages[sum(not stage.certify for stage in stages) - 1 :]
     fitting = [each for each in stages if each.cells <= cells or footprint.stacked_bytes(game, each.cells) <= room]
     certified: list[Solution] = []
     for solution in _candidates(game, fitting, run):

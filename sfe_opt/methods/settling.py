@@ -10,6 +10,7 @@ from sfe_opt.market.island import Island
 from sfe_opt.market.offer import Offer
 
 SETTLED = 0.01  # Of the price: with a larger error, a method goes on although the regret is small.
+_LEAST = 1e-4  # Of the price: solvers' tolerances and the weights' tails leave about this, which no grid shows.
 
 
 class Track:
@@ -47,8 +48,11 @@ class Track:
         if len(grids) == 1:
             return 0.0
         later = grids[-1][(len(grids[-1]) - 1) // 2 :]
-        return float(np.hypot(np.mean(later) - np.mean(grids[-2][len(grids[-2]) // 2 :]), spread(later)))
+        return (
+            float(np.hypot(np.mean(later) - np.mean(grids[-2][len(grids[-2]) // 2 :]), _spread(later)))
+            + _LEAST * self.scale
+        )
 
 
-def spread(prices: Sequence[float]) -> float:
+def _spread(prices: Sequence[float]) -> float:
     return float(np.ptp(prices)) / 2

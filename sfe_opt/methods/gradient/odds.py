@@ -1,7 +1,7 @@
 """Sets of offers follow their gradients, and their probabilities follow what each set earns.
 
-A firm's odds tend to `exp(profit / temperature)`, a logit equilibrium. Its regret is under the temperature, and it errs
-on the safe side: a rare set that earns a little too little costs nothing, while one that earns more is a deviation.
+A set's odds tend to `exp(profit / temperature)`, a logit equilibrium, whose regret is under the temperature. A rare set
+aims lower still, on the safe side: if it earns too little that costs almost nothing, but if more it is a deviation.
 """
 
 from collections.abc import Mapping, Sequence
@@ -11,7 +11,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy.special import softmax
 
-from sfe_opt.certificate.valuation import Valuer
+from sfe_opt.certificate.valuation import Valuer, samples_among_sets
 from sfe_opt.common import Array
 from sfe_opt.dispatch.climb import Climb
 from sfe_opt.dispatch.ladder import Ladder, movable
@@ -48,7 +48,7 @@ class Payoffs:
     def __init__(self, island: Island) -> None:
         # Lots stand for ranks, so that the same scenarios serve whatever the probabilities.
         lots = replace(island, chances=dict.fromkeys(island.chances, np.full(_LOTS, 1 / _LOTS)))
-        first = Valuer(lots, stream=Stream.SOLVE)
+        first = Valuer(lots, stream=Stream.SOLVE, samples=samples_among_sets(island))
         self._ranks, self._replicates = (first.scenarios.choice + 0.5) / _LOTS, first.replicates
         self._valuers = {firm: [Valuer(island, first) for _ in each] for firm, each in island.chances.items()}
 
@@ -87,7 +87,7 @@ class MixedPlay:
         offers = self._ladder.offers(supply, self._offers)
         for firm, odds in self._odds.items():
             profits = np.array([self._payoffs.of(firm, number, offers, before, turn) for number in range(len(odds))])
-            lead = profits - stakes[firm].temperature * odds
+            lead = profits - stakes[firm].temperature * odds * np.maximum(-odds, 1)
             move = (lead - before[firm] @ lead) / stakes[firm].gain
             odds += move.clip(-_LONGEST, _LONGEST)
             odds[:] = np.maximum(odds - odds.max(), _LEAST_ODDS)
