@@ -62,17 +62,15 @@ def trials() -> Iterator[tuple[str, str, float, float]]:
             result = sfe_opt.solve(market, method=method, seed=seed)
             truth = sfe_opt.clear(market.replace(solve={"samples": 2**17}), exact).totals["mean_price"]
             error = abs(result.expected.totals["mean_price"] - truth)
-            print(
-                f"{kind.__name__} {seed} {method} {result.status}: {error / truth:.1e}, {result.price_error / truth:.1e}"
-            )
-            yield kind.__name__, method, result.price_error / truth, error / truth
+            row = kind.__name__, method, result.price_error / truth, error / truth
+            print(f"{row[0]} {seed} {method} {result.status}: stated {row[2]:.1e}, true {row[3]:.1e}", flush=True)
+            yield row
 
 
 def main() -> None:
     rows = list(trials())
-    print(
-        "\n| Markets | Method | Within twice the error | Median error stated | Median true error |\n|---|---|---:|---:|---:|"
-    )
+    print("\n| Markets | Method | Within twice the error | Median error stated | Median true error |")
+    print("|---|---|---:|---:|---:|")
     for group in [*dict.fromkeys(row[:2] for row in rows), ("all", "both")]:
         stated, true = np.transpose([row[2:] for row in rows if group in (row[:2], ("all", "both"))])
         within = f"{np.count_nonzero(true <= 2 * stated)} of {len(true)}"
