@@ -10,8 +10,11 @@ from markets import uniform, unit
 import sfe_opt
 from sfe_opt import InputError, Market, SolverError
 from sfe_opt.analysis.cover_search import MOST_TRIALS, root_of, tried_covers
+from sfe_opt.api import verbs
+from sfe_opt.methods.choice import solve_island
 
 PAIR = Market(price_cap=4, units=[unit("A", 1, 1), unit("B", 1, 1)], loads=[{"bus": "x", "shock": uniform(1, 2)}])
+TWO_DAYS = ["2024-01-01", "2024-01-02"]
 
 
 def price_with(cover, cost=1):
@@ -57,7 +60,7 @@ def test_alternate_periods_test_the_fit(tmp_path):
         observed={"time": days, "x": seen},
         periods={"by": "day"},
     )
-    fit = sfe_opt.calibrate(market)
+    fit = sfe_opt.calibrate(market, workers=1)
     assert fit.contract_cover == pytest.approx(0.4, abs=0.02)
     at_cost = (seen[1] - 2 + seen[4] - 1) / 2
     assert fit.errors["held_out"] == pytest.approx({"fitted": 0.3, "at_cost": at_cost}, abs=0.02)
@@ -90,3 +93,31 @@ def test_the_search_steps_back_from_failed_trials():
     assert root_of(gaps, -0.7) == pytest.approx(0.3)
     with pytest.raises(SolverError, match="every cover"):
         tried_covers(lambda _: math.nan, -1, 1e-3)
+
+
+def two_days(**more):
+    units = [unit(name, 1, 0, uses={"gas": 1}) for name in "AB"]
+    return PAIR.replace(units=units, fuel_prices={"time": TWO_DAYS, "gas": [1, 2]}, periods={"by": "day"}, **more)
+
+
+def test_plain_prices_are_means_over_all_periods():
+    fit = sfe_opt.calibrate(two_days(observed={"x": price_with(0.4, 1.5)}), workers=1)
+    assert fit.contract_cover == pytest.approx(0.4, abs=0.02)
+    assert fit.errors == {"buses": pytest.approx({"fitted": 0, "at_cost": price_with(0.4, 1.5) - 1.5}, abs=0.02)}
+
+
+def test_a_failed_period_is_reported_and_counts_in_no_error(tmp_path, monkeypatch):
+    def failing_on_dear_gas(method, island, run):
+        if island.units[0].marginal_cost == (2,):
+            raise SolverError("no luck")
+        return solve_island(method, island, run)
+
+    monkeypatch.setattr(verbs, "solve_island", failing_on_dear_gas)
+    fit = sfe_opt.calibrate(two_days(observed={"time": TWO_DAYS, "x": [price_with(0.4), 3]}), workers=1)
+    fit.save(tmp_path)
+    assert fit.status == "failed" and math.isnan(fit.errors["held_out"]["fitted"])
+    assert fit.prices["observed"].item() == pytest.approx(price_with(0.4))
+    assert "not certified" in fit.summary() and "In 1 of 2 periods no equilibrium" in fit.summary()
+    merger = sfe_opt.merger(fit.market.replace(units=[*fit.market.units, unit("C", 1, 9)]), ["A", "C"], workers=1)
+    merger.save(tmp_path)
+    assert math.isnan(merger.price_change) and pd.read_csv(tmp_path / "periods.csv")["change"].count() == 1

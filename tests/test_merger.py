@@ -12,8 +12,9 @@ from markets import quick, uniform, unit
 
 import sfe_opt
 from sfe_opt import InputError, Market
-from sfe_opt.analysis import mergers
+from sfe_opt.analysis import games
 from sfe_opt.analysis.ownership import Thresholds, concentration_of, deal_of, divested, merged, new_firm
+from sfe_opt.analysis.relief import Relief
 from sfe_opt.analysis.sales import MOST_TRIALS, SaleSearch
 from sfe_opt.dispatch.cover import covered_islands
 from sfe_opt.market.profile import offers_at_cost
@@ -75,7 +76,7 @@ def test_a_change_within_its_error_is_said_to_be_so():
 def test_offers_that_are_not_certified_set_the_exit_code(tmp_path, capsys, monkeypatch):
     offers, costs = three_to_two().before.offers, offers_at_cost(THREE)
     monkeypatch.setattr(
-        mergers, "solve", lambda market, **_: sfe_opt.verify(market, costs if market == THREE else offers)
+        games, "solve", lambda market, **_: sfe_opt.verify(market, costs if market == THREE else offers)
     )
     sfe_opt.save_market(THREE, tmp_path / "m.toml")
     assert run("merger", tmp_path / "m.toml", "G1", "G2", "--out", tmp_path / "out") == 3
@@ -90,7 +91,7 @@ def test_offers_that_are_not_certified_set_the_exit_code(tmp_path, capsys, monke
 def test_a_failed_solve_gives_no_figures(tmp_path, monkeypatch):
     known = three_to_two()
     failed = replace(known.after, offers={}, certificate=None, expected=None, at_cost=None, price_error=None)
-    monkeypatch.setattr(mergers, "solve", lambda market, **_: known.before if market == THREE else failed)
+    monkeypatch.setattr(games, "solve", lambda market, **_: known.before if market == THREE else failed)
     result = sfe_opt.merger(THREE, ["G1", "G2"], remedy=True)
     result.save(tmp_path)
     assert result.status == "failed" and math.isnan(result.price_change) and "not known" in result.summary()
@@ -108,11 +109,32 @@ def test_a_zone_that_the_merger_does_not_touch_keeps_its_price():
 def test_periods_are_weighted(tmp_path):
     hours = {"time": ["2024-01-01", "2024-01-02"], "demand": [0, 3], "weight": [3, 1]}
     loads = [{"name": "demand", "shock": uniform(0, 3)}]
-    result = sfe_opt.merger(THREE.replace(loads=loads, scenarios=hours, periods={"by": "day"}), ["G1", "G2"])
+    market = THREE.replace(loads=loads, scenarios=hours, periods={"by": "day"})
+    result = sfe_opt.merger(market, ["G1", "G2"], workers=1)
     result.save(tmp_path)
     # On the second day load is always shed, so the price is at the cap whoever owns what.
     assert pd.read_csv(tmp_path / "periods.csv")["change"].tolist() == pytest.approx([4 / 3, 0], abs=0.02)
     assert result.prices["change"].item() == pytest.approx(1, abs=0.02)
+    assert sfe_opt.merger(market, ["G1", "G2"], period="2024-01-02").price_change == pytest.approx(0, abs=1e-6)
+
+
+def test_zones_joined_by_a_free_link_change_alike(monkeypatch):
+    units = [each.replace(bus=bus) for each, bus in zip(THREE.units, "NNS", strict=True)]
+    market = THREE.replace(units=units, loads=[{"bus": "S", "shock": uniform(0, 3)}], links=[{"from": "N", "to": "S"}])
+    known = iter([three_to_two().before.offers, three_to_two().after.offers])
+    monkeypatch.setattr(games, "solve", lambda market, **_: sfe_opt.verify(market, next(known)))
+    result = sfe_opt.merger(quick(market, samples=1024), ["G1", "G2"])
+    prices = result.prices
+    assert prices["change"].tolist() == pytest.approx([4 / 3] * 2, abs=0.02)
+    assert prices["error"].between(result.price_change_error, 0.02).all()
+    assert prices["hhi_after"].to_dict() == {"N": 10000, "S": 10000} and "it flags N." in result._page()
+
+
+def test_the_quick_model_of_a_sale():
+    # The merged firm offers p / 4 against a slope of 1 / 4, up to the cap. Two halves would each offer that, which
+    # lowers the price by p. At the cap it offers all that it has, and the price is below the cap 2 times in 3.
+    relief = Relief([three_to_two().after], ["G1", "G2"])(np.array([[0, 0], [1, 0], [1, 1]]))
+    assert relief == pytest.approx([0, 2 / 3 * 2, 0], abs=0.06)
 
 
 def test_contracts_follow_their_firms():

@@ -10,11 +10,11 @@ import pandas as pd
 from sfe_opt.analysis.answer import Answer, file_names
 from sfe_opt.analysis.cover_search import root_of, slope_of, tried_covers
 from sfe_opt.analysis.fittable import check_fittable
-from sfe_opt.analysis.games import entry_of, game_of, trial
+from sfe_opt.analysis.games import Solving, entry_of, game_of, market_of, trial
 from sfe_opt.analysis.observations import errors_of, mean_of, means_by, modelled, observations_of
-from sfe_opt.api.verbs import clear, solve
+from sfe_opt.api.verbs import clear
 from sfe_opt.common import Progress, silent
-from sfe_opt.inputs import MarketLike, as_market
+from sfe_opt.inputs import MarketLike
 from sfe_opt.io.market_text import commented, market_text
 from sfe_opt.io.provenance import reading
 from sfe_opt.market.market import Market
@@ -111,33 +111,41 @@ class _Solved(NamedTuple):
 
 
 @reading()
-def calibrate(market: MarketLike, *, progress: Progress = silent, **settings: Any) -> Calibration:
+def calibrate(
+    market: MarketLike,
+    *,
+    period: str | None = None,
+    scheduler: str | None = None,
+    workers: int | None = None,
+    progress: Progress = silent,
+    **settings: Any,
+) -> Calibration:
     """Fit one `contract_cover` for all strategic firms to the market's `observed` prices, and certify the fit.
 
-    With periods, every second one is held out to test the fit. `settings` replace the market's own, such as
-    `mixed`, `tolerance` and `seed`.
+    With periods, every second one is held out to test the fit. The other arguments, such as `mixed`, `tolerance` and
+    `seed`, are as for `solve`.
     """
-    market = as_market(market, **settings)
+    market, solving = market_of(market, period, settings), Solving(scheduler, workers, progress)
     check_fittable(market)
     periods = periods_of(market.replace(contract_cover=None))
     rows = observations_of(market, periods)
     fit = rows[~rows["held_out"]]
-    used = [period for period in periods if period.name in set(fit["period"])]
+    used = [each for each in periods if each.name in set(fit["period"])]
 
     def trial_gap(cover: float) -> float:
         outcomes = {}
-        for period in used:
-            progress(f"Trying a cover of {cover:.3g}" + f" in {period.name}" * bool(market.periods))
-            outcomes[period.name] = trial(period.market.replace(contract_cover=cover))
+        for each in used:
+            progress(f"Trying a cover of {cover:.3g}" + f" in {each.name}" * bool(market.periods))
+            outcomes[each.name] = trial(each.market.replace(contract_cover=cover))
         return mean_of(fit, modelled(fit, outcomes) - fit["observed"])
 
     def solved(cover: float) -> _Solved:
-        result = solve(market.replace(contract_cover=cover), progress=lambda text: progress(f"Certifying: {text}"))
+        result = solving.solve(market.replace(contract_cover=cover), f"Cover of {cover:.3g}")
         filled = _with_prices(rows, result, periods)
         return _Solved(cover, mean_of(fit, filled["fitted"][fit.index] - fit["observed"]), result, filled)
 
     progress("Clearing at cost")
-    at_cost = mean_of(fit, modelled(fit, {period.name: clear(period.market) for period in used}) - fit["observed"])
+    at_cost = mean_of(fit, modelled(fit, {each.name: clear(each.market) for each in used}) - fit["observed"])
     close = _CLOSE * mean_of(fit, fit["observed"].abs())
     trials = tried_covers(trial_gap, at_cost, 2 * close)
     best = solved(root_of(trials, at_cost))

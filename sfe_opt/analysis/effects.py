@@ -23,9 +23,9 @@ _SAMPLES = 4096
 
 
 def price_change(before: Result, after: Result) -> tuple[float, float]:
-    """The change in the mean price, and its error. The change is NaN if a solve failed."""
-    errors = (math.nan if result.price_error is None else result.price_error for result in (before, after))
-    return mean_price(outcome_of(after)) - mean_price(outcome_of(before)), math.hypot(*errors)
+    """The change in the mean price, and its error. Both are NaN if a solve failed."""
+    change = mean_price(outcome_of(after)) - mean_price(outcome_of(before))
+    return change, change if math.isnan(change) else math.hypot(before.price_error or 0.0, after.price_error or 0.0)
 
 
 def price_table(before: Result, after: Result) -> pd.DataFrame:

@@ -1,22 +1,45 @@
 """What mergers and calibration share: trials without a certificate, and the figures of a solved market."""
 
 import math
-from collections.abc import Iterable, Sequence
+from collections.abc import Iterable, Mapping, Sequence
+from dataclasses import dataclass
 from typing import Any, TypeVar
 
 import numpy as np
 
 from sfe_opt.api.sketch import sketched
 from sfe_opt.api.threads import one_thread
-from sfe_opt.common import SolverError
+from sfe_opt.api.verbs import solve
+from sfe_opt.common import Progress, SolverError
 from sfe_opt.dispatch.outcome import Outcome, expected_outcome
+from sfe_opt.inputs import MarketLike, as_market
 from sfe_opt.io.period_file import STATUSES
 from sfe_opt.market.island import islands_of
 from sfe_opt.market.market import Market
-from sfe_opt.market.periods import Period
+from sfe_opt.market.periods import Period, period_named
 from sfe_opt.results import Result
 
 T = TypeVar("T")
+
+
+@dataclass(frozen=True)
+class Solving:
+    """Where periods are solved, and who hears of the progress."""
+
+    scheduler: str | None
+    workers: int | None
+    progress: Progress
+
+    def solve(self, market: Market, label: str) -> Result:
+        def labelled(text: str) -> None:
+            self.progress(f"{label}: {text}")
+
+        return solve(market, scheduler=self.scheduler, workers=self.workers, progress=labelled)
+
+
+def market_of(market: MarketLike, period: str | None, settings: Mapping[str, Any]) -> Market:
+    whole = as_market(market, **settings)
+    return whole if period is None else period_named(whole, period).market
 
 
 def trial(market: Market) -> Outcome | None:

@@ -8,12 +8,11 @@ import pandas as pd
 
 from sfe_opt.analysis import effects
 from sfe_opt.analysis.answer import Answer, file_names
-from sfe_opt.analysis.games import entry_of, mean_price, outcome_of
+from sfe_opt.analysis.games import Solving, entry_of, market_of, mean_price, outcome_of
 from sfe_opt.analysis.ownership import Concentration, Thresholds, concentration_of, deal_of, hhi_of, merged
 from sfe_opt.analysis.remedy import Remedy, remedy_for
-from sfe_opt.api.verbs import solve
 from sfe_opt.common import Progress, silent
-from sfe_opt.inputs import MarketLike, as_market
+from sfe_opt.inputs import MarketLike
 from sfe_opt.io.provenance import reading
 from sfe_opt.market.concentration import mean_capacities, shares_by_bus, shares_of
 from sfe_opt.report.merger_page import merger_page, merger_summary
@@ -129,6 +128,9 @@ def merger(
     hhi_level: float | None = None,
     hhi_rise: float | None = None,
     merged_share: float | None = None,
+    period: str | None = None,
+    scheduler: str | None = None,
+    workers: int | None = None,
     progress: Progress = silent,
     **settings: Any,
 ) -> MergerResult:
@@ -136,14 +138,13 @@ def merger(
 
     With `remedy`, search for the smallest sale of units that undoes a rise in price. The HHI screen flags a merger
     that raises the HHI by more than `hhi_rise` (100) and leaves it above `hhi_level` (1800), or the merged firm
-    above `merged_share` (0.3). `settings` replace the market's own, such as `mixed`, `tolerance` and `seed`.
+    above `merged_share` (0.3). The other arguments, such as `mixed`, `tolerance` and `seed`, are as for `solve`.
     """
     deal, limits = deal_of(firms, name), Thresholds.given(hhi_level, hhi_rise, merged_share)
-    market = as_market(market, **settings)
+    market, solving = market_of(market, period, settings), Solving(scheduler, workers, progress)
     joined = merged(market, deal)
-    before = solve(market, progress=lambda text: progress(f"Before: {text}"))
-    after = solve(joined, progress=lambda text: progress(f"After: {text}"))
-    sale = remedy_for(before, after, deal.firms, progress) if remedy else None
+    before, after = solving.solve(market, "Before"), solving.solve(joined, "After")
+    sale = remedy_for(before, after, deal.firms, solving) if remedy else None
     prices = effects.price_table(before, after)
     if sale and sale.result and sale.result.expected:
         prices["remedy"] = sale.result.expected.prices

@@ -8,11 +8,10 @@ from itertools import compress
 import numpy as np
 
 from sfe_opt.analysis.effects import price_change
-from sfe_opt.analysis.games import game_of, mean_price, spread, trial
+from sfe_opt.analysis.games import Solving, game_of, mean_price, spread, trial
 from sfe_opt.analysis.ownership import divested, new_firm
 from sfe_opt.analysis.relief import Relief
 from sfe_opt.analysis.sales import Sale, SaleSearch
-from sfe_opt.api.verbs import solve
 from sfe_opt.common import Progress, listed
 from sfe_opt.market.concentration import mean_capacities
 from sfe_opt.market.market import Market
@@ -23,6 +22,8 @@ from sfe_opt.results import Result
 
 _TRIAL_PERIODS = 4
 _MOST_SOLVES = 3
+_NAMED = 4
+_NEAR_MISS = 0.05  # Of the rise.
 
 
 @dataclass(frozen=True)
@@ -46,7 +47,7 @@ class Remedy:
     trials: tuple[Trial, ...] = ()
 
 
-def remedy_for(before: Result, after: Result, firms: Sequence[str], progress: Progress) -> Remedy:
+def remedy_for(before: Result, after: Result, firms: Sequence[str], solving: Solving) -> Remedy:
     rise, error = price_change(before, after)
     if math.isnan(rise):
         return Remedy("No remedy was sought, since a solve failed.")
@@ -57,7 +58,7 @@ def remedy_for(before: Result, after: Result, firms: Sequence[str], progress: Pr
     names, sizes = [unit.name for unit, _ in owned], np.array([size for _, size in owned])
     # Selling all but the largest party's units is as much as undoing the merger.
     undoing = sizes.sum() - max(sum(size for unit, size in owned if unit.firm == firm) for firm in firms)
-    buyer, rises = new_firm(after.market), _Rises(before, after, progress)
+    buyer, rises = new_firm(after.market), _Rises(before, after, solving.progress)
 
     def excess(sale: Sale) -> float:
         # Half of the error is left for the difference between a sketch and a certified solve.
@@ -69,9 +70,9 @@ def remedy_for(before: Result, after: Result, firms: Sequence[str], progress: Pr
         Trial(tuple(compress(names, sale)), float(sizes @ sale), gap + error / 2 if gap < math.inf else math.nan)
         for sale, gap in search.tried.items()
     )
-    for sale in _worth_solving(search.serving):
+    for sale in _worth_solving(search, rise):
         units, size = tuple(compress(names, sale)), float(sizes @ sale)
-        result = solve(divested(after.market, units, buyer), progress=lambda text: progress(f"Remedy: {text}"))
+        result = solving.solve(divested(after.market, units, buyer), "Remedy")
         left, allowed = price_change(before, result)
         if left <= allowed:
             return Remedy(_found(units, size, undoing, result), units, size, buyer, result, trials)
@@ -100,13 +101,16 @@ class _Rises:
         return float(np.average([mean_price(trial(market)) for market in markets], weights=weights))
 
 
-def _worth_solving(serving: list[Sale]) -> list[Sale]:
-    """The smallest, and in case the sketches were too hopeful the largest."""
+def _worth_solving(search: SaleSearch, rise: float) -> list[Sale]:
+    """Sketches err both ways. So the largest sale that served backs up the smallest, and a near miss is checked."""
+    if not (serving := search.serving):
+        near = [sale for sale, gap in search.tried.items() if gap <= _NEAR_MISS * rise]
+        return sorted(near, key=search.tried.__getitem__)[:1]
     return serving if len(serving) <= _MOST_SOLVES else [*serving[: _MOST_SOLVES - 1], serving[-1]]
 
 
 def _found(units: Sequence[str], size: float, undoing: float, result: Result) -> str:
-    sale = f"Selling {listed(units)} to a new firm"
+    sale = f"Selling {listed(units) if len(units) <= _NAMED else count(len(units), 'unit')} to a new firm"
     amount = f"The sale is {figure(size)} of available capacity, against {figure(undoing)} to undo the merger."
     if result.status == "equilibrium":
         return f"{sale} undoes the rise. {amount}"

@@ -10,6 +10,7 @@ from sfe_opt.common import Array
 Sale = tuple[bool, ...]  # Whether each unit is sold.
 MOST_TRIALS = 10
 _TRIMS = 3  # Trials kept for shrinking the sale that the ranking gives.
+_HOPES = (1.0, 0.98)  # Of the relief needed. The guesses are rough, so a sale that falls just short may serve.
 _LISTED_UNITS = 12  # Up to this many, it is quick to list every sale.
 
 
@@ -88,13 +89,14 @@ class SaleSearch:
 
     def _trim(self, best: Sale) -> None:
         """The last unit usually overshoots. Try the smallest sales nearby that promise enough relief."""
-        while len(self.tried) < MOST_TRIALS:
-            needed, sale = self._needed(best), best
-            while smaller := self._smaller(sale, needed):
-                sale = smaller
-            if sale == best:
-                return
-            best = sale if self._serves(sale) else best
+        for hope in _HOPES:
+            while len(self.tried) < MOST_TRIALS:
+                needed, sale = hope * self._needed(best), best
+                while smaller := self._smaller(sale, needed):
+                    sale = smaller
+                if sale == best:
+                    break
+                best = sale if self._serves(sale) else best
 
     def _smaller(self, sale: Sale, needed: float) -> Sale | None:
         """The smallest untried sale with enough relief that drops a unit, swaps one, or is a single unit."""

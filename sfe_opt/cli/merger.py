@@ -1,6 +1,6 @@
 """The command that simulates a merger."""
 
-from typing import Annotated
+from typing import Annotated, Any
 
 import typer
 
@@ -8,11 +8,15 @@ from sfe_opt.cli.base import (
     MarketArgument,
     Mixed,
     Out,
+    PeriodName,
+    Scheduler,
     Seed,
     Tolerance,
+    Workers,
     app,
     finish,
     market_at,
+    period_at,
     prepare,
     shown_progress,
 )
@@ -31,17 +35,21 @@ def merger(
     mixed: Mixed = None,
     tolerance: Tolerance = None,
     seed: Seed = None,
+    period: PeriodName = None,
+    scheduler: Scheduler = None,
+    workers: Workers = None,
 ) -> None:
     """Solve before and after a merger, beside what the HHI screen says."""
     from sfe_opt.analysis.ownership import Thresholds, deal_of, merged
 
     prepare(out)
     deal, limits = deal_of(firms, name), Thresholds.given(hhi_level, hhi_rise, merged_share)
-    loaded = market_at(market, mixed=mixed, tolerance=tolerance, seed=seed)
+    loaded, _ = period_at(market_at(market, mixed=mixed, tolerance=tolerance, seed=seed), None, period)
     merged(loaded, deal)
     from sfe_opt.analysis import mergers
 
     prepare(out, mergers.merger_files(remedy, bool(loaded.periods)))
     with shown_progress() as progress:
-        result = mergers.merger(loaded, firms, name=name, remedy=remedy, progress=progress, **limits.model_dump())
+        options: dict[str, Any] = limits.model_dump() | {"scheduler": scheduler, "workers": workers}
+        result = mergers.merger(loaded, firms, name=name, remedy=remedy, progress=progress, **options)
     finish(result, out)

@@ -53,18 +53,17 @@ def calibration_page(market: Market, document: Document, tables: Mapping[str, pd
 def _headline(document: Document) -> str:
     if not document["reached"]:
         return "No contract cover reaches the observed prices"
-    cover = f"A contract cover of {percent(document['contract_cover'])}"
-    if document["status"] == "equilibrium":
-        return f"{cover} fits the observed prices best"
-    return f"{cover} fits best, but is not certified"
+    cover = f"The fitted contract cover is {percent(document['contract_cover'])}"
+    return cover if document["status"] == "equilibrium" else f"{cover}, but its offers are not certified"
 
 
 def _findings(document: Document, tables: Mapping[str, pd.DataFrame]) -> list[str]:
     if math.isnan(gap := document["gap"]):
         return ["The solver gave no prices with that cover, so the fit rests on rough trials alone."]
     if document["reached"]:
-        error = percent(float(f"{document['contract_cover_error']:.1g}"))
-        findings = [f"Its prices miss the observed mean by {signed(gap)}, and its own numerical error is {error}."]
+        error, miss = (float(f"{value:.2g}") for value in (100 * document["contract_cover_error"], gap))
+        findings = [f"With it, prices miss the observed mean by {signed(miss)}."]
+        findings += [f"The cover's numerical error is {error:g} percentage points."] * math.isfinite(error)
     elif gap < 0:
         findings = [f"Even with no cover, prices are {number(-gap)} too low on average. Check costs and availability."]
     else:
@@ -72,7 +71,8 @@ def _findings(document: Document, tables: Mapping[str, pd.DataFrame]) -> list[st
     is_split = "held_out_error" in document
     fitted, at_cost = document["held_out_error" if is_split else "mean_absolute_error"].values()
     where = "On the periods held out of the fit" if is_split else "Over the buses, which were all used in the fit"
-    findings.append(f"{where}, the mean absolute error is {number(fitted)}, against {number(at_cost)} at cost.")
+    if not math.isnan(fitted):
+        findings.append(f"{where}, the mean absolute error is {number(fitted)}, against {number(at_cost)} at cost.")
     findings += ["So the model explains them no better than dispatch at cost."] * (fitted >= at_cost)
     if is_split and (left := int((tables["periods"]["status"] != "equilibrium").sum())):
         findings.append(f"In {left} of {len(tables['periods'])} periods no equilibrium was certified.")

@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from sfe_opt.common import listed
 from sfe_opt.market.market import Market
 from sfe_opt.report.chart import BLUE, GREY, INK, Axis, Chart, Key, axis_over
 from sfe_opt.report.names import printable
@@ -43,8 +44,9 @@ def merger_summary(document: Document, tables: Mapping[str, pd.DataFrame]) -> st
     if gains := _gains(document):
         blocks.append(pd.DataFrame({"change": gains}).map(signed).to_string())
         if len(tables["prices"]) > 1:
-            largest = _by_change(tables["prices"]).head(_ROWS)[["before", "after", "change", "error"]]
-            blocks.append(largest.map(number).rename(index=printable).rename_axis(None).to_string())
+            blocks.append(_text(_by_change(tables["prices"]).head(_ROWS)[["before", "after", "change", "error"]]))
+    if len(tables.get("remedy", ())):
+        blocks.append(_text(tables["remedy"]))
     return "\n\n".join([*blocks, f"Status: {_status(document)}."])
 
 
@@ -99,7 +101,8 @@ def _prices(document: Document) -> str:
         return ""
     before, after = (number(document[key]["mean_price"]) for key in ("before", "after"))
     change = _with_error(document["price_change"], document["price_change_error"])
-    return f"It goes from {before} to {after}, a change of {change}. At cost it is {number(document['at_cost_price'])}."
+    at_cost = number(document["at_cost_price"])
+    return f"The mean price goes from {before} to {after}, a change of {change}. At cost it is {at_cost}."
 
 
 def _remedy_price(document: Document) -> str:
@@ -116,12 +119,13 @@ def _screen(document: Document) -> str:
     return (
         f"The HHI screen alone would {verdict} this merger: the HHI goes from {screen['hhi_before']:,.0f} to "
         f"{screen['hhi_after']:,.0f}, and the merged firm has {percent(screen['merged_share'])} of available capacity."
-    ) + (f" Zone by zone it flags {', '.join(zones)}." if zones else "")
+    ) + (f" Zone by zone it flags {listed(zones)}." if zones else "")
 
 
 def _gains(document: Document) -> dict[str, float]:
     gains = document["transfers"]
-    return {name: gains[key] for key, name in _GAINS.items() if key in gains and (gains[key] or key != "tax")}
+    absent = [key for key in ("congestion_rent", "tax") if not gains.get(key)]
+    return {name: gains[key] for key, name in _GAINS.items() if key in gains and key not in absent}
 
 
 def _by_change(prices: pd.DataFrame) -> pd.DataFrame:
@@ -138,6 +142,11 @@ def _table(table: pd.DataFrame) -> Table:
         table["flagged"] = table["flagged"].map({True: "flags", False: "passes"})
     titled = table.rename(columns=lambda key: _TITLES.get(key, key.replace("_", " ").capitalize()))
     return Table.of(titled, ["Merged share"])
+
+
+def _text(table: pd.DataFrame) -> str:
+    shown = _table(table)
+    return pd.DataFrame(shown.rows, columns=shown.columns).map(printable).to_string(index=False)
 
 
 def _change_chart(prices: pd.DataFrame) -> Chart:
