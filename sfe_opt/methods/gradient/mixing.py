@@ -24,7 +24,7 @@ _MOST_SETS = 4
 _NEW = 0.2  # The probability of a new set whose gain is small. It is less for a large one, which moves the rivals more.
 _RARE = 1e-3  # A set that is drawn less often is left out of the answer.
 _TEMPERATURE = 0.3  # Of the tolerance.
-_PATIENCE, _PROGRESS = 3, 0.9  # Turns, that may fail to bring the regret below this share of its least.
+_PATIENCE, _PROGRESS = 3, 0.9  # Turns that may leave the regret above this share of its least, and above two tolerances.
 
 
 def mixtures(merged: Merged, play: Play, pace: Pace, latest: Solution) -> Iterator[Solution]:
@@ -61,7 +61,7 @@ def mixtures(merged: Merged, play: Play, pace: Pace, latest: Solution) -> Iterat
         play.rounds.append(Round(grid, steps * len(mixed.played), move / play.track.scale, latest.audit.worst))
         yield replace(latest, rounds=play.rounds)
         regrets.append(latest.audit.worst)
-        if min(regrets[-_PATIENCE:]) > _PROGRESS * min(regrets[:-_PATIENCE], default=np.inf):
+        if min(regrets[-_PATIENCE:]) > max(_PROGRESS * min(regrets[:-_PATIENCE], default=np.inf), 2 * tolerance):
             return
         # New sets that only slid back into the old ones show gains that the grid is too coarse for.
         if (

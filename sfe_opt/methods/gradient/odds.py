@@ -6,6 +6,7 @@ aims lower still, on the safe side: if it earns too little that costs almost not
 
 from collections.abc import Mapping, Sequence
 from dataclasses import replace
+from itertools import combinations
 from typing import NamedTuple
 
 import numpy as np
@@ -127,7 +128,7 @@ class MixedPlay:
             offers = ladder.offers(supply, self._offers)
             return float(np.mean([self._payoffs.of(firm, number, offers, chances, turn) for turn in range(2)]))
 
-        for first, second in zip(*np.triu_indices(len(own), 1), strict=True):
+        for first, second in combinations(range(len(own)), 2):
             if not (own[first] and own[second]):
                 continue
             one, other = supply[rows[first]], supply[rows[second]]
