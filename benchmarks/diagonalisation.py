@@ -10,8 +10,8 @@ import sfe_opt
 if __name__ == "__main__":
     print("| Market | Status | Regret | Rounds | CPU seconds | Largest gap |\n|---|---|---:|---:|---:|---:|")
     for name in sys.argv[1:] or [name for name in sfe_opt.examples() if name not in ("norway", "four-zones")]:
-        stacked, start = sfe_opt.solve(name), time.process_time()
-        played = sfe_opt.solve(name, method="diagonalisation")
+        stacked, start = sfe_opt.solve(name, method="complementarity", mixed=False), time.process_time()
+        played = sfe_opt.solve(name, method="diagonalisation", mixed=False)
         seconds, units = time.process_time() - start, stacked.market.units
         reached = stacked.expected.price_percentiles
         prices = np.linspace(reached[1].min(), reached[99].max(), 202)[1:-1]

@@ -16,6 +16,7 @@ class Measured(NamedTuple):
     status: str
     regret: float
     mean_price: float
+    price_error: float
     seconds: float
     megabytes: float
 
@@ -29,19 +30,20 @@ def run(arguments: list[str | Path], stdout: int | None = subprocess.DEVNULL) ->
     return process.returncode, time.perf_counter() - start, usage.ru_maxrss / 1024
 
 
-def measure(verb: str, market: str | Path, out: Path) -> Measured:
+def measure(verb: str, market: str | Path, out: Path, *options: str) -> Measured:
     """Wall time and peak memory of `solve` or `clear`, from start-up to the last file.
 
     A child's peak is never below its parent's, so the caller must stay small.
     """
     saved = out / "result.json"
     saved.unlink(missing_ok=True)
-    code, *used = run([verb, market, "--out", out])
+    code, *used = run([verb, market, "--out", out, *options])
     if not saved.exists():
-        return Measured(f"exit code {code}", math.nan, math.nan, *used)
+        return Measured(f"exit code {code}", math.nan, math.nan, math.nan, *used)
     result = json.loads(saved.read_text(encoding="utf-8"))
     regret = max(map(float, result.get("certificate", {}).get("regret", {}).values()), default=math.nan)
-    return Measured(result.get("status", "cleared"), regret, result["expected"].get("mean_price", math.nan), *used)
+    price = result["expected"].get("mean_price", math.nan), result.get("price_error") or math.nan
+    return Measured(result.get("status", "cleared"), regret, *price, *used)
 
 
 def pglib_case(name: str) -> Path:

@@ -1,6 +1,6 @@
 """Regret, time and peak memory of the whole `sfe-opt` process on large markets, against their targets. Linux only.
 
-python benchmarks/real_markets.py FOLDER [NAME ...] [--out DIR] [--skip-warm-up]
+python benchmarks/real_markets.py FOLDER [NAME ...] [--seed N] [--out DIR] [--skip-warm-up]
 
 FOLDER holds germany-2019, rts-gmlc and nem-2017, each a folder with a market.toml. The PGLib cases need the "bench"
 extra, and rts-gmlc the "pypsa" extra. The exit code is 1 if a target is missed.
@@ -19,8 +19,8 @@ from typing import Any, NamedTuple
 from process import Measured, imported, measure, pglib_case
 
 HEADER = """\
-| Market | Status | Regret | Mean price | Seconds | Memory (MB) | Target | Met |
-|---|---|---:|---:|---:|---:|---|---|"""
+| Market | Status | Regret | Mean price | Its error | Seconds | Memory (MB) | Target | Met |
+|---|---|---:|---:|---:|---:|---:|---|---|"""
 
 
 class Target(NamedTuple):
@@ -32,19 +32,23 @@ class Target(NamedTuple):
     gigabytes: float = 1
     verb: str = "solve"
     times_pypsa: float | None = None
+    is_mixed: bool = False
 
 
 TARGETS = {
     "four-zones": Target(("bundled", "four-zones"), 1e-3, 30),
-    "germany-2019": Target(("real", "germany-2019"), 3e-3, 30),
-    "rts-gmlc": Target(("real", "rts-gmlc"), 2e-3, times_pypsa=6),
-    "nem-2017": Target(("real", "nem-2017"), 1e-2, 120),
+    "germany-2019": Target(("real", "germany-2019"), 1e-3, 60),
+    "rts-gmlc": Target(("real", "rts-gmlc"), 1e-3, times_pypsa=12),
+    "nem-2017": Target(("real", "nem-2017"), 1e-3, 300, is_mixed=True),
+    "pjm-five-bus": Target(("bundled", "pjm-five-bus"), 1e-3, 30, is_mixed=True),
+    "triangle": Target(("bundled", "triangle"), 1e-3, 30, is_mixed=True),
     "case24_ieee_rts": Target(("import", "case24_ieee_rts", "--firms=4"), 1e-3, 45),
     "case39_epri": Target(("import", "case39_epri", "--firms=5"), 1e-3, 45),
     "case73_ieee_rts": Target(("import", "case73_ieee_rts", "--firms=6"), 1e-3, 45),
-    "case118_ieee": Target(("import", "case118_ieee", "--firms=10", "--price-cap=500"), 1e-2, 120),
+    "case118_ieee": Target(("import", "case118_ieee", "--firms=10", "--price-cap=500"), 1e-3, 300, 1.5, is_mixed=True),
+    "case300_ieee": Target(("import", "case300_ieee", "--firms=10"), 5e-3, 900, 2, is_mixed=True),
     "case500_goc": Target(("import", "case500_goc", "--firms=10"), 1e-3, 180, 1.5),
-    "case2000_goc": Target(("import", "case2000_goc", "--firms=12"), None, 600, 2),
+    "case2000_goc": Target(("import", "case2000_goc", "--firms=12"), 5e-3, 900, 2, is_mixed=True),
     "many-units": Target(("synthetic", "many_units"), 1e-3, 60),
     "many-firms": Target(("synthetic", "many_firms"), 1e-3, 60),
     "clear-case2000_goc": Target(("case", "case2000_goc"), None, 5, 1, "clear"),
@@ -98,11 +102,12 @@ def is_met(run: Measured, target: Target) -> bool:
     )
 
 
-def report(name: str, real_markets: Path, out: Path) -> bool:
+def report(name: str, real_markets: Path, out: Path, seed: int) -> bool:
     """Print the market's row, and say whether it meets its target."""
     target = TARGETS[name]
     market = market_file(target.source, real_markets, out)
-    run = measure(target.verb, market, out)
+    options = [f"--seed={seed}", f"--tolerance={target.regret}", *["--mixed"] * target.is_mixed]
+    run = measure(target.verb, market, out, *(options if target.verb == "solve" else ()))
     seconds, time_allowed = f"{run.seconds:.1f}", f"{target.seconds:g} s"
     if target.times_pypsa:
         rival = apart(pypsa_seconds, market)
@@ -110,7 +115,8 @@ def report(name: str, real_markets: Path, out: Path) -> bool:
         seconds += f" ({run.seconds / rival:.1f} times PyPSA's {rival:.1f})"
         time_allowed = f"{target.times_pypsa:g} times PyPSA"
     limits = [*([f"{target.regret:.0e}"] if target.regret else []), time_allowed, f"{target.gigabytes:g} GB"]
-    figures = ["" if math.isnan(x) else format(x, form) for x, form in ((run.regret, ".1e"), (run.mean_price, ".2f"))]
+    forms = (run.regret, ".1e"), (run.mean_price, ".4g"), (run.price_error, ".2g")
+    figures = ["" if math.isnan(figure) else format(figure, form) for figure, form in forms]
     met = is_met(run, target)
     cells = [name, run.status, *figures, seconds, f"{run.megabytes:.0f}", ", ".join(limits), "yes" if met else "no"]
     print(f"| {' | '.join(cells)} |", flush=True)
@@ -121,6 +127,7 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawDescriptionHelpFormatter)
     parser.add_argument("folder", type=Path, metavar="FOLDER")
     parser.add_argument("names", nargs="*", default=list(TARGETS), metavar="NAME", help=", ".join(TARGETS))
+    parser.add_argument("--seed", type=int, default=0)
     parser.add_argument("--out", type=Path, metavar="DIR", help="keep each market's results in DIR/NAME")
     parser.add_argument("--skip-warm-up", action="store_true", help="the compiled code is already in its cache")
     options = parser.parse_intermixed_args()
@@ -134,7 +141,9 @@ def main() -> None:
             for verb in {TARGETS[name].verb for name in options.names}:
                 measure(verb, "four-zones", Path(scratch) / "warm-up")
         print(HEADER, flush=True)
-        met = [report(name, options.folder, Path(options.out or scratch) / name) for name in options.names]
+        met = [
+            report(name, options.folder, Path(options.out or scratch) / name, options.seed) for name in options.names
+        ]
     sys.exit(0 if all(met) else 1)
 
 

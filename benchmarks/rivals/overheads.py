@@ -12,7 +12,7 @@ import sfe_opt
 from rivals.measure import Row, timed
 from sfe_opt.methods import iterate, pace
 
-MARKETS = ("three-rising-costs", "three-capacities", "england-wales-five", "england-wales-1998", "two-bus", "triangle")
+MARKETS = ("three-rising-costs", "three-capacities", "england-wales-five", "england-wales-1998", "two-bus")
 
 
 def _seconds(name: str) -> Counter:

@@ -24,7 +24,10 @@ _MOST_SETS = 4
 _NEW = 0.2  # The probability of a new set whose gain is small. It is less for a large one, which moves the rivals more.
 _RARE = 1e-3  # A set that is drawn less often is left out of the answer.
 _TEMPERATURE = 0.3  # Of the tolerance.
-_PATIENCE, _PROGRESS = 3, 0.9  # Turns that may leave the regret above this share of its least, and above two tolerances.
+_PATIENCE, _PROGRESS = (
+    3,
+    0.9,
+)  # Turns that may leave the regret above this share of its least, and above two tolerances.
 
 
 def mixtures(merged: Merged, play: Play, pace: Pace, latest: Solution) -> Iterator[Solution]:
