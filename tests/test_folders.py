@@ -172,6 +172,15 @@ def test_an_edited_file_is_the_users(refused, name, is_recorded):
     refused(name, f"solve {DUOPOLY} --out out")
 
 
+def test_the_firms_table_of_the_first_release_is_known_without_a_record():
+    forget_records("out")
+    rows = [line.rpartition(",") for line in Path("out/firms.csv").read_text("utf-8").splitlines()]
+    assert rows[0][0].endswith("regret,gain,sampling_error")
+    Path("out/firms.csv").write_text("".join(f"{kept}\n" for kept, *_ in rows), "utf-8")
+    write_result("out", {"a": b""})
+    assert set(contents("out")) == {"a", RECORD}
+
+
 def test_awkward_names_and_failures_are_known_without_a_record():
     units = [{"name": name, "capacity": 1, "marginal_cost": [0]} for name in ("=1+1", "Sør;", "Infinity")]
     market = duopoly(units=units, loads=[{"shock": uniform(0, 1)}])

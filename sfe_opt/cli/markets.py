@@ -75,6 +75,8 @@ def solve(
     offers = offers_at(start, loaded) if start and not loaded.periods else start
     if name := solver or loaded.solve.solver:
         check_solver_name(name)
+    if not loaded.periods:  # Which files a run of periods replaces depends on what it can resume.
+        prepare_result(out)
     given: dict[str, Any] = {"solver": solver, "solver_options": options, "start": offers, "time_limit": time_limit}
     try:
         with shown_progress() as progress:

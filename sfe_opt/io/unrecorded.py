@@ -18,7 +18,8 @@ _HEADERS = {
     "links": r"link(,from,to,flow,binding,rent,lost,cost)?",
     "price_percentiles": r"bus(,\d+)*",
 }
-_CERTIFIED = ["regret", "gain", "sampling_error"]
+# The columns of firms.csv that come from the certificate. Release 0.1 wrote the first three.
+_CERTIFIED = ["regret", "gain", "sampling_error", "earned"]
 _FAMILY = "member,selection,peak_price,status,regret,mean_price,producer_surplus,consumer_surplus,welfare"
 _POLICY = (
     b"""content="default-src 'none'; style-src 'unsafe-inline'; img-src data:">\n<link rel="icon" href="data:,">"""
@@ -92,9 +93,10 @@ def _is_table(result: dict[str, Any], path: Path) -> bool:
     if (table := _tables_in(result).get(path.stem)) is None:
         # A failure's tables are empty. A response has none, so any beside it are left from the result before.
         return bool(re.fullmatch(_HEADERS[path.stem], ",".join(header))) and ("given" in result or not rows)
-    if header[1 : len(table["columns"]) + 1] != list(map(str, table["columns"])):
+    width = len(table["columns"]) + 1
+    if header[1:width] != list(map(str, table["columns"])) or header[width:] not in ([], _CERTIFIED[:3], _CERTIFIED):
         return False
-    cells = [row[: -len(_CERTIFIED)] for row in rows] if header[-len(_CERTIFIED) :] == _CERTIFIED else rows
+    cells = [row[: len(row) - len(header[width:])] for row in rows]
     return _agree(cells, ([name, *row] for name, row in zip(table["index"], table["data"], strict=True)))
 
 
