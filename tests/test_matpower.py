@@ -265,6 +265,12 @@ def test_dc_lines_are_links(tmp_path, line, line_cost, cost, note):
     assert noted(sfe_opt.from_matpower, path)[0].links[0].name == "DC1"
 
 
+def test_a_dc_lines_constant_cost_is_dropped_on_import_as_what_it_is(tmp_path):
+    path = written(two_buses(dcline=[dc_line(0, 100)], dclinecost=[polynomial(3, 7)]), tmp_path)
+    _, notes = noted(sfe_opt.from_matpower, path)
+    assert "constant cost terms, which change no offer: DC1." in notes and "zero capacity" not in notes
+
+
 @pytest.mark.parametrize(
     ("tables", "message"),
     [

@@ -119,7 +119,7 @@ def _with_fixed_costs(outcome: Outcome, grid: Grid) -> Outcome:
     """The outcome with constant cost terms and least intakes counted. With no cap, demand has no finite value."""
     tables = {name: getattr(outcome, name) for name in TABLE_INDEX}
     totals = dict(outcome.totals) | {"consumer_surplus": math.nan, "welfare": math.nan}
-    totals["cost"] += sum(generator.fixed_cost for generator in grid.generators)
+    totals["cost"] += sum(generator.fixed_cost for generator in grid.generators) + sum(grid.link_costs.values())
     listed_generators = [generator for generator in grid.generators if generator.name in tables["units"].index]
     names, buses = ([getattr(generator, key) for generator in listed_generators] for key in ("name", "bus"))
     load, cost = np.reshape([(each.fixed_load, each.fixed_cost) for each in listed_generators], (-1, 2)).T

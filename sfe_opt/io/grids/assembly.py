@@ -50,7 +50,8 @@ def assemble(
     owner, rule = ownership(grid, firms, owners)
     running = [generator for generator in grid.generators if not generator.is_idle]
     grid.note("Dropped generators of zero capacity", [g.name for g in grid.generators if g.is_idle])
-    grid.note("Dropped constant cost terms, which change no offer", [g.name for g in running if g.fixed_cost])
+    constants = [*(generator.name for generator in running if generator.fixed_cost), *grid.link_costs]
+    grid.note("Dropped constant cost terms, which change no offer", constants)
     units = [unit.replace(**_role(generator.name, owner)) for generator in running for unit in generator.units]
     if not units:
         raise InputError("every generator has zero capacity. Give at least one some output.")

@@ -11,7 +11,7 @@ import numpy as np
 from sfe_opt.common import Array, InputError
 from sfe_opt.io.grids.case_tables import at_row, bus_name, cost_in, rows_of
 from sfe_opt.io.grids.generators import convex_points
-from sfe_opt.io.grids.grid import Generator, Grid
+from sfe_opt.io.grids.grid import Grid, with_limits
 from sfe_opt.io.grids.matlab.expressions import Matrix
 from sfe_opt.market.link import Link
 
@@ -90,7 +90,7 @@ def _add_line(grid: Grid, line: Link, row: Mapping[str, float], low: float, high
     grid.fixed_load[line.from_bus] += least
     grid.fixed_load[line.to_bus] += row["LOSS0"] - kept * least
     if constant := cost.at(least):
-        grid.generators.append(Generator(f"the constant cost of {line.name}", line.from_bus, (), constant, 0.0))
+        grid.link_costs[str(line.name)] = constant
     sizes, is_paid = defaultdict[float, list[float]](lambda: [0.0, 0.0]), False  # By cost: forward and in reverse.
     for is_reverse, limit, sent in ((False, high, 1.0), (True, low, kept)):
         inner = [kink for kink in cost.kinks if min(least, limit) < kink < max(least, limit)]
@@ -101,10 +101,7 @@ def _add_line(grid: Grid, line: Link, row: Mapping[str, float], low: float, high
             sizes[max(price, 0.0)][is_reverse] += abs(far - near) * sent
     for number, (price, (forward, reverse)) in enumerate(sizes.items() or [(0.0, [0.0, 0.0])], 1):
         link = line.replace(name=line.name if number == 1 else f"{line.name} #{number}", loss=row["LOSS1"], cost=price)
-        if math.isinf(reverse) and not math.isinf(forward):  # A reverse capacity that is left out is not unlimited.
-            link, forward, reverse = link.replace(from_bus=line.to_bus, to_bus=line.from_bus), reverse, forward
-        capacity = None if math.isinf(forward) else forward
-        grid.links.append(link.replace(capacity=capacity, reverse_capacity=None if reverse == forward else reverse))
+        grid.links.append(with_limits(link, forward, reverse))
     applies = {
         _FIXED: least or row["LOSS0"],
         _GAIN: low < least and row["LOSS1"],

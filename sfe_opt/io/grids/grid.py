@@ -5,13 +5,11 @@ from dataclasses import dataclass, field
 
 import numpy as np
 
-from sfe_opt.common import Array
+from sfe_opt.common import Array, listed
 from sfe_opt.market.link import Link
 from sfe_opt.market.network import Line
 from sfe_opt.market.times import Times
 from sfe_opt.market.unit import Unit
-
-_LISTED = 6
 
 
 @dataclass(frozen=True)
@@ -55,6 +53,7 @@ class Grid:
     availability: dict[str, Array] = field(default_factory=dict)  # By unit, with the rows of `scenarios`.
     times: Times | None = None
     fuel_prices: dict[str, float] = field(default_factory=dict)
+    link_costs: dict[str, float] = field(default_factory=dict)  # The constant terms, which no flow changes.
     shedding_cost: float | None = None
     switched_off: list[str] = field(default_factory=list)  # Generators that an ownership table may still name.
     unlimited: list[str] = field(default_factory=list)  # Generators with no capacity limit, which no rule deals.
@@ -74,9 +73,12 @@ class Grid:
             self.notes.append(f"{what}: {listed(names)}.")
 
 
-def listed(names: Sequence[object]) -> str:
-    shown = ", ".join(map(str, names[:_LISTED]))
-    return shown + (f" and {len(names) - _LISTED} more" if len(names) > _LISTED else "")
+def with_limits(link: Link, forward: float, reverse: float) -> Link:
+    """Either may be infinite. Only the forward limit can be left out alone, so the link may be turned round."""
+    if forward < reverse == np.inf:
+        link, forward, reverse = link.replace(from_bus=link.to_bus, to_bus=link.from_bus), reverse, forward
+    capacity = None if forward == np.inf else forward
+    return link.replace(capacity=capacity, reverse_capacity=None if reverse == forward else reverse)
 
 
 def tidy(value: float) -> float:

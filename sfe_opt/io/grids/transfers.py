@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from sfe_opt.common import Array, InputError
-from sfe_opt.io.grids.grid import Grid, tidy
+from sfe_opt.io.grids.grid import Grid, tidy, with_limits
 from sfe_opt.market.link import Link
 from sfe_opt.market.series import WEIGHT
 
@@ -59,13 +59,9 @@ def _add(grid: Grid, transfer: Transfer) -> list[str]:
     terms = {"loss": round(1 - transfer.efficiency, 14), "cost": transfer.cost}
     fields: dict[str, Any] = {key: float(value) for key, value in terms.items() if value > 0}
     is_lopsided = bool(reverse and fields)
-    ends = transfer.start, transfer.end
-    if forward < reverse == np.inf:  # Only the forward limit can be left out alone.
-        ends, forward, reverse = ends[::-1], reverse, forward
-    fields |= {"capacity": forward} if forward < np.inf else {}
-    fields |= {"reverse_capacity": reverse} if reverse != forward else {}
     if forward or reverse:
-        grid.links.append(Link(name=transfer.name, from_bus=ends[0], to_bus=ends[1], **fields))
+        link = Link(name=transfer.name, from_bus=transfer.start, to_bus=transfer.end, **fields)
+        grid.links.append(with_limits(link, forward, reverse))
     changes = {
         "Made the least flow of links a fixed demand and supply, at no cost": forced.any(),
         "Replaced the varying limits of links by their weighted mean": any(varies),
