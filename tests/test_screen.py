@@ -89,6 +89,13 @@ def test_a_load_pocket(tie):
     assert found.table("constraint_firms").loc["tie", "failing"].tolist() == approx([2 / 3] * 3 + [1 / 3] * 2)
 
 
+def test_the_table_of_firms_shows_those_that_fail_only_locally():
+    links = [{"from": "north", "to": "south", "capacity": 60}]
+    rows = sfe_opt.screen(Market(**POCKET, links=links)).summary().partition("\n\n")[2].splitlines()
+    assert next(row for row in rows if row.startswith("A ")).endswith("  in 1 zone, on 1 link")
+    assert next(row for row in rows if row.startswith("E ")).endswith("  on 1 link")
+
+
 def test_a_link_is_relieved_from_zones_with_room_to_send():
     links = [{"from": "north", "to": "south", "capacity": 60}, {"from": "east", "to": "south", "capacity": 500}]
     market = Market(**POCKET | {"units": POCKET["units"] + units("east", F=(20, 90))}, links=links)

@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from sfe_opt.common import listed
 from sfe_opt.report.names import count, printable
 from sfe_opt.report.render import number, percent
-from sfe_opt.report.screen_tables import Figures, most_pivotal, named_firms
+from sfe_opt.report.screen_tables import Figures, failures_of, most_pivotal, named_firms
 from sfe_opt.report.summary import table_text
 
 _COLUMNS = ("share", "rsi", "pivotal", "pivotal_hours", "impact", "inverse_elasticity", "fails")
@@ -13,10 +13,7 @@ _COLUMNS = ("share", "rsi", "pivotal", "pivotal_hours", "impact", "inverse_elast
 
 def failing_firms(figures: Figures) -> list[str]:
     """The firms that fail any screen, in the whole market, in a zone, or on a line or link."""
-    areas = [figures, *figures["zones"].values()]
-    firms = [firm for area in areas for firm, row in area["firms"].items() if row["fails"]]
-    firms += [firm for table in ("lines", "links") for row in figures[table].values() for firm in row["firms"]]
-    return list(dict.fromkeys(firms))
+    return [firm for firm in figures["firms"] if failures_of(figures, firm)]
 
 
 def headline(figures: Figures) -> str:

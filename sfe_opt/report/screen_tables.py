@@ -6,6 +6,7 @@ from typing import Any
 import pandas as pd
 
 from sfe_opt.common import InputError, suggest
+from sfe_opt.report.names import count
 
 Figures = Mapping[str, Any]
 
@@ -58,9 +59,19 @@ def through_periods(figures: Figures, name: str) -> pd.DataFrame:
     return _framed(name, figures["periods"], "period")
 
 
+def failures_of(figures: Figures, firm: str) -> str:
+    """The screens that a firm fails in the whole market, and how many zones, lines and links it fails in."""
+    zones = figures["zones"].values() if len(figures["zones"]) > 1 else ()
+    places = [("in", sum(bool(zone["firms"].get(firm, {}).get("fails")) for zone in zones), "zone")]
+    places += [("on", sum(firm in row["firms"] for row in figures[key].values()), kind) for key, kind in _KINDS.items()]
+    local = [f"{word} {count(number, kind)}" for word, number, kind in places if number]
+    return ", ".join([*figures["firms"][firm]["fails"], *local])
+
+
 def named_firms(figures: Figures) -> pd.DataFrame:
-    """The table of firms for a reader, with the price takers marked in their names."""
+    """The table of firms for a reader, with local failures in `fails` and the price takers marked in their names."""
     firms = table_of(figures, "firms")
+    firms["fails"] = [failures_of(figures, firm) for firm in firms.index]
     return firms.rename(index=lambda firm: firm + " (price taker)" * (not figures["firms"][firm]["strategic"]))
 
 
