@@ -1,5 +1,6 @@
 import io
 import json
+import warnings
 
 import numpy as np
 import pandas as pd
@@ -103,6 +104,35 @@ def test_a_battery_joins_its_bid_and_its_offer(table):
 def test_an_assumption_is_noted(text, note, whole, table):
     with pytest.warns(UserWarning, match=note):
         assert offered(given_profile(MARKET, table(text)), "A", 500) == [whole]
+
+
+def test_an_assumption_reaches_the_result_and_its_page(table, tmp_path):
+    offers, note = table(PUBLISHED + "2030/01/01 01:00:00,X,1,1,0,1,2,1,Generator"), "no unit called X"
+    later = HOURS.replace(scenarios={"time": ["2030-01-01 01:00", "2030-01-01 01:30"], "system": [90, 130]})
+    with pytest.warns(UserWarning):
+        result, screening = sfe_opt.verify(later, offers, at="2030-01-01 00:30"), sfe_opt.screen(later, offers)
+    for answer, other in ((result, "no row at"), (screening, "1 of the market's 2 rows")):
+        assert [note in text for text in answer.notes] == [True, False] and other in answer.notes[1]
+        answer.save(tmp_path / "out")
+        assert note in (tmp_path / "out" / "report.html").read_text("utf-8")
+
+
+def test_the_commands_keep_notes_and_lead_with_the_change_from_cost(tmp_path, monkeypatch, capsys):
+    monkeypatch.chdir(tmp_path)
+    sfe_opt.save_market(HOURS, "market.toml")
+    (tmp_path / "once.csv").write_text("unit,price,size\nA,10,100\nB,45,60\nX,1,1")
+    (tmp_path / "timed.csv").write_text(PUBLISHED)
+    with warnings.catch_warnings(action="default"):
+        run("verify", "market.toml", "--offers", "once.csv", "--out", "out")
+    assert "no unit called X" in sfe_opt.load_result("out").notes[0]
+    (tmp_path / "once.csv").write_text("unit,price,size\nA,10,100\nB,45,60")
+    # At cost the prices are 10 and 20. Consumers lose the rise in price on all that they buy.
+    for file, prices in (("once.csv", (10, 45)), ("timed.csv", (45, 95))):
+        capsys.readouterr()
+        assert run("clear", "market.toml", "--offers", file) == 0
+        row = next(line for line in capsys.readouterr().out.splitlines() if line.startswith("consumer surplus"))
+        loss = 0.75 * 90 * (prices[0] - 10) + 0.25 * 130 * (prices[1] - 20)
+        assert float(row.split()[2]) == approx(-loss, abs=0.5)
 
 
 @pytest.mark.parametrize(

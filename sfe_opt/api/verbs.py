@@ -181,7 +181,9 @@ def verify(
     try:
         with one_thread():
             audits = [audit(island, on_island(island, checked), progress, checked.mixture) for island in islands]
-            return _result(islands, checked, audits, [0.0] * len(islands), progress, notes=changed.notes)
+            return _result(
+                islands, checked, audits, [0.0] * len(islands), progress, notes=changed.notes + checked.notes
+            )
     except _NUMERICAL_FAILURES as error:
         return _failure(islands, error)
 

@@ -21,6 +21,7 @@ from sfe_opt.cli.base import (
 )
 
 if TYPE_CHECKING:
+    from sfe_opt.dispatch.outcome import Outcome
     from sfe_opt.inputs import OffersLike
     from sfe_opt.market.market import Market
     from sfe_opt.market.timed import TimedOffers
@@ -50,7 +51,6 @@ def clear(
     from sfe_opt.api.optimal_flow import optimal_flow
     from sfe_opt.api.saving import save_clearing
     from sfe_opt.inputs import as_profile, observed
-    from sfe_opt.report.summary import outcome_summary
     from sfe_opt.results import CLEARING_FILES
 
     if loaded:
@@ -69,7 +69,14 @@ def clear(
         outcome = sfe_opt.clear(loaded, checked)
     if out is not None:
         save_clearing(loaded, checked, outcome, out, {})
-    report(outcome_summary(outcome), out)
+    report(_summary(loaded, outcome, has_offers=offers is not None), out)
+
+
+def _summary(market: "Market", outcome: "Outcome", has_offers: bool) -> str:
+    """The outcome of offers is set beside that at cost, since a surplus means little but for its change."""
+    from sfe_opt.report.summary import outcome_summary
+
+    return outcome_summary(outcome, sfe_opt.clear(market) if has_offers else None)
 
 
 def _replay(market: "Market", offers: "TimedOffers", out: Path | None) -> None:
@@ -83,7 +90,7 @@ def _replay(market: "Market", offers: "TimedOffers", out: Path | None) -> None:
         outcome = replay(market, offers, progress)
     if out is not None:
         save_clearing(market, None, outcome, out, {})
-    report(replay_summary(outcome), out)
+    report(f"{replay_summary(outcome.prices_by_time)}\n\n{_summary(market, outcome, has_offers=True)}", out)
 
 
 def _clear_periods(market: "Market", offers: Path | None, out: Path | None) -> None:
@@ -91,7 +98,6 @@ def _clear_periods(market: "Market", offers: Path | None, out: Path | None) -> N
     from sfe_opt.api.saving import save_clearing
     from sfe_opt.io.period_file import period_table
     from sfe_opt.report.period_summary import period_summary
-    from sfe_opt.report.summary import outcome_summary
     from sfe_opt.results import RUN_FILES
 
     prepare(out, [name for name in RUN_FILES if name != "report.html"])
@@ -99,4 +105,5 @@ def _clear_periods(market: "Market", offers: Path | None, out: Path | None) -> N
         outcome, periods = clear_periods(market, offers, progress)
     if out is not None:
         save_clearing(market, None, outcome, out, periods)
-    report(f"{period_summary(period_table(periods))}\n\n{outcome_summary(outcome)}", out)
+    figures = _summary(market, outcome, has_offers=offers is not None)
+    report(f"{period_summary(period_table(periods))}\n\n{figures}", out)

@@ -68,11 +68,11 @@ def _without_repeats(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
 
 def offers_for(market: Market, given: Mapping[Any, Any], optional_firm: str | None) -> Profile:
     """From offers by unit, or from a document that holds them as `offers`, perhaps with a `mixture`."""
-    offers, mixture = given.get("offers"), given.mixture if isinstance(given, Profile) else {}
-    if isinstance(offers, Mapping) and "price" not in offers:
+    mixture, notes = (given.mixture, given.notes) if isinstance(given, Profile) else ({}, ())
+    if isinstance(offers := given.get("offers"), Mapping) and "price" not in offers:
         given, mixture = offers, given.get("mixture") or {}
     named = {unicodedata.normalize("NFC", str(name)): offer for name, offer in given.items()}
-    return checked_profile(market, named, mixture, optional_firm)
+    return checked_profile(market, named, mixture, optional_firm).noting(*notes)
 
 
 def read_offers(source: Source, market: Market, optional_firm: str | None = None) -> Profile | TimedOffers:

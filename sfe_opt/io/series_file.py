@@ -40,7 +40,7 @@ class FileTable(Table):
         self._table, self._measures, self._source = table, measures, table.sheet.source
         self.titles = ["" if title.startswith("Unnamed: ") else title for title in table.header]
         self.used, options = table.used, self._source.options
-        self.timezone = options.timezone
+        self.timezone, self.notes = options.timezone, []
         self.day_first = None if options.dates is None else options.dates == "day-first"
 
     def __len__(self) -> int:
@@ -62,7 +62,9 @@ class FileTable(Table):
     def only(self, rows: Sequence[int]) -> Self:
         columns: list[Sequence[Cell]] = [[cells[row] for row in rows] for cells in self._table.columns]
         numbers = [self._table.row_numbers[row] for row in rows]
-        return type(self)(replace(self._table, columns=columns, row_numbers=numbers), self._measures)
+        part = type(self)(replace(self._table, columns=columns, row_numbers=numbers), self._measures)
+        part.notes = self.notes
+        return part
 
     def row_name(self, row: int) -> str:
         return f"row {self._table.row_numbers[row]}"

@@ -1,5 +1,6 @@
 """A market's periods, each of which is a game of its own."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any
@@ -29,13 +30,7 @@ class Period:
     @cached_property
     def market(self) -> Market:
         """The market with only these rows, and no periods."""
-        if self.whole.periods is None:
-            return self.whole
-        tables = {
-            name: cut(table, self.rows, table.times and tuple(table.times[row] for row in self.rows))
-            for name, table in tables_with_rows(self.whole).items()
-        }
-        return self.whole.replace(periods=None, **tables)
+        return self.whole if self.whole.periods is None else with_rows(self.whole, self.rows, periods=None)
 
     @property
     def span(self) -> tuple[str, str] | tuple[None, None]:
@@ -44,6 +39,12 @@ class Period:
             return None, None
         own = sorted((dates[row] for row in self.rows), key=lambda time: time.replace(tzinfo=None))
         return time_text(own[0]), time_text(own[-1])
+
+
+def with_rows(market: Market, rows: Sequence[int], **changes: Any) -> Market:
+    tables = tables_with_rows(market).items()
+    kept = {name: cut(table, rows, table.times and tuple(table.times[row] for row in rows)) for name, table in tables}
+    return market.replace(**kept, **changes)
 
 
 def periods_of(market: Market) -> list[Period]:

@@ -19,13 +19,20 @@ _SET = '{"probability": 0.2, "offers": {...}}'
 
 
 class Profile(dict[str, Offer]):
-    """Every unit's offer. For the firms in `mixture`, these are their likeliest sets."""
+    """Every unit's offer. For the firms in `mixture`, these are their likeliest sets.
 
-    def __init__(self, offers: Offers, mixture: Mixture = PURE) -> None:
+    `notes` are the assumptions made in reading them.
+    """
+
+    def __init__(self, offers: Offers, mixture: Mixture = PURE, notes: Iterable[str] = ()) -> None:
         super().__init__(offers)
+        self.notes = tuple(notes)
         self.mixture = {firm: tuple(sets) for firm, sets in mixture.items()}
         for sets in self.mixture.values():
             self.update(sets[0].offers)
+
+    def noting(self, *notes: str) -> "Profile":
+        return Profile(self, self.mixture, (*self.notes, *notes))
 
 
 def offers_at_cost(market: Market) -> dict[str, Offer]:

@@ -1,15 +1,15 @@
 """Offers that were made at several times, and the rows of a market that belong to each."""
 
 import warnings
-from collections.abc import Callable, Hashable, Iterable, Iterator, Sequence
+from collections.abc import Callable, Hashable, Iterable, Iterator
 from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from sfe_opt.common import InputError
 from sfe_opt.market.daylight import identity, on_the_clock
-from sfe_opt.market.market import Market, row_times, row_weights, tables_with_rows
+from sfe_opt.market.market import Market, row_times, row_weights
+from sfe_opt.market.periods import with_rows
 from sfe_opt.market.profile import Profile
-from sfe_opt.market.series import cut
 from sfe_opt.market.times import Times, are_dates, time_text, times_of
 
 
@@ -26,6 +26,9 @@ class TimedOffers:
 
     def fault(self, problem: str) -> InputError:
         return InputError(problem, *self.place)
+
+    def amended(self, change: Callable[[Profile], Profile]) -> "TimedOffers":
+        return TimedOffers(self.place, self.times, lambda number, market: change(self.read(number, market)))
 
 
 class Moment(NamedTuple):
@@ -69,10 +72,9 @@ def _rows_by_time(market: Market, offers: TimedOffers) -> dict[int, list[int]]:
     return rows
 
 
-def _with_rows(market: Market, rows: Sequence[int], **changes: Any) -> Market:
-    tables = tables_with_rows(market).items()
-    kept = {name: cut(table, rows, table.times and tuple(table.times[row] for row in rows)) for name, table in tables}
-    return market.replace(**kept, **changes)
+def _warned(offers: TimedOffers, note: str) -> TimedOffers:
+    warnings.warn(note, stacklevel=3)
+    return offers.amended(lambda profile: profile.noting(note))
 
 
 def at_time(market: Market, offers: Profile | TimedOffers, at: Any) -> tuple[Market, Profile]:
@@ -85,9 +87,9 @@ def at_time(market: Market, offers: Profile | TimedOffers, at: Any) -> tuple[Mar
     if number is None:
         raise offers.fault(f'it has no offers at "{at}". Choose among its {_span(offers.times)}, written like these.')
     if rows := _rows_by_time(market, offers).get(number):
-        market = _with_rows(market, rows, periods=None)
+        market = with_rows(market, rows, periods=None)
     elif row_times(market):
-        warnings.warn(f'the market has no row at "{at}", so these offers stand in all its scenarios.', stacklevel=2)
+        offers = _warned(offers, f'The market has no row at "{at}", so these offers stand in all its scenarios.')
     return market, offers.read(number, market)
 
 
@@ -102,8 +104,8 @@ def for_replay(market: Market, offers: Profile | TimedOffers, at: Any) -> tuple[
         raise offers.fault(f"it has offers for {_span(offers.times)}, but the market's scenarios {scenarios}. {fix}")
     if left := int((row_weights(market) > 0).sum()) - len(rows):
         note = f"{left:,} of the market's {len(times):,} rows have no offers at their time, and are left out."
-        warnings.warn(note, stacklevel=2)
-    return _with_rows(market, rows) if left else market, offers
+        offers = _warned(offers, note)
+    return with_rows(market, rows) if left else market, offers
 
 
 def one_of_each_kind(notes: Iterable[str]) -> list[str]:
@@ -118,5 +120,5 @@ def moments_of(market: Market, offers: TimedOffers) -> Iterator[Moment]:
     """Each time of a market, or of a period of one, that `for_replay` gave."""
     weights, times = row_weights(market), row_times(market) or ()
     for number, rows in _rows_by_time(market, offers).items():
-        own = _with_rows(market, rows, periods=None)
+        own = with_rows(market, rows, periods=None)
         yield Moment(time_text(times[rows[0]]), float(weights[rows].sum()), own, offers.read(number, own))

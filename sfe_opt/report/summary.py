@@ -6,7 +6,6 @@ import pandas as pd
 
 from sfe_opt.certificate.certificate import Certificate
 from sfe_opt.dispatch.outcome import Outcome
-from sfe_opt.dispatch.replayed import Replay
 from sfe_opt.market.mixture import Mixture
 from sfe_opt.report.names import count, printable
 
@@ -111,10 +110,9 @@ def outcome_summary(outcome: Outcome, at_cost: Outcome | None = None, certificat
     return "\n\n".join(table for table in tables if table)
 
 
-def replay_summary(outcome: Replay) -> str:
-    prices = outcome.prices_by_time
+def replay_summary(prices: pd.DataFrame) -> str:
     head = f"Replayed {count(len(prices), 'time')}, each with its own offers. The first prices:"
-    return f"{head}\n{table_text(prices.iloc[:_ROWS, :8])}\n\n{outcome_summary(outcome)}"
+    return f"{head}\n{table_text(prices.iloc[:_ROWS, :8])}"
 
 
 def _totals(outcome: Outcome) -> dict[str, float]:

@@ -68,7 +68,7 @@ def screen(
             islands = covered_islands(each.market)
             sums = _structure(islands, each.weight, zone_of, limits)
             for weight, own, profile in offered:
-                notes += notes_on_limits(own, profile)
+                notes += profile.notes + notes_on_limits(own, profile)
                 for island in islands if own is each.market else covered_islands(own):
                     sums.include(_behaviour(island, profile, weight * each.weight, limits), weight)
             whole.include(sums, each.weight)

@@ -34,6 +34,14 @@ def offers_in_frame(frame: Any, market: Market, optional_firm: str | None) -> Pr
 
 
 def _offers_in(table: Table, market: Market, optional_firm: str | None) -> Profile | TimedOffers:
+    def noted(profile: Profile) -> Profile:
+        return profile.noting(*(f"In the table of offers, {note}" for note in table.notes))
+
+    offers = _in_any_form(table, market, optional_firm)
+    return offers.amended(noted) if isinstance(offers, TimedOffers) else noted(offers)
+
+
+def _in_any_form(table: Table, market: Market, optional_firm: str | None) -> Profile | TimedOffers:
     check_count("offers", len(table), *table.place())
     columns = Columns(table)
     if not are_blocks(columns):

@@ -21,6 +21,7 @@ class FrameTable(Table):
     def __init__(self, frame: Any, name: str, measures: Measures) -> None:
         check_count("cells", frame.size, name)
         self._name, self._measures, self._rows = name, measures, list(range(len(frame)))
+        self.notes = []
         try:
             columns = [(title if title == "" else as_name(title), column) for title, column in frame.items()]
         except InputError as error:

@@ -12,10 +12,14 @@ NOT_KNOWN = frozenset({"NA", "N/A", "n/a", "n/e", "NaN", "nan", "null", "NULL"})
 
 
 class Table(ABC):
-    """Columns under their titles. `used` leaves out those that are empty or that the options ignore."""
+    """Columns under their titles. `used` leaves out those that are empty or that the options ignore.
+
+    `notes` are the assumptions made in reading it, which all its parts share.
+    """
 
     titles: list[str]
     used: list[int]
+    notes: list[str]
     day_first: bool | None = None
     timezone: str | None = None
 
@@ -56,3 +60,5 @@ class Table(ABC):
 
     def note(self, text: str, row: int | None = None) -> None:
         warnings.warn(f"{', '.join(self.place(row))}: {text}", stacklevel=2)
+        if (note := text if row is None else f"{self.row_name(row)}: {text}") not in self.notes:
+            self.notes.append(note)
