@@ -231,6 +231,7 @@ def test_a_fault_at_any_step_changes_nothing(monkeypatch, fault, is_after):
     assert failing > len(OLD) + len(NEW) and Path("new/a").read_bytes() == b"7"
 
 
+@pytest.mark.usefixtures("as_in_a_terminal")
 def test_a_second_ctrl_c_does_not_stop_the_way_back(monkeypatch):
     write_result("new", OLD)
     before = contents()

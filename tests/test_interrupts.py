@@ -14,7 +14,10 @@ from pyomo.core.expr import identify_variables
 import sfe_opt
 from sfe_opt.solvers import ipopt
 
-pytestmark = pytest.mark.skipif(os.name != "posix", reason="sends a POSIX signal")
+pytestmark = [
+    pytest.mark.skipif(os.name != "posix", reason="sends a POSIX signal"),
+    pytest.mark.usefixtures("as_in_a_terminal"),
+]
 # SCIP holds the interpreter, so another process sends the signal, once the test has worked for half a second more.
 PRESS = """
 import psutil, signal, time
@@ -24,13 +27,6 @@ while test.cpu_times().user < start + 0.5:
     time.sleep(0.02)
 test.send_signal(signal.SIGINT)
 """
-
-
-@pytest.fixture(autouse=True)
-def as_in_a_terminal():
-    before = signal.signal(signal.SIGINT, signal.default_int_handler)
-    yield
-    signal.signal(signal.SIGINT, before)
 
 
 def market_split(columns):
