@@ -31,7 +31,7 @@ def test_a_planted_cover_is_recovered(cover):
 
 
 def test_the_command_writes_a_market_that_loads(tmp_path, capsys):
-    market = PAIR.replace(observed={"x": price_with(0.4)})
+    market = PAIR.replace(observed={"x": price_with(0.4)}, price_unit="AUD/MWh")
     sfe_opt.save_market(market, tmp_path / "market.toml")
     assert run("calibrate", tmp_path / "market.toml", "--out", tmp_path) == 2
     assert sfe_opt.load(tmp_path / "market.toml") == market
@@ -40,7 +40,9 @@ def test_the_command_writes_a_market_that_loads(tmp_path, capsys):
     assert sfe_opt.load(tmp_path / "fit" / "market.toml") == market.replace(contract_cover=document["contract_cover"])
     expected = {"observed": price_with(0.4), "fitted": price_with(0.4), "at_cost": 1}
     assert document["prices"] == {"x": pytest.approx(expected, abs=0.015)}
-    assert "stale costs" in capsys.readouterr().out and "stale" in (tmp_path / "fit" / "report.html").read_text("utf-8")
+    summary, page = capsys.readouterr().out, (tmp_path / "fit" / "report.html").read_text("utf-8")
+    assert "stale costs" in summary and "stale" in page and "Mean price (AUD/MWh)" in page
+    assert "% ± " in summary.splitlines()[0] and "AUD/MWh" in summary.splitlines()[1]
 
 
 @pytest.mark.parametrize(("price", "cover", "words"), [(3.9, 0, "with no cover"), (0.1, 1, "with full cover")])

@@ -1,5 +1,6 @@
 import json
 import math
+import re
 from dataclasses import replace
 from functools import cache
 from itertools import product
@@ -26,7 +27,7 @@ def pool(*units, **more):
     return Market(price_cap=4, units=units, loads=[{"shock": uniform(0, total)}], **more)
 
 
-THREE = pool(*(unit(f"G{n}", 1, 0) for n in (1, 2, 3)))
+THREE = pool(*(unit(f"G{n}", 1, 0) for n in (1, 2, 3)), price_unit="EUR/MWh", quantity_unit="MW")
 
 
 @cache
@@ -46,6 +47,16 @@ def test_three_equal_firms_become_two():
     assert result.firms["profit_change"].to_dict() == pytest.approx({"G1 + G2": 8 / 9, "G3": 11 / 9}, abs=0.02)
     assert (result.screen.hhi_before, result.screen.hhi_after) == pytest.approx((10000 / 3, 50000 / 9))
     assert "HHI screen alone would flag" in result.summary()
+
+
+def test_figures_have_their_errors_and_units():
+    result = three_to_two()
+    size, error = map(
+        float, re.match(r"The merger raises the mean price by (\S+)% ± (\S+)%", result.summary()).groups()
+    )
+    assert size == pytest.approx(100, abs=2 * error) and error < 2
+    assert re.search(r"EUR/MWh, a change of \+1\.3\d ± 0\.0\d\.", result.summary())
+    assert "(1 MW of available capacity)" in result._page()
 
 
 def test_no_sale_serves_when_each_party_is_one_unit():

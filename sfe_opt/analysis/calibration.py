@@ -64,7 +64,7 @@ class Calibration(Answer):
         return errors
 
     def summary(self) -> str:
-        return calibration_summary(self._document(), self._tables())
+        return calibration_summary(self.market, self._document(), self._tables())
 
     def _solved(self) -> Mapping[str, Result]:
         return {"fitted": self.result}

@@ -63,7 +63,7 @@ class MergerResult(Answer):
         return effects.firm_table(old, new, self.parties, self.name)
 
     def summary(self) -> str:
-        return merger_summary(self._document(), self._tables())
+        return merger_summary(self.before.market, self._document(), self._tables())
 
     def _solved(self) -> Mapping[str, Result]:
         sold = {"remedy": self.remedy.result} if self.remedy and self.remedy.result else {}

@@ -16,8 +16,9 @@ from sfe_opt.common import Progress, listed
 from sfe_opt.market.concentration import mean_capacities
 from sfe_opt.market.market import Market
 from sfe_opt.market.periods import periods_of
+from sfe_opt.report.labels import Labels, measured
 from sfe_opt.report.names import count
-from sfe_opt.report.summary import figure
+from sfe_opt.report.render import number
 from sfe_opt.results import Result
 
 _TRIAL_PERIODS = 4
@@ -76,7 +77,7 @@ def remedy_for(before: Result, after: Result, firms: Sequence[str], solving: Sol
         left, allowed = price_change(before, result)
         if left <= allowed:
             return Remedy(_found(units, size, undoing, result), units, size, buyer, result, trials)
-    return Remedy(_not_found(search, trials, undoing), trials=trials)
+    return Remedy(_not_found(search, trials, undoing, Labels.of(before.market)), trials=trials)
 
 
 class _Rises:
@@ -111,14 +112,15 @@ def _worth_solving(search: SaleSearch, rise: float) -> list[Sale]:
 
 def _found(units: Sequence[str], size: float, undoing: float, result: Result) -> str:
     sale = f"Selling {listed(units) if len(units) <= _NAMED else count(len(units), 'unit')} to a new firm"
-    amount = f"The sale is {figure(size)} of available capacity, against {figure(undoing)} to undo the merger."
+    sold, whole = (measured(number(each), Labels.of(result.market).quantity) for each in (size, undoing))
+    amount = f"The sale is {sold} of available capacity, against {whole} to undo the merger."
     if result.status == "equilibrium":
         return f"{sale} undoes the rise. {amount}"
     return f"{sale} may undo the rise, but the offers found after it are not an equilibrium. {amount}"
 
 
-def _not_found(search: SaleSearch, trials: Sequence[Trial], undoing: float) -> str:
-    size = f"undoing the merger ({figure(undoing)} of available capacity)"
+def _not_found(search: SaleSearch, trials: Sequence[Trial], undoing: float, labels: Labels) -> str:
+    size = f"undoing the merger ({measured(number(undoing), labels.quantity)} of available capacity)"
     if not trials:
         return f"No sale short of {size} serves: no unit is smaller than that."
     rises = [each.price_change for each in trials if not math.isnan(each.price_change)]
@@ -127,4 +129,5 @@ def _not_found(search: SaleSearch, trials: Sequence[Trial], undoing: float) -> s
     if len(rises) < len(trials):
         return f"No sale short of {size} was found to serve, but the solver failed in some of the trials."
     claim = "serves: all were tried" if search.is_exhaustive else "was found to serve"
-    return f"No sale short of {size} {claim}. The best in trials leaves a rise of {figure(min(rises))}."
+    left = measured(number(min(rises)), labels.price)
+    return f"No sale short of {size} {claim}. The best in trials leaves a rise of {left}."

@@ -9,12 +9,11 @@ from sfe_opt.dispatch.outcome import Outcome
 from sfe_opt.market.concentration import hhi, shares_by_bus, shares_of
 from sfe_opt.market.market import Market, players_of
 from sfe_opt.report.chart import BLUE, GREY, Axis, Chart, Key, axis_over
-from sfe_opt.report.render import number, percent, signed
+from sfe_opt.report.render import percent, signed, with_error
 from sfe_opt.report.tables import Table, ranked
 
 _LEADERS = 3
 _DRAWN_FIRMS = 10
-_PLUS_MINUS = "\N{NO-BREAK SPACE}±\N{NO-BREAK SPACE}"
 _SAME = 1e-9  # As a share: a difference that is only rounding.
 
 
@@ -35,24 +34,12 @@ class PriceRise:
             return "The price is within its error of the competitive level"
         # A percentage of a price that is not positive would mean nothing.
         scale, sign = (100 / self.at_cost, "%") if self.at_cost > _SAME * abs(self.price) else (1.0, "")
-        amount = _with_error(scale * abs(rise), scale * error, 3, sign)
+        amount = with_error(scale * abs(rise), scale * error, sign=sign)
         return f"The price is {amount} {'above' if rise > 0 else 'below'} its competitive level"
 
     @property
     def in_figures(self) -> str:
-        return _with_error(self.price, self.error or 0.0, 4, "")
-
-
-def _with_error(value: float, error: float, digits: int, sign: str) -> str:
-    """The error to two digits, and the value to no more places than that. An error is never rounded to nothing."""
-    if not 0 < error < np.inf:
-        return number(float(f"{value:.{digits}g}")) + sign
-    places = max(0, min(1 - _magnitude(error), digits - 1 - _magnitude(value or error)))
-    return f"{value:,.{places}f}{sign}{_PLUS_MINUS}{max(error, 10.0**-places):,.{places}f}{sign}"
-
-
-def _magnitude(value: float) -> int:
-    return int(np.floor(np.log10(abs(value))))
+        return with_error(self.price, self.error or 0.0, digits=4)
 
 
 class Power:

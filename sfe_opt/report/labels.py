@@ -40,6 +40,10 @@ def titled(title: str, unit: str) -> str:
     return f"{title} ({unit})" if unit else title
 
 
+def measured(amount: str, unit: str) -> str:
+    return f"{amount} {unit}" if unit else amount
+
+
 def dates_of(market: Market) -> Times | None:
     """The time of each of the market's rows, if they are dates."""
     times = row_times(market)

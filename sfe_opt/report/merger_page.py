@@ -10,8 +10,9 @@ import pandas as pd
 from sfe_opt.common import listed
 from sfe_opt.market.market import Market
 from sfe_opt.report.chart import BLUE, GREY, INK, Axis, Chart, Key, axis_over
+from sfe_opt.report.labels import Labels, measured, titled
 from sfe_opt.report.names import printable
-from sfe_opt.report.render import number, percent, render, signed
+from sfe_opt.report.render import number, percent, render, signed, with_error
 from sfe_opt.report.tables import Table
 
 Document = Mapping[str, Any]
@@ -37,9 +38,10 @@ _TITLES = {
 }
 
 
-def merger_summary(document: Document, tables: Mapping[str, pd.DataFrame]) -> str:
-    lines = [f"{_headline(document)}.", *_warnings(document), _prices(document), document["price_note"]]
-    lines += [_screen(document), document.get("remedy", {}).get("finding"), _remedy_price(document)]
+def merger_summary(market: Market, document: Document, tables: Mapping[str, pd.DataFrame]) -> str:
+    unit = Labels.of(market).price
+    lines = [f"{_headline(document, unit)}.", *_warnings(document), _prices(document, unit), document["price_note"]]
+    lines += [_screen(document), document.get("remedy", {}).get("finding"), _remedy_price(document, unit)]
     blocks = ["\n".join(printable(line) for line in lines if line)]
     if gains := _gains(document):
         blocks.append(pd.DataFrame({"change": gains}).map(signed).to_string())
@@ -51,22 +53,22 @@ def merger_summary(document: Document, tables: Mapping[str, pd.DataFrame]) -> st
 
 
 def merger_page(market: Market, document: Document, tables: Mapping[str, pd.DataFrame]) -> str:
-    prices = _by_change(tables["prices"])
+    prices, unit = _by_change(tables["prices"]), Labels.of(market).price
     shown = {name: _table(table) for name, table in {**tables, "prices": prices}.items() if name != "transfers"}
     return render(
         "merger.html",
         title=f"Merger of {' and '.join(document['merging_firms'])}" + (f": {market.name}" if market.name else ""),
         market=market,
         result=document,
-        headline=_headline(document),
+        headline=_headline(document, unit),
         warnings=_warnings(document),
-        prices=_prices(document),
+        prices=_prices(document, unit),
         screen=_screen(document),
-        remedy_price=_remedy_price(document),
+        remedy_price=_remedy_price(document, unit),
         gains=_gains(document),
         stages={title: document[key] for key, title in _STAGES.items() if "status" in document.get(key, {})},
         tables=shown,
-        chart=_change_chart(prices.head(_ROWS)) if len(prices) > 1 and document["transfers"] else None,
+        chart=_change_chart(prices.head(_ROWS), unit) if len(prices) > 1 and document["transfers"] else None,
     )
 
 
@@ -75,13 +77,16 @@ def _status(document: Document) -> str:
     return ", ".join(f"{status} {_STAGES[key].lower()}" for key, status in statuses.items() if status)
 
 
-def _headline(document: Document) -> str:
-    change, before = document["price_change"], document["before"]["mean_price"]
+def _headline(document: Document, unit: str) -> str:
+    change, error, before = document["price_change"], document["price_change_error"], document["before"]["mean_price"]
     if math.isnan(change):
         return "The merger's effect is not known, since a solve failed"
     if not document["significant"]:
         return "The change in price is smaller than its error"
-    size = percent(abs(change) / before) if before > 0 else number(abs(change))
+    if before > 0:
+        size = with_error(100 * abs(change) / before, 100 * error / before, sign="%")
+    else:
+        size = measured(with_error(abs(change), error), unit)
     if all(document[key]["status"] == "equilibrium" for key in ("before", "after")):
         return f"The merger {'raises' if change > 0 else 'lowers'} the mean price by {size}"
     return f"With offers that are not certified, the mean price {'rises' if change > 0 else 'falls'} by {size}"
@@ -92,24 +97,27 @@ def _warnings(document: Document) -> list[str]:
     return [f"{title}: {stage['message']}" for title, stage in stages.items() if stage["status"] != "equilibrium"]
 
 
-def _with_error(change: float, error: float) -> str:
-    return f"{signed(change)} ± {float(f'{error:.2g}'):g}"
+def _change(change: float, error: float) -> str:
+    return "+" * (change > 0) + with_error(change, error)
 
 
-def _prices(document: Document) -> str:
+def _prices(document: Document, unit: str) -> str:
     if math.isnan(document["price_change"]):
         return ""
     before, after = (number(document[key]["mean_price"]) for key in ("before", "after"))
-    change = _with_error(document["price_change"], document["price_change_error"])
+    change = _change(document["price_change"], document["price_change_error"])
     at_cost = number(document["at_cost_price"])
-    return f"The mean price goes from {before} to {after}, a change of {change}. At cost it is {at_cost}."
+    return (
+        f"The mean price goes from {before} to {measured(after, unit)}, a change of {change}. At cost it is {at_cost}."
+    )
 
 
-def _remedy_price(document: Document) -> str:
+def _remedy_price(document: Document, unit: str) -> str:
     if not (remedy := document.get("remedy", {})).get("found"):
         return ""
-    change = _with_error(remedy["price_change"], remedy["price_change_error"])
-    return f"The mean price is then {number(remedy['mean_price'])}, a change of {change} from before the merger."
+    change = _change(remedy["price_change"], remedy["price_change_error"])
+    price = measured(number(remedy["mean_price"]), unit)
+    return f"The mean price is then {price}, a change of {change} from before the merger."
 
 
 def _screen(document: Document) -> str:
@@ -135,13 +143,14 @@ def _by_change(prices: pd.DataFrame) -> pd.DataFrame:
 def _table(table: pd.DataFrame) -> Table:
     table = table.reset_index(drop=table.index.name is None).dropna(axis="columns", how="all")
     if "error" in table:
-        table["error"] = table["error"].map(lambda error: float(f"{error:.2g}"))
-        within = table["change"].abs() <= table["error"]
-        table["change"] = table["change"].map(signed) + within.map({True: " (within error)", False: ""})
+        pairs = zip(table["change"], table.pop("error"), strict=True)
+        table["change"] = [
+            _change(change, error) + " (within error)" * (abs(change) <= error) for change, error in pairs
+        ]
     if "flagged" in table:
         table["flagged"] = table["flagged"].map({True: "flags", False: "passes"})
-    titled = table.rename(columns=lambda key: _TITLES.get(key, key.replace("_", " ").capitalize()))
-    return Table.of(titled, ["Merged share"])
+    table = table.rename(columns=lambda key: _TITLES.get(key, key.replace("_", " ").capitalize()))
+    return Table.of(table, ["Merged share"])
 
 
 def _text(table: pd.DataFrame) -> str:
@@ -149,13 +158,14 @@ def _text(table: pd.DataFrame) -> str:
     return pd.DataFrame(shown.rows, columns=shown.columns).map(printable).to_string(index=False)
 
 
-def _change_chart(prices: pd.DataFrame) -> Chart:
+def _change_chart(prices: pd.DataFrame, unit: str) -> Chart:
     low, high = prices["change"] - prices["error"], prices["change"] + prices["error"]
-    x = axis_over("Change in mean price", [0, *low, *high])
+    x = axis_over(titled("Change in mean price", unit), [0, *low, *high])
     chart = Chart("Change in price by zone", x, Axis.of_names("", list(prices.index)), named_rows=True)
     for row, (bus, change) in enumerate(prices["change"].items()):
         colour = BLUE if low[bus] * high[bus] > 0 else GREY
-        chart.line(np.array([0, change]), np.full(2, row), "bar", colour, f"{bus}: {signed(change)}")
+        tip = f"{bus}: {_change(change, prices['error'][bus])}"
+        chart.line(np.array([0, change]), np.full(2, row), "bar", colour, tip)
         chart.line(np.array([low[bus], high[bus]]), np.full(2, row), "solid", INK)
     chart.keys += [Key("change", "bar", BLUE), Key("its error", "solid", INK)]
     return chart

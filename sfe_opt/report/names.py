@@ -4,7 +4,8 @@ from unicodedata import east_asian_width
 
 
 def printable(text: str) -> str:
-    return "".join(character if character.isprintable() else "?" for character in text)
+    spaced = text.replace("\N{NO-BREAK SPACE}", " ")
+    return "".join(character if character.isprintable() else "?" for character in spaced)
 
 
 def shortened(name: str, columns: int) -> str:

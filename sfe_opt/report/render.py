@@ -14,6 +14,8 @@ from sfe_opt.report.summary import figure
 if TYPE_CHECKING:
     from jinja2 import Environment
 
+_PLUS_MINUS = "\N{NO-BREAK SPACE}±\N{NO-BREAK SPACE}"
+
 
 def render(template: str, **context: Any) -> str:
     return _environment().get_template(template).render(context, today=date.today().isoformat())
@@ -53,3 +55,15 @@ def percent(share: Any) -> str:
     if 0 < share < 1e-6:
         return "<0.0001%"
     return f"{number(float(f'{100 * share:.3g}'))}%"
+
+
+def with_error(value: float, error: float, digits: int = 3, sign: str = "") -> str:
+    """The error to two digits, and the value to no more places than that. An error is never rounded to nothing."""
+    if not 0 < error < math.inf:
+        return number(float(f"{value:.{digits}g}")) + sign
+    places = max(0, min(1 - _magnitude(error), digits - 1 - _magnitude(value or error)))
+    return f"{value:,.{places}f}{sign}{_PLUS_MINUS}{max(error, 10.0**-places):,.{places}f}{sign}"
+
+
+def _magnitude(value: float) -> int:
+    return math.floor(math.log10(abs(value)))
