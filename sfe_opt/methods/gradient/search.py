@@ -1,7 +1,7 @@
 """Refine the grid until the mean price stops moving, certify, and try each remedy in turn if that fails."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Generator, Iterator, Sequence
 from dataclasses import replace
 
 from sfe_opt.certificate.audit import audit
@@ -75,16 +75,10 @@ class _Search:
             yield (latest := self._certified(*coarser.pop()))
             best = min(best, latest, key=preference)
         if self._island.market.solve.mixed:
+            best = yield from self._finer(best, self._usual_cells)
             start = earlier if earlier and earlier.audit.worst < best.audit.worst / 2 else best
             yield from mixtures(self._merged, self._play, self._pace, start)
-        while (
-            best.audit.worst < max(_TRAPPED * self._tolerance, 1e-3) and self._cells < _MOST_CELLS and self._may_retry()
-        ):
-            self._cells *= 2
-            yield (latest := self._from(best.offers))
-            best, has_helped = min(best, latest, key=preference), latest.audit.worst < _PROGRESS * best.audit.worst
-            if not has_helped:
-                break
+        best = yield from self._finer(best, _MOST_CELLS)
         for _ in range(_ESCAPES):
             if not self._may_retry():
                 break
@@ -94,6 +88,17 @@ class _Search:
                 break
             best = latest
         yield from self._conceded(best)
+
+    def _finer(self, best: Solution, most_cells: int) -> Generator[Solution, None, Solution]:
+        """Double the grid while that helps, and return the best offers."""
+        least_trap = max(_TRAPPED * self._tolerance, 1e-3)
+        while best.audit.worst < least_trap and self._cells < most_cells and self._may_retry():
+            self._cells *= 2
+            yield (latest := self._from(best.offers))
+            best, has_helped = min(best, latest, key=preference), latest.audit.worst < _PROGRESS * best.audit.worst
+            if not has_helped:
+                break
+        return best
 
     def _conceded(self, latest: Solution) -> Iterator[Solution]:
         """Deter the largest gains, and then also those that each new certificate finds."""

@@ -30,7 +30,7 @@ _STRATA, _BATCH_SHARES = (1 / 64, 1 / 8), (1 / 8, 1 / 4, 5 / 8, 1 / 4)
 # Where the weight of prices falls off a cliff, as past the highest demand, the steps there run away.
 _STRESS_WEIGHT = 0.1
 _MIXED_SAMPLES, _MIXED_STRESS_WEIGHT = 65536, 0.03
-_LEAST_SLOPE = 0.002  # Of the load over the price range.
+_LEAST_SLOPE = 0.01  # Of the load over the price range.
 _BIAS = 0.01  # Of the mark-up: about what the aids to stability, and noise, do to the price.
 _DETERRED = 6  # Rounds that meet the target, after which deterrence ends.
 _GOLDEN = (5**0.5 - 1) / 2
