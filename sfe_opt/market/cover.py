@@ -7,7 +7,7 @@ from typing import Annotated, Any
 from pydantic import PlainSerializer, PlainValidator
 
 from sfe_opt.common import InputError, suggest
-from sfe_opt.market.record import as_name, finite_number
+from sfe_opt.market.record import by_name, finite_number, is_by_name
 
 Shares = float | tuple[tuple[str, float], ...]
 Owners = Mapping[str, str]  # The firm of each unit that can be covered.
@@ -20,16 +20,7 @@ def _share(value: Any) -> float:
 
 
 def _shares(value: Any) -> Shares | None:
-    is_pairs = isinstance(value, tuple) and all(isinstance(pair, tuple) and len(pair) == 2 for pair in value)
-    if not is_pairs and not hasattr(value, "items"):
-        return _share(value)
-    shares = {}
-    for name, share in dict(value).items():
-        try:
-            shares[as_name(name)] = _share(share)
-        except InputError as error:
-            raise error.within(str(name)) from None
-    return tuple(sorted(shares.items())) or None
+    return by_name(value, _share) if is_by_name(value) else _share(value)
 
 
 Cover = Annotated[

@@ -3,7 +3,7 @@
 import math
 import numbers
 import unicodedata
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from typing import Annotated, Any, Self, TypeAlias, cast
 
 from pydantic import BaseModel, BeforeValidator, ConfigDict, ValidationError
@@ -56,6 +56,23 @@ Name = Annotated[str, BeforeValidator(as_name)]
 NameLike: TypeAlias = str | int
 Numbers: TypeAlias = Sequence[float] | Array
 Rows: TypeAlias = Sequence[Sequence[float]] | Array
+
+
+def is_by_name(value: Any) -> bool:
+    """Whether this is a mapping, or the pairs that `by_name` makes of one."""
+    is_pairs = isinstance(value, tuple) and all(isinstance(pair, tuple) and len(pair) == 2 for pair in value)
+    return is_pairs or hasattr(value, "items")
+
+
+def by_name(value: Any, checked: Callable[[Any], float]) -> tuple[tuple[str, float], ...] | None:
+    """A mapping from names to numbers as sorted pairs, or None if it is empty."""
+    amounts = {}
+    for name, amount in dict(value).items():
+        try:
+            amounts[as_name(name)] = checked(amount)
+        except InputError as error:
+            raise error.within(str(name)) from None
+    return tuple(sorted(amounts.items())) or None
 
 
 def entry_label(table: str, index: int, name: object = None) -> str:

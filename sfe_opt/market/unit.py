@@ -21,7 +21,9 @@ from sfe_opt.market.record import (
     Record,
     Rows,
     as_name,
+    by_name,
     finite_number,
+    is_by_name,
 )
 from sfe_opt.market.series import share_problem
 
@@ -35,16 +37,9 @@ def _share_or_title(value: Any) -> float | str:
 
 
 def _amounts(value: Any) -> tuple[tuple[str, float], ...] | None:
-    is_pairs = isinstance(value, tuple) and all(isinstance(pair, tuple) and len(pair) == 2 for pair in value)
-    if not is_pairs and not hasattr(value, "items"):
+    if not is_by_name(value):
         raise InputError("this must map fuels to amounts per unit of output, such as { gas = 1.9, co2 = 0.38 }.")
-    amounts = {}
-    for fuel, amount in dict(value).items():
-        try:
-            amounts[as_name(fuel)] = finite_number(amount)
-        except InputError as error:
-            raise error.within(str(fuel)) from None
-    return tuple(sorted(amounts.items())) or None
+    return by_name(value, finite_number)
 
 
 Uses = Annotated[
