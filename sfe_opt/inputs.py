@@ -42,11 +42,11 @@ OffersLike: TypeAlias = Mapping[str, Any] | pd.DataFrame | Result | TimedOffers 
 
 
 def as_offers(market: Market, offers: OffersLike | None, optional_firm: str | None = None) -> dict[str, Offer]:
-    """The same as `as_profile`, for what cannot take a mixture."""
+    """The same as `as_profile`, for what takes only each firm's likeliest set."""
     checked = as_profile(market, offers, optional_firm)
     if checked.mixture:
-        problem = f"this takes one set of offers a firm, and some mix: {listed(list(checked.mixture))}."
-        raise InputError(f"{problem} For the likeliest sets, give the result's offers or its offers.csv.", "offers")
+        problem = "This takes one set of offers a firm, so it uses only the likeliest set of"
+        warnings.warn(f"{problem}: {listed(list(checked.mixture))}.", stacklevel=1)
     return checked
 
 

@@ -122,9 +122,17 @@ def test_a_bad_mixture_is_refused(mixture, words):
         sfe_opt.clear(EDGEWORTH, {"offers": {"A": block(1), "B": block(2)}, "mixture": mixture})
 
 
-def test_what_takes_one_set_a_firm_refuses_a_mixture():
-    with pytest.raises(InputError, match="some mix: A"):
-        sfe_opt.clear_scenarios(EDGEWORTH, [1.5], mixing(A=sets("A", [2, 3]), B=sets("B", [2.5])))
+def test_what_takes_one_set_a_firm_says_so():
+    with pytest.warns(UserWarning, match="only the likeliest set of: A"):
+        cleared = sfe_opt.clear_scenarios(EDGEWORTH, [1.5], mixing(A=sets("A", [2, 3], [0.4, 0.6]), B=sets("B", [2.5])))
+    assert cleared.output.loc[0].to_dict() == approx({"A": 0.5, "B": 1})
+
+
+def test_each_set_is_reduced():
+    curve = {"A": {"price": [1, 2, 2.2, 4], "quantity": [0, 0.2, 0.9, 1]}}
+    given = mixing(A=[{"probability": 0.3, "offers": curve}, *sets("A", [3], [0.7])], B=sets("B", [2.5]))
+    reduced = sfe_opt.reduce_offers(sfe_opt.verify(EDGEWORTH, given), segments=1)
+    assert [(each.probability, len(each.offers["A"].price)) for each in reduced.mixture["A"]] == [(0.7, 2), (0.3, 2)]
 
 
 def test_a_pure_equilibrium_is_returned_as_it_is():

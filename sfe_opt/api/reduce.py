@@ -5,7 +5,9 @@ from dataclasses import replace
 from sfe_opt.api.verbs import verify
 from sfe_opt.common import InputError, Progress, silent
 from sfe_opt.market.market import players_of
+from sfe_opt.market.offer import Offer, Offers
 from sfe_opt.market.options import checked_pieces
+from sfe_opt.market.profile import Profile
 from sfe_opt.methods.reduction import reduced
 from sfe_opt.results import Result
 
@@ -19,14 +21,20 @@ def reduce_offers(
     if result.market.periods:
         fix = "Give one period's folder, or in Python result.period(name)."
         raise InputError(f"each of its periods has its own offers. {fix}", "result")
-    if result.mixture:
-        raise InputError(
-            "some firms mix their offers, and only one set a firm can be reduced. Solve without mixed.", "result"
-        )
     kind, pieces = checked_pieces(segments, steps)
-    offers, percentiles = dict(result.offers), result.expected.price_percentiles
-    for unit in (unit for unit in players_of(result.market) if unit.strategic):
-        seen = percentiles.iloc[0] if unit.bus is None else percentiles.loc[unit.bus]
-        offers[unit.name] = reduced(offers[unit.name], seen.to_numpy(), pieces, as_steps=kind == "steps")
+    percentiles, units = (
+        result.expected.price_percentiles,
+        {u.name: u for u in players_of(result.market) if u.strategic},
+    )
+
+    def cut(offers: Offers) -> dict[str, Offer]:
+        changed = dict(offers)
+        for unit in (units[name] for name in offers if name in units):
+            seen = percentiles.iloc[0] if unit.bus is None else percentiles.loc[unit.bus]
+            changed[unit.name] = reduced(offers[unit.name], seen.to_numpy(), pieces, as_steps=kind == "steps")
+        return changed
+
+    mixture = {firm: [replace(each, offers=cut(each.offers)) for each in sets] for firm, sets in result.mixture.items()}
+    verified = verify(result.market, Profile(cut(result.offers), mixture), progress=progress)
     note = f"The most {kind} in a strategic offer is {pieces}. The certificate allows deviations of any shape."
-    return replace(verify(result.market, offers, progress=progress), notes=(note,), _inputs=result._inputs)
+    return replace(verified, notes=(note,), _inputs=result._inputs)

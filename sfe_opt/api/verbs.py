@@ -42,7 +42,7 @@ from sfe_opt.market.market import Market
 from sfe_opt.market.options import SolveOptions, checked_seconds
 from sfe_opt.market.profile import Profile, notes_on_limits, offers_at_cost
 from sfe_opt.market.timed import TimedOffers, at_time
-from sfe_opt.methods.choice import chosen_method, solve_island
+from sfe_opt.methods.choice import chosen_method, solve_island, suits_gradient
 from sfe_opt.methods.clock import NOTE as OUT_OF_TIME
 from sfe_opt.methods.clock import Clock
 from sfe_opt.methods.islands import profile_of, solve_islands
@@ -54,6 +54,7 @@ from sfe_opt.solvers.solver import Solver
 _MODELS = dict.fromkeys(("complementarity", "gradient"), "complementarity")
 _MODELS |= {"diagonalisation": "nonlinear", "epec": "bilevel"}
 _TRY_MIXED = "There may be no pure equilibrium: --mixed (mixed=True) lets firms randomise."
+_CANNOT_MIX = 'Firms could not mix: that needs the "shortage" selection, and no bounds on offers.'
 _NUMERICAL_FAILURES = (SolverError, ArithmeticError, MemoryError, np.linalg.LinAlgError)
 
 
@@ -116,8 +117,6 @@ def _solved(
     if changed.is_restricted and (method in ("affine", "epec", "gradient") or market.solve.selection != "shortage"):
         problem = 'bounds on offers need the "shortage" selection, and complementarity or diagonalisation. Use those.'
         raise InputError(problem, "additions")
-    if changed.is_restricted and market.solve.mixed:
-        raise InputError("bounds on offers cannot be mixed. Leave out one of the two.", "additions")
     if method == "affine" and start is not None:
         raise InputError("the affine method has no use for offers to begin from. Leave them out.", "start")
     run = Run(_solver_for(method, market.solve, solver, solver_options), progress, clock=clock)
@@ -135,12 +134,11 @@ def _solved(
             result = _result(islands, profile_of(islands, parts), audits, errors, progress, **details)
     except _NUMERICAL_FAILURES as error:
         return _failure(islands, error, **details)
-    may_mix = market.solve.selection == "shortage" and not (market.solve.mixed or changed.is_restricted)
-    return (
-        replace(result, message=f"{result.message} {_TRY_MIXED}")
-        if may_mix and result.status != "equilibrium"
-        else result
-    )
+    can_mix = all(map(suits_gradient, islands))
+    if result.status == "equilibrium" or (market.solve.mixed and can_mix):
+        return result
+    advice = _TRY_MIXED if can_mix else _CANNOT_MIX if market.solve.mixed else ""
+    return replace(result, message=f"{result.message} {advice}".strip())
 
 
 def _solver_for(method: str, settings: SolveOptions, solver: Any, options: Mapping[str, Any] | None) -> Solver:

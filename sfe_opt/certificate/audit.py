@@ -53,7 +53,7 @@ def best_reply(island: Island, offers: Sequence[Offer], mixture: Mixture, firm: 
     found, lead = findings[best], float(leads[best].mean())
     bound = None if found.bound is None else found.bound + lead
     error = standard_error(leads[best] + gains[best])
-    return float(present.mean()), replace(found, gain=found.gain + lead, error=error, bound=bound, near=best)
+    return float(present.mean()), replace(found, gain=found.gain + lead, error=error, bound=bound)
 
 
 class Examiner:

@@ -24,7 +24,6 @@ class Finding:
     bound: float | None = 0.0
     basis: str = BASES[0]
     better: Mapping[str, Offer] = field(default_factory=dict)
-    near: int = 0  # If the firm mixes, the set from which the search found the better offers.
 
     def __add__(self, other: "Finding") -> "Finding":
         return Finding(

@@ -91,8 +91,6 @@ class SolveOptions(Record):
             raise InputError(f"{self.damping:g} is not a share of a step. Give one above 0, up to 1.", "damping")
         if self.segments and self.method != "epec":
             raise InputError('only method = "epec" takes it. Remove it, and use reduce on the result.', "segments")
-        if self.mixed and self.selection != "shortage":
-            raise InputError('mixed offers need selection = "shortage". Remove one of the two.', "mixed")
         if self.selection == "peak-price" and self.peak_price is None:
             raise InputError("the peak-price selection needs it. Give the price at peak demand.", "peak_price")
         if self.selection != "peak-price" and self.peak_price is not None:

@@ -16,11 +16,14 @@ _POOL_TERMS, _NETWORK_TERMS, _NETWORK_PLANTS = 250, 60, 8
 
 def chosen_method(islands: Sequence[Island]) -> str:
     """The market's own method. For `auto`, complementarity where that is quick or is the only one that will do."""
-    settings = islands[0].market.solve
-    if settings.method != "auto":
-        return settings.method
-    needs_stacking = settings.selection != "shortage" or any(island.restrictions for island in islands)
+    if (method := islands[0].market.solve.method) != "auto":
+        return method
+    needs_stacking = not all(map(suits_gradient, islands))
     return "complementarity" if needs_stacking or all(map(_is_quick_to_stack, islands)) else "gradient"
+
+
+def suits_gradient(island: Island) -> bool:
+    return island.market.solve.selection == "shortage" and not island.restrictions
 
 
 def solve_island(method: str, island: Island, run: Run) -> Solution:
@@ -29,8 +32,8 @@ def solve_island(method: str, island: Island, run: Run) -> Solution:
     That is under `mixed`, and under `auto` on a network, where the stacked model's rounds can fail to settle.
     """
     settings, solve = island.market.solve, import_module(f"sfe_opt.methods.{method}").solve_island
-    is_free = settings.method == "auto" and settings.selection == "shortage" and not island.restrictions
-    if method == "gradient" or not (settings.mixed or (is_free and not island.is_pool)):
+    is_followed = suits_gradient(island) and (settings.mixed or (settings.method == "auto" and not island.is_pool))
+    if method == "gradient" or not is_followed:
         return solve(island, run)
     first = solve(island, replace(run, is_brief=not island.is_pool))
     if first.audit.worst <= settings.tolerance or not run.clock.allows(0):
@@ -42,7 +45,7 @@ def solve_island(method: str, island: Island, run: Run) -> Solution:
 
 
 def sketch_island(island: Island, run: Run) -> list[Offer]:
-    is_stacked = island.market.solve.selection != "shortage" or (island.is_pool and _is_quick_to_stack(island))
+    is_stacked = not suits_gradient(island) or (island.is_pool and _is_quick_to_stack(island))
     return import_module(f"sfe_opt.methods.{'complementarity' if is_stacked else 'gradient'}").sketch(island, run)
 
 

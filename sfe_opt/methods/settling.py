@@ -9,7 +9,7 @@ from sfe_opt.dispatch.mean_price import PriceMeter
 from sfe_opt.market.island import Island
 from sfe_opt.market.offer import Offer
 
-SETTLED = 0.01  # Of the price: with a larger error, a method goes on although the regret is small.
+_SETTLED = 0.01  # Of the price: with a larger error, a method goes on although the regret is small.
 _LEAST = 1e-4  # Of the price: solvers' tolerances and the weights' tails leave about this, which no grid shows.
 
 
@@ -39,7 +39,7 @@ class Track:
 
     @property
     def is_settled(self) -> bool:
-        return self.error <= SETTLED * self.scale
+        return self.error <= _SETTLED * self.scale
 
     @property
     def error(self) -> float:
@@ -48,11 +48,5 @@ class Track:
         if len(grids) == 1:
             return 0.0
         later = grids[-1][(len(grids[-1]) - 1) // 2 :]
-        return (
-            float(np.hypot(np.mean(later) - np.mean(grids[-2][len(grids[-2]) // 2 :]), _spread(later)))
-            + _LEAST * self.scale
-        )
-
-
-def _spread(prices: Sequence[float]) -> float:
-    return float(np.ptp(prices)) / 2
+        before = grids[-2][len(grids[-2]) // 2 :]
+        return float(np.hypot(np.mean(later) - np.mean(before), np.ptp(later) / 2)) + _LEAST * self.scale

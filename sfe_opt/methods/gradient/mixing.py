@@ -16,63 +16,75 @@ from sfe_opt.methods.gradient.steps import Play
 from sfe_opt.methods.pace import Pace
 from sfe_opt.methods.solution import Round, Solution
 
-_TURNS, _ROUNDS, _CELLS_A_STEP = 8, 16, 6
+_TURNS, _ROUNDS, _FAR_ROUNDS, _CELLS_A_STEP = 8, 16, 24, 6
 _FIRST_CELLS, _MOST_CELLS = 96, 384
 _FAR = 5  # Tolerances. A coarse grid serves against a larger gain, and against a smaller one the odds are cautious.
 _CAREFUL = 3  # Times the usual batch, against a small gain on the first grid. Noise makes offers too keen.
 _MOST_SETS = 4
-_NEW = 0.2  # The probability of a new set whose gain is small. It is less for a large one, which moves the rivals more.
+_NEW, _LEAST_NEW = 0.2, 0.03  # A new set's probability. It falls as the gain grows, since the rivals then move more.
 _RARE = 1e-3  # A set that is drawn less often is left out of the answer.
 _TEMPERATURE = 0.3  # Of the tolerance.
-_PATIENCE, _PROGRESS = (
-    3,
-    0.9,
-)  # Turns that may leave the regret above this share of its least, and above two tolerances.
+_PATIENCE = 3  # Turns that may fail to make progress, unless they are within two tolerances.
+_PROGRESS = 0.9  # Of the least regret before them.
 
 
 def mixtures(merged: Merged, play: Play, pace: Pace, latest: Solution) -> Iterator[Solution]:
-    """The certified outcome of each turn. Play is on the merged island."""
-    whole, island, tolerance = merged.whole, merged.island, merged.whole.market.solve.tolerance
-    offers, stakes, regrets = merged.joined(latest.offers), dict[str, Stakes](), list[float]()
-    mixture: Mixture = {}
-    cells, play = _FIRST_CELLS, play.for_mixing()
+    """The certified outcome of each turn."""
+    search, tolerance, regrets = _Mixing(merged, play, pace, latest), merged.whole.market.solve.tolerance, list[float]()
     for turn in range(_TURNS):
-        found, mixture = latest.audit, dict(mixture)
-        for firm in _gaining(found, tolerance):
-            better, size = merged.joined(found.deviated(whole, latest.offers, firm)), found.yardstick(firm)
-            own = [unit for unit in island.owned[firm] if island.units[unit].strategic]
-            present, new = ({island.units[unit].name: each[unit] for unit in own} for each in (offers, better))
-            gain = max(found.findings[firm].gain, _FAR * tolerance * size)
-            chance = _NEW * max(_FAR * tolerance * size / gain, 0.15)
-            mixture[firm] = _with_new(mixture.get(firm) or [OfferSet(1.0, present)], OfferSet(chance, new))
-            stakes[firm] = Stakes(_TEMPERATURE * tolerance * size, max(stakes.get(firm, (0, 0))[1] / 2, gain))
-        is_far = found.worst > _FAR * tolerance
-        grid = _FIRST_CELLS if is_far else cells
-        steps = grid // _CELLS_A_STEP
-        rounds = _ROUNDS * (3 if is_far else 2) // 2
-        pace.plan((_TURNS - turn) * rounds * 2 * steps, _TURNS - turn)
-        mixed = MixedPlay(play, island, offers, mixture, grid, steps, 1 if is_far else _CAREFUL * _FIRST_CELLS / grid)
-        while len(mixed.played) < rounds and pace.allows(2 * steps):
-            with pace.step(f"Turn {turn + 1}: mixing the offers of {listed(list(mixture))}", 2 * steps):
-                mixed.round(stakes)
-        if not (later := mixed.played[len(mixed.played) // 2 :]):
+        if not (solution := search.turn(turn)):
             return
-        halves = (half for half in (later[: len(later) // 2], later[len(later) // 2 :]) if half)
-        move = float(np.ptp([mean_price(island, *mixed.mean_of(half, {})) for half in halves]))
-        offers, mixture = mixed.mean_of(later, stakes)
-        latest = _certified(merged, pace, offers, mixture, float(np.hypot(play.price_error, 2 * move)))
-        play.rounds.append(Round(grid, steps * len(mixed.played), move / play.track.scale, latest.audit.worst))
-        yield replace(latest, rounds=play.rounds)
-        regrets.append(latest.audit.worst)
+        yield solution
+        regrets.append(solution.audit.worst)
         if min(regrets[-_PATIENCE:]) > max(_PROGRESS * min(regrets[:-_PATIENCE], default=np.inf), 2 * tolerance):
             return
-        # New sets that only slid back into the old ones show gains that the grid is too coarse for.
-        if (
-            grid == cells
-            and latest.audit.worst_firm not in mixture
-            and latest.audit.worst_firm in _gaining(found, tolerance)
-        ):
-            cells = min(2 * cells, _MOST_CELLS)
+
+
+class _Mixing:
+    """The offers and the mixture on the merged island, which keep even the rarest sets, and their last certificate."""
+
+    def __init__(self, merged: Merged, play: Play, pace: Pace, latest: Solution) -> None:
+        self._merged, self._play, self._pace, self._latest = merged, play.for_mixing(), pace, latest
+        self._tolerance, self._cells = merged.whole.market.solve.tolerance, _FIRST_CELLS
+        self._offers, self._stakes = merged.joined(latest.offers), dict[str, Stakes]()
+        self._mixture: Mixture = {}
+
+    def turn(self, number: int) -> Solution | None:
+        """None if there is no time for it."""
+        island, play, found = self._merged.island, self._play, self._latest.audit
+        gaining, is_far = _gaining(found, self._tolerance), found.worst > _FAR * self._tolerance
+        for firm in gaining:
+            self._add_deviation(firm)
+        cells, rounds = (_FIRST_CELLS, _FAR_ROUNDS) if is_far else (self._cells, _ROUNDS)
+        steps, care = cells // _CELLS_A_STEP, 1 if is_far else _CAREFUL * _FIRST_CELLS / cells
+        mixed, work = MixedPlay(play, island, self._offers, self._mixture, cells, steps, care), 2 * steps
+        self._pace.plan((_TURNS - number) * rounds * work, _TURNS - number)
+        while len(mixed.played) < rounds and self._pace.allows(work):
+            with self._pace.step(f"Turn {number + 1}: mixing the offers of {listed(list(self._mixture))}", work):
+                mixed.round(self._stakes)
+        if not (later := mixed.played[len(mixed.played) // 2 :]):
+            return None
+        halves = (half for half in (later[: len(later) // 2], later[len(later) // 2 :]) if half)
+        move = float(np.ptp([mean_price(island, *mixed.mean_of(half, {})) for half in halves]))
+        self._offers, self._mixture = mixed.mean_of(later, self._stakes)
+        error = float(np.hypot(play.price_error, 2 * move))
+        self._latest = latest = _certified(self._merged, self._pace, self._offers, self._mixture, error)
+        play.rounds.append(Round(cells, steps * len(mixed.played), move / play.track.scale, latest.audit.worst))
+        # A new set that only slid back into the old one shows a gain that the grid is too coarse for.
+        if cells == self._cells and latest.audit.worst_firm in set(gaining) - set(self._mixture):
+            self._cells = min(2 * cells, _MOST_CELLS)
+        return replace(latest, rounds=play.rounds)
+
+    def _add_deviation(self, firm: str) -> None:
+        merged, found, size = self._merged, self._latest.audit, self._tolerance * self._latest.audit.yardstick(firm)
+        island, better = merged.island, merged.joined(found.deviated(merged.whole, self._latest.offers, firm))
+        own = [unit for unit in island.owned[firm] if island.units[unit].strategic]
+        present, new = ({island.units[unit].name: each[unit] for unit in own} for each in (self._offers, better))
+        gain = max(found.findings[firm].gain, _FAR * size)
+        added = OfferSet(max(_NEW * _FAR * size / gain, _LEAST_NEW), new)
+        self._mixture = {**self._mixture, firm: _with_new(self._mixture.get(firm) or [OfferSet(1.0, present)], added)}
+        earlier = self._stakes[firm].gain / 2 if firm in self._stakes else 0
+        self._stakes[firm] = Stakes(_TEMPERATURE * size, max(earlier, gain))
 
 
 def _certified(merged: Merged, pace: Pace, offers: Sequence[Offer], mixture: Mixture, error: float) -> Solution:
