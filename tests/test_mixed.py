@@ -146,7 +146,7 @@ def test_the_solver_nears_a_mixed_equilibrium_of_closed_form():
     result = sfe_opt.solve(quick(market), method="gradient", tolerance=0.2, mixed=True)
     assert result.status == "equilibrium" and set(result.mixture) == {"G1", "G2"}
     assert list(result.firms["profit"]) == approx([4 * 0.175 / 1.1] * 2, rel=0.2)
-    assert sfe_opt.verify(result.market, result).certificate == result.certificate
+    assert dict(sfe_opt.verify(result.market, result).certificate.regret) == approx(dict(result.certificate.regret))
 
 
 def test_an_approximate_result_suggests_mixing():

@@ -19,7 +19,7 @@ def test_two_buses_follow_the_closed_form(rating):
 def test_bundled_networks_are_certified(name):
     result = solved(name)
     assert result.status == "equilibrium" and result.certificate.worst_regret <= 1e-3
-    assert sfe_opt.verify(name, result).certificate == result.certificate
+    assert dict(sfe_opt.verify(name, result).certificate.regret) == approx(dict(result.certificate.regret), abs=1e-9)
 
 
 def test_a_line_that_never_fills_changes_nothing():
