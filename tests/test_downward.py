@@ -53,8 +53,7 @@ def test_the_solver_finds_the_line_expansion_curve(seed):
     market = expansion(rng.uniform(1, 5), tax_rate=rng.uniform(0.1, 0.3), price_cap=rng.uniform(4, 10))
     prices = np.linspace(1, market.price_cap, 50)[1:-1]
     expected = downward.line_expansion_offers(market)["G1"].quantity_at(prices)
-    # The curve meets the first-order conditions but is no equilibrium, so "auto" would go on to other offers.
-    offer = sfe_opt.solve(quick(market, samples=1024), method="complementarity").offers["G1"]
+    offer = sfe_opt.solve(quick(market, samples=1024)).offers["G1"]
     assert offer.quantity_at(prices) == approx(expected, abs=5e-3 * 4)
 
 

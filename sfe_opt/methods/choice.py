@@ -30,10 +30,11 @@ def solve_island(method: str, island: Island, run: Run) -> Solution:
     """The method's answer. If that is not certified, the gradient method goes on where it may.
 
     That is under `mixed`, and under `auto` on a network, where the stacked model's rounds can fail to settle.
+    Under a tax or pay-as-bid they still do better than gradients.
     """
     settings, solve = island.market.solve, import_module(f"sfe_opt.methods.{method}").solve_island
-    is_followed = suits_gradient(island) and (settings.mixed or (settings.method == "auto" and not island.is_pool))
-    if method == "gradient" or not is_followed:
+    may_not_settle = settings.method == "auto" and not (island.is_pool or island.surplus_share)
+    if method == "gradient" or not (suits_gradient(island) and (settings.mixed or may_not_settle)):
         return solve(island, run)
     first = solve(island, replace(run, is_brief=not island.is_pool))
     if first.audit.worst <= settings.tolerance or not run.clock.allows(0):
