@@ -32,6 +32,7 @@ _STRESS_WEIGHT = 0.1
 _MIXED_SAMPLES, _MIXED_STRESS_WEIGHT = 65536, 0.03
 _LEAST_SLOPE = 0.01  # Of the load over the price range.
 _BIAS = 0.01  # Of the mark-up: about what the aids to stability, and noise, do to the price.
+_SLOPE_BIAS = 0.01  # As much again where demand is given its least slope.
 _DETERRED = 6  # Rounds that meet the target, after which deterrence ends.
 _GOLDEN = (5**0.5 - 1) / 2
 
@@ -57,7 +58,7 @@ class Play:
         self.track, self.price_error, self.rounds = Track(island), 0.0, list[Round]()
         self._price_at_cost = self.track.meter(island.at_cost())
         self.island, self._pace = _with_some_slope(island), pace
-        self._plants = movable(self.island)
+        self._plants, self._bias = movable(self.island), _BIAS + _SLOPE_BIAS * (self.island is not island)
         self._draw(_SAMPLES, _STRESS_WEIGHT)
 
     def _draw(self, most: int, stress: float) -> None:
@@ -90,7 +91,7 @@ class Play:
             *before, move = np.diff(prices) / self.track.scale
             is_calm.append(bool(abs(move) < precision or (len(before) > 1 and move * before[-1] < 0)))
             self.rounds.append(Round(cells, steps, float(abs(move))))
-        self.price_error = float(np.hypot(self.track.error, _BIAS * (self.track.price - self._price_at_cost)))
+        self.price_error = float(np.hypot(self.track.error, self._bias * (self.track.price - self._price_at_cost)))
         return (
             ladder.offers(ladder.tidied(np.mean(supplies[len(supplies) // 2 :], axis=0)), offers)
             if supplies
