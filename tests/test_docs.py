@@ -9,7 +9,7 @@ from command import run
 import sfe_opt
 
 ROOT = Path(__file__).parents[1]
-PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]
+PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").rglob("*.md"))]
 
 
 def blocks(page, language):
@@ -43,7 +43,7 @@ def test_the_commands_of_a_page_run_in_order(page, tmp_path, monkeypatch):
 
 
 def test_the_example_market_file_loads(tmp_path):
-    (tmp_path / "market.toml").write_text(blocks(ROOT / "docs" / "market-file.md", "toml")[0])
+    (tmp_path / "market.toml").write_text(blocks(ROOT / "docs" / "reference" / "market-file.md", "toml")[0])
     assert [unit.capacity for unit in sfe_opt.load(tmp_path / "market.toml").units] == [60, 50]
 
 
