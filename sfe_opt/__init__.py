@@ -7,17 +7,17 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from sfe_opt.analysis.calibration import calibrate
-    from sfe_opt.analysis.mergers import merger
+    from sfe_opt.additions.bidder import Bidder
+    from sfe_opt.analysis.calibration.run import calibrate
+    from sfe_opt.analysis.comparison.run import compare
+    from sfe_opt.analysis.family import trace_family
+    from sfe_opt.analysis.mergers.run import merger
+    from sfe_opt.analysis.multistart import multistart
     from sfe_opt.analysis.screens.run import screen
-    from sfe_opt.api.bidder import Bidder
     from sfe_opt.api.bilevel import bilevel_model, bilevel_response
-    from sfe_opt.api.compare import compare
     from sfe_opt.api.examples import examples
-    from sfe_opt.api.family import trace_family
     from sfe_opt.api.grids import from_matpower, from_pandapower, from_pypsa, save_market
     from sfe_opt.api.models import dispatch_model, equilibrium_model, firm_model, model_offers
-    from sfe_opt.api.multistart import multistart
     from sfe_opt.api.reduce import reduce_offers
     from sfe_opt.api.respond import best_response
     from sfe_opt.api.scenarios import clear_scenarios
@@ -26,7 +26,7 @@ if TYPE_CHECKING:
     from sfe_opt.certificate.certificate import Certificate
     from sfe_opt.common import InputError, SolverError
     from sfe_opt.dispatch.outcome import Outcome
-    from sfe_opt.io.market_source import load
+    from sfe_opt.io.markets.source import load
     from sfe_opt.market.buyer import Buyer
     from sfe_opt.market.distribution import Distribution
     from sfe_opt.market.link import Link
@@ -35,28 +35,28 @@ if TYPE_CHECKING:
     from sfe_opt.market.network import Line
     from sfe_opt.market.offer import Offer
     from sfe_opt.market.unit import Contract, Unit
-    from sfe_opt.results import Result, load_result
+    from sfe_opt.results.result import Result, load_result
     from sfe_opt.study.result import StudyResult, load_study
     from sfe_opt.study.runner import run_study
 
 _EXPORTS = {
     "analysis.screens.run": ("screen",),
-    "analysis.calibration": ("calibrate",),
-    "analysis.mergers": ("merger",),
-    "api.bidder": ("Bidder",),
+    "analysis.calibration.run": ("calibrate",),
+    "analysis.mergers.run": ("merger",),
+    "additions.bidder": ("Bidder",),
     "api.bilevel": ("bilevel_model", "bilevel_response"),
-    "api.compare": ("compare",),
+    "analysis.comparison.run": ("compare",),
     "api.examples": ("examples",),
-    "api.family": ("trace_family",),
+    "analysis.family": ("trace_family",),
     "api.grids": ("from_matpower", "from_pandapower", "from_pypsa", "save_market"),
-    "api.multistart": ("multistart",),
+    "analysis.multistart": ("multistart",),
     "api.reduce": ("reduce_offers",),
     "api.respond": ("best_response",),
     "api.verbs": ("clear", "solve", "verify"),
     "certificate.certificate": ("Certificate",),
     "common": ("InputError", "SolverError"),
     "dispatch.outcome": ("Outcome",),
-    "io.market_source": ("load",),
+    "io.markets.source": ("load",),
     "market.buyer": ("Buyer",),
     "market.distribution": ("Distribution",),
     "market.link": ("Link",),
@@ -66,7 +66,7 @@ _EXPORTS = {
     "market.offer": ("Offer",),
     "market.unit": ("Contract", "Unit"),
     "api.models": ("dispatch_model", "equilibrium_model", "firm_model", "model_offers"),
-    "results": ("Result", "load_result"),
+    "results.result": ("Result", "load_result"),
     "study.result": ("StudyResult", "load_study"),
     "study.runner": ("run_study",),
     "api.scenarios": ("clear_scenarios",),

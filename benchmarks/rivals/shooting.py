@@ -10,8 +10,8 @@ from random_markets import uniform
 from rivals import race
 from rivals.measure import Row
 from sfe_opt import Market
-from sfe_opt.analytic import holmberg_shooting
 from sfe_opt.papers import holmberg
+from sfe_opt.papers.holmberg import shooting as holmberg_shooting
 
 _MARKETS = 5
 # Runge-Kutta steps between two capacity prices, and generations of the search for each unknown.

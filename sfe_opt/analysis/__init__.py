@@ -1,1 +1,1 @@
-"""The questions that a market monitor asks: who has market power, and what would change it."""
+"""Questions that take many solves or clearings: who has market power, what would change it, what else could occur."""

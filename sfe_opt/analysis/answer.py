@@ -8,12 +8,12 @@ from typing import Any
 import pandas as pd
 
 from sfe_opt.analysis.games import worst_status
-from sfe_opt.io.folders import nested, write_result
-from sfe_opt.io.market_file import FORMAT
-from sfe_opt.io.result_file import json_of, versions
-from sfe_opt.io.tables import csv_of
+from sfe_opt.io.markets.document import FORMAT
+from sfe_opt.io.results.document import json_of, versions
+from sfe_opt.io.results.folders import nested, write_result
+from sfe_opt.io.tables.writer import csv_of
 from sfe_opt.report.notebook import framed
-from sfe_opt.results import RESULT_FILES, RUN_FILES, Result
+from sfe_opt.results.result import RESULT_FILES, RUN_FILES, Result
 
 
 def file_names(tables: Iterable[str], solved: Iterable[str], has_periods: bool) -> list[str]:

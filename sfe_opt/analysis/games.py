@@ -7,17 +7,17 @@ from typing import Any, TypeVar
 
 import numpy as np
 
-from sfe_opt.api.sketch import sketched
-from sfe_opt.api.threads import one_thread
+from sfe_opt.analysis.sketch import sketched
 from sfe_opt.api.verbs import solve
 from sfe_opt.common import Progress, SolverError
 from sfe_opt.dispatch.outcome import Outcome, expected_outcome
 from sfe_opt.inputs import MarketLike, as_market
-from sfe_opt.io.period_file import STATUSES
+from sfe_opt.io.results.periods import STATUSES
 from sfe_opt.market.island import islands_of
 from sfe_opt.market.market import Market
 from sfe_opt.market.periods import Period, period_named
-from sfe_opt.results import Result
+from sfe_opt.results.result import Result
+from sfe_opt.threads import one_thread
 
 T = TypeVar("T")
 

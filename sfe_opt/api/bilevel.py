@@ -6,7 +6,6 @@ from types import MappingProxyType
 from typing import Any
 
 from sfe_opt.api.respond import Response
-from sfe_opt.api.threads import one_thread
 from sfe_opt.certificate.valuation import Valuer, standard_error
 from sfe_opt.common import InputError
 from sfe_opt.dispatch.cover import covered_islands
@@ -20,6 +19,7 @@ from sfe_opt.methods.bilevel import bilevel_reply
 from sfe_opt.report.summary import figure
 from sfe_opt.solvers.choice import choose_solver
 from sfe_opt.solvers.solver import SolverReport
+from sfe_opt.threads import one_thread
 
 
 @dataclass(frozen=True, repr=False)

@@ -2,7 +2,7 @@
 
 from pathlib import Path
 
-from sfe_opt.io import examples as bundled
+from sfe_opt.io.markets import examples as bundled
 
 
 def examples(*names: str, out: str | Path | None = None) -> dict[str, str]:

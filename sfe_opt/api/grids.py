@@ -11,14 +11,14 @@ from sfe_opt.common import InputError
 from sfe_opt.io.files import write_files
 from sfe_opt.io.grids.assembly import CORRELATION, ELASTICITY, SPREAD, Imported, assemble
 from sfe_opt.io.grids.grid import Grid
-from sfe_opt.io.grids.matpower import read_case
+from sfe_opt.io.grids.matpower.case import read_case
 from sfe_opt.io.grids.ownership import Owners
-from sfe_opt.io.market_source import MarketLike, as_market
-from sfe_opt.io.market_text import market_text
-from sfe_opt.io.series_file import knows_series, series_in
-from sfe_opt.io.sheets.source import source_at
-from sfe_opt.io.table_file import read_sheet
-from sfe_opt.io.workbook_writer import workbook_of
+from sfe_opt.io.markets.series import knows_series, series_in
+from sfe_opt.io.markets.source import MarketLike, as_market
+from sfe_opt.io.markets.text import market_text
+from sfe_opt.io.markets.workbook_writer import workbook_of
+from sfe_opt.io.tables.reader import read_sheet
+from sfe_opt.io.tables.source import source_at
 from sfe_opt.market.hours.names import Names
 from sfe_opt.market.market import Market
 from sfe_opt.market.measures import Measures
@@ -65,7 +65,7 @@ def from_pandapower(
 
     Buses are named by their index, and units by table and index, as in "gen 0". The network is not changed.
     """
-    from sfe_opt.io.grids.pandapower_net import read_pandapower
+    from sfe_opt.io.grids.pandapower.network import read_pandapower
 
     return _reported(
         assemble(read_pandapower(net), firms, owners, price_cap, price_floor, spread, correlation, elasticity)
@@ -89,7 +89,7 @@ def from_pypsa(
     extendable parts or global constraints: they are taken from its solution. `spread`, `correlation` and
     `elasticity` apply only to a network with a single snapshot. The network is not changed.
     """
-    from sfe_opt.io.grids.pypsa_network import read_pypsa
+    from sfe_opt.io.grids.pypsa.network import read_pypsa
 
     return _reported(
         assemble(read_pypsa(network), firms, owners, price_cap, price_floor, spread, correlation, elasticity)

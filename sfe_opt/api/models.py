@@ -5,8 +5,7 @@ from typing import Any
 
 import numpy as np
 
-from sfe_opt.api.additions import Addition, amended
-from sfe_opt.api.given import given_scenarios
+from sfe_opt.additions.apply import Addition, amended
 from sfe_opt.common import Array, InputError, suggest
 from sfe_opt.dispatch.cover import covered_islands
 from sfe_opt.formulations.bilevel import read_offers
@@ -16,6 +15,7 @@ from sfe_opt.formulations.firm import build_firm
 from sfe_opt.formulations.game import Game
 from sfe_opt.formulations.offer_variables import read_supply
 from sfe_opt.inputs import MarketLike, OffersLike, as_game, as_offers, on_island
+from sfe_opt.inputs.scenarios import given_scenarios
 from sfe_opt.market.features import require_fixed_capacity
 from sfe_opt.market.offer import Offer
 from sfe_opt.market.options import checked_cells

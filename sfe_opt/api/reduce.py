@@ -9,7 +9,7 @@ from sfe_opt.market.offer import Offer, Offers
 from sfe_opt.market.options import checked_pieces
 from sfe_opt.market.profile import Profile
 from sfe_opt.methods.reduction import reduced
-from sfe_opt.results import Result
+from sfe_opt.results.result import Result
 
 
 def reduce_offers(

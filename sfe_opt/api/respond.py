@@ -8,17 +8,16 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from sfe_opt.api.threads import one_thread
 from sfe_opt.certificate.audit import best_reply
 from sfe_opt.certificate.certificate import Finding
 from sfe_opt.dispatch.cover import covered_islands
 from sfe_opt.inputs import MarketLike, OffersLike, as_market, as_profile, in_period, on_island
-from sfe_opt.io.folders import write_result
-from sfe_opt.io.market_file import FORMAT, document_of
-from sfe_opt.io.offers_file import entries_of, mixture_entry, table_of
+from sfe_opt.io.markets.document import FORMAT, document_of
+from sfe_opt.io.offers.files import entries_of, mixture_entry, table_of
 from sfe_opt.io.provenance import Identity, read_so_far, reading
-from sfe_opt.io.result_file import json_of, versions
-from sfe_opt.io.tables import csv_of
+from sfe_opt.io.results.document import json_of, versions
+from sfe_opt.io.results.folders import write_result
+from sfe_opt.io.tables.writer import csv_of
 from sfe_opt.market.features import check_strategic
 from sfe_opt.market.market import Market
 from sfe_opt.market.mixture import Mixture, mixers_on
@@ -28,6 +27,7 @@ from sfe_opt.report.market_page import response_page
 from sfe_opt.report.notebook import framed
 from sfe_opt.report.plots import plot_offers, png_of
 from sfe_opt.report.summary import figure
+from sfe_opt.threads import one_thread
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes

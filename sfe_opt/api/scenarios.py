@@ -6,11 +6,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from sfe_opt.api.given import given_scenarios
 from sfe_opt.common import Array, InputError
 from sfe_opt.dispatch.clearing import clear
 from sfe_opt.dispatch.scenarios import Scenarios
 from sfe_opt.inputs import MarketLike, OffersLike, as_game, as_offers, on_island
+from sfe_opt.inputs.scenarios import given_scenarios
 from sfe_opt.market.island import Island
 from sfe_opt.market.offer import Offer
 

@@ -7,8 +7,8 @@ from typing import Any
 import pandas as pd
 
 from sfe_opt.common import InputError, SolverError
-from sfe_opt.io.exported import check_ending
 from sfe_opt.io.files import write_files
+from sfe_opt.io.results.exported import check_ending
 from sfe_opt.solvers.catalogue import CATALOGUE, Entry
 from sfe_opt.solvers.choice import check_reformulation, choose_solver
 from sfe_opt.solvers.nl import nl_texts

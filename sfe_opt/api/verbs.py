@@ -10,13 +10,7 @@ from typing import Any
 
 import numpy as np
 
-from sfe_opt.api.additions import Addition, amended
-from sfe_opt.api.optimal_flow import optimal_flow
-from sfe_opt.api.period_clearing import clear_periods
-from sfe_opt.api.period_run import PeriodRun
-from sfe_opt.api.price import error_of, price_error, selection_note
-from sfe_opt.api.replay import replay
-from sfe_opt.api.threads import one_thread
+from sfe_opt.additions.apply import Addition, amended
 from sfe_opt.certificate.audit import audit
 from sfe_opt.certificate.certificate import Audit, certificate_of
 from sfe_opt.cluster.jobs import check_cluster
@@ -34,9 +28,10 @@ from sfe_opt.inputs import (
     observed,
     on_island,
 )
-from sfe_opt.io.folders import check_result
-from sfe_opt.io.grids.matpower import is_case
+from sfe_opt.io.grids.matpower.case import is_case
+from sfe_opt.io.grids.matpower.optimal_flow import optimal_flow
 from sfe_opt.io.provenance import reading
+from sfe_opt.io.results.folders import check_result
 from sfe_opt.market.island import Island
 from sfe_opt.market.market import Market
 from sfe_opt.market.options import SolveOptions, checked_seconds
@@ -47,8 +42,13 @@ from sfe_opt.methods.clock import NOTE as OUT_OF_TIME
 from sfe_opt.methods.clock import Clock
 from sfe_opt.methods.islands import profile_of, solve_islands
 from sfe_opt.methods.run import Run
-from sfe_opt.results import RESULT_FILES, Result, certified
+from sfe_opt.periods.clearing import clear_periods
+from sfe_opt.periods.replay import replay
+from sfe_opt.periods.run import PeriodRun
+from sfe_opt.results.price import error_of, price_error, selection_note
+from sfe_opt.results.result import RESULT_FILES, Result, certified
 from sfe_opt.solvers.solver import Solver
+from sfe_opt.threads import one_thread
 
 # The kind of model that each method hands to the solver.
 _MODELS = dict.fromkeys(("complementarity", "gradient"), "complementarity")

@@ -18,7 +18,7 @@ if TYPE_CHECKING:
     from sfe_opt.market.market import Market
     from sfe_opt.market.profile import Profile
     from sfe_opt.market.timed import TimedOffers
-    from sfe_opt.results import Result
+    from sfe_opt.results.result import Result
 
 EXIT_CODES = {"equilibrium": 0, "bad input": 2, "approximate": 3, "failed": 4}
 _LOG_SECONDS, _SPINNER_SECONDS = 5.0, 0.1
@@ -93,7 +93,7 @@ def shown_progress() -> Iterator[Callable[[str], None]]:
 def prepare(out: Path | None, names: Sequence[str] = ()) -> None:
     """Refuse a folder that cannot take a result with these files. Call it once the inputs have been read."""
     from sfe_opt.io.files import check_folder
-    from sfe_opt.io.folders import check_result
+    from sfe_opt.io.results.folders import check_result
 
     if out is not None:
         check_folder(out)
@@ -102,20 +102,20 @@ def prepare(out: Path | None, names: Sequence[str] = ()) -> None:
 
 
 def prepare_result(out: Path | None) -> None:
-    from sfe_opt.results import RESULT_FILES
+    from sfe_opt.results.result import RESULT_FILES
 
     prepare(out, RESULT_FILES)
 
 
 def market_at(source: str, **settings: Any) -> "Market":
-    from sfe_opt.io.market_source import as_market
+    from sfe_opt.io.markets.source import as_market
 
     return as_market(source, **settings)
 
 
 def period_at(market: "Market", offers: Path | None, period: str | None) -> "tuple[Market, Path | None]":
     """The market and the file of offers, or those of one period if it is named."""
-    from sfe_opt.io.period_file import period_file
+    from sfe_opt.io.results.periods import period_file
     from sfe_opt.market.periods import period_named
 
     if period is None:
@@ -139,8 +139,8 @@ def offers_at(path: Path, market: "Market", optional_firm: str | None = None) ->
 
 
 def offers_in(path: Path, market: "Market", optional_firm: str | None = None) -> "Profile | TimedOffers":
-    from sfe_opt.io.offers_file import read_offers
-    from sfe_opt.io.sheets.source import source_at
+    from sfe_opt.io.offers.files import read_offers
+    from sfe_opt.io.tables.source import source_at
 
     return read_offers(source_at(path), market, optional_firm)
 

@@ -30,12 +30,12 @@ def calibrate(
     workers: Workers = None,
 ) -> None:
     """Fit the share of output that is sold forward to the observed prices."""
-    from sfe_opt.analysis.fittable import check_fittable
+    from sfe_opt.analysis.calibration.fittable import check_fittable
 
     prepare(out)
     loaded, _ = period_at(market_at(market, mixed=mixed, tolerance=tolerance, seed=seed), None, period)
     check_fittable(loaded)
-    from sfe_opt.analysis import calibration
+    from sfe_opt.analysis.calibration import run as calibration
 
     prepare(out, calibration.calibration_files(bool(loaded.periods)))
     with shown_progress() as progress:

@@ -40,7 +40,7 @@ def clear(
     Offers at several times replay the market, each time with its own.
     MARKET may also be a MATPOWER case (.m), which gives its plain DC optimal power flow.
     """
-    from sfe_opt.io.grids.matpower import is_case, read_case
+    from sfe_opt.io.grids.matpower.case import is_case, read_case
     from sfe_opt.market.timed import TimedOffers
 
     prepare(out)
@@ -48,10 +48,10 @@ def clear(
     loaded, offers = (None, offers) if is_plain_case else period_at(market_at(market), offers, period)
     given: OffersLike | None = offers_in(offers, loaded) if offers and loaded and not loaded.periods else offers
     grid = read_case(Path(market)) if loaded is None else None
-    from sfe_opt.api.optimal_flow import optimal_flow
-    from sfe_opt.api.saving import save_clearing
     from sfe_opt.inputs import as_profile, observed
-    from sfe_opt.results import CLEARING_FILES
+    from sfe_opt.io.grids.matpower.optimal_flow import optimal_flow
+    from sfe_opt.results.result import CLEARING_FILES
+    from sfe_opt.results.saving import save_clearing
 
     if loaded:
         loaded, given = observed(loaded, given, at)
@@ -80,10 +80,10 @@ def _summary(market: "Market", outcome: "Outcome", has_offers: bool) -> str:
 
 
 def _replay(market: "Market", offers: "TimedOffers", out: Path | None) -> None:
-    from sfe_opt.api.replay import replay
-    from sfe_opt.api.saving import save_clearing
+    from sfe_opt.periods.replay import replay
     from sfe_opt.report.summary import replay_summary
-    from sfe_opt.results import REPLAY_FILES
+    from sfe_opt.results.result import REPLAY_FILES
+    from sfe_opt.results.saving import save_clearing
 
     prepare(out, REPLAY_FILES)
     with shown_progress() as progress:
@@ -94,11 +94,11 @@ def _replay(market: "Market", offers: "TimedOffers", out: Path | None) -> None:
 
 
 def _clear_periods(market: "Market", offers: Path | None, out: Path | None) -> None:
-    from sfe_opt.api.period_clearing import clear_periods
-    from sfe_opt.api.saving import save_clearing
-    from sfe_opt.io.period_file import period_table
+    from sfe_opt.io.results.periods import period_table
+    from sfe_opt.periods.clearing import clear_periods
     from sfe_opt.report.period_summary import period_summary
-    from sfe_opt.results import RUN_FILES
+    from sfe_opt.results.result import RUN_FILES
+    from sfe_opt.results.saving import save_clearing
 
     prepare(out, [name for name in RUN_FILES if name != "report.html"])
     with shown_progress() as progress:

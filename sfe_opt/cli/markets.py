@@ -110,7 +110,7 @@ def verify(
     period: PeriodName = None,
 ) -> None:
     """Find how much each firm could gain by leaving the given offers."""
-    from sfe_opt.io.period_file import period_results
+    from sfe_opt.io.results.periods import period_results
     from sfe_opt.market.timed import at_time
 
     prepare(out)

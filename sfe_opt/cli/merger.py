@@ -40,13 +40,13 @@ def merger(
     workers: Workers = None,
 ) -> None:
     """Solve before and after a merger, beside what the HHI screen says."""
-    from sfe_opt.analysis.ownership import Thresholds, deal_of, merged
+    from sfe_opt.analysis.mergers.ownership import Thresholds, deal_of, merged
 
     prepare(out)
     deal, limits = deal_of(firms, name), Thresholds.given(hhi_level, hhi_rise, merged_share)
     loaded, _ = period_at(market_at(market, mixed=mixed, tolerance=tolerance, seed=seed), None, period)
     merged(loaded, deal)
-    from sfe_opt.analysis import mergers
+    from sfe_opt.analysis.mergers import run as mergers
 
     prepare(out, mergers.merger_files(remedy, bool(loaded.periods)))
     with shown_progress() as progress:

@@ -31,13 +31,13 @@ def reduce(
     out: Out = None,
 ) -> None:
     """Cut a result's offers down to a few segments or steps, and certify them."""
-    from sfe_opt.io.offers_file import read_result
+    from sfe_opt.io.offers.files import read_result
     from sfe_opt.market.options import checked_pieces
 
     prepare(out)
     checked_pieces(segments, steps)
     path, document = read_result(result)
-    from sfe_opt.results import result_in
+    from sfe_opt.results.result import result_in
 
     saved = result_in(document, path)
     prepare_result(out)
@@ -61,7 +61,7 @@ def multistart(
     prepare(out)
     checked_count(starts, "starts", 0, 1000)
     loaded, _ = game_at(market, None, period, tolerance=tolerance, seed=seed)
-    from sfe_opt.api.saving import numbered_files, save_numbered
+    from sfe_opt.results.saving import numbered_files, save_numbered
 
     prepare(out, numbered_files("equilibrium", starts + 1))
     with shown_progress() as progress:
@@ -84,8 +84,8 @@ def family(
     """Trace the family of equilibria, to show how much prices depend on the selection."""
     prepare(out)
     loaded, _ = game_at(market, None, period)
-    from sfe_opt.api.family import FAMILY_FILES
-    from sfe_opt.api.saving import numbered_files
+    from sfe_opt.analysis.family import FAMILY_FILES
+    from sfe_opt.results.saving import numbered_files
 
     prepare(out, [*FAMILY_FILES, *numbered_files("member", members + 2)])
     with shown_progress() as progress:

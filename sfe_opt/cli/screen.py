@@ -50,7 +50,7 @@ def screen(
 ) -> None:
     """Find shares, concentration and pivotal suppliers. With offers, test their conduct and impact."""
     from sfe_opt.analysis.screens.thresholds import Thresholds
-    from sfe_opt.io.zones_file import zones_for
+    from sfe_opt.io.markets.zones import zones_for
 
     given: dict[str, Any] = {"hhi": hhi, "share": share, "rsi": rsi, "rsi_time": rsi_time, "suppliers": suppliers}
     given |= {"conduct_percent": conduct_percent, "conduct_amount": conduct_amount, "conduct_exempt": conduct_exempt}

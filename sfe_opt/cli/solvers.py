@@ -45,7 +45,7 @@ def export(
     period: PeriodName = None,
 ) -> None:
     """Write one of a market's models as an AMPL .nl file. Offers default to costs."""
-    from sfe_opt.io.exported import check_export
+    from sfe_opt.io.results.exported import check_export
     from sfe_opt.market.features import check_strategic
     from sfe_opt.market.island import islands_of
     from sfe_opt.market.options import MOST_SEGMENTS, checked_cells, checked_count

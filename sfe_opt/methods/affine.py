@@ -1,11 +1,11 @@
 """The piecewise-affine offers of Baldick, Grant and Kahn (2000), with a certificate."""
 
-from sfe_opt.analytic.baldick_pasting import pasted_offers
-from sfe_opt.analytic.baldick_pieces import AffineMarket
 from sfe_opt.certificate.audit import audit
 from sfe_opt.market.island import Island
 from sfe_opt.methods.run import Run
 from sfe_opt.methods.solution import Solution
+from sfe_opt.papers.baldick.pasting import pasted_offers
+from sfe_opt.papers.baldick.pieces import AffineMarket
 
 _NOTE = (
     "Affine offers ignore the demand distribution and the price cap, and are pasted together at capacity limits. "

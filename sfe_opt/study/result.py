@@ -12,12 +12,12 @@ from sfe_opt.cluster.extra import require
 from sfe_opt.cluster.jobs import tally
 from sfe_opt.common import InputError
 from sfe_opt.io.files import read_text
-from sfe_opt.io.folders import RUNS, write_result
-from sfe_opt.io.market_file import check_format
-from sfe_opt.io.result_file import json_of
-from sfe_opt.io.tables import csv_of
+from sfe_opt.io.markets.document import check_format
+from sfe_opt.io.results.document import json_of
+from sfe_opt.io.results.folders import RUNS, write_result
+from sfe_opt.io.tables.writer import csv_of
 from sfe_opt.report.notebook import framed
-from sfe_opt.results import Result, load_result
+from sfe_opt.results.result import Result, load_result
 from sfe_opt.study.basis import Basis
 from sfe_opt.study.page import page_of
 from sfe_opt.study.store import FORMAT, WITH_FIGURES, Store

@@ -9,11 +9,11 @@ from typing import TYPE_CHECKING, Any
 from sfe_opt.cluster.extra import require
 from sfe_opt.cluster.jobs import Batch, Tally, check_cluster, run_batch
 from sfe_opt.common import InputError, Progress, silent
-from sfe_opt.io.examples import locate_study
 from sfe_opt.io.files import check_folder
-from sfe_opt.io.folders import RUNS, check_result
-from sfe_opt.io.market_file import document_of
+from sfe_opt.io.markets.document import document_of
+from sfe_opt.io.markets.examples import locate_study
 from sfe_opt.io.provenance import reading
+from sfe_opt.io.results.folders import RUNS, check_result
 from sfe_opt.study.basis import Basis
 from sfe_opt.study.runs import Runs, key_of
 from sfe_opt.study.store import STUDY_FILES, Store

@@ -12,9 +12,9 @@ from typing import Any
 import numpy as np
 
 from sfe_opt.common import InputError, suggest
-from sfe_opt.io.examples import bundled, is_file
-from sfe_opt.io.market_file import FORMAT, document_of, market_from
-from sfe_opt.io.market_source import load
+from sfe_opt.io.markets.document import FORMAT, document_of, market_from
+from sfe_opt.io.markets.examples import bundled, is_file
+from sfe_opt.io.markets.source import load
 from sfe_opt.market.distribution import Distribution
 from sfe_opt.market.market import LABELS, Market
 from sfe_opt.market.record import entry_label

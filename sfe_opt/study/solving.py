@@ -8,9 +8,9 @@ import sfe_opt.methods.complementarity  # noqa: F401  # Loaded now, so that the 
 from sfe_opt.api.verbs import solve
 from sfe_opt.cluster.jobs import Finished, without_figures
 from sfe_opt.common import InputError, SolverError
-from sfe_opt.io.market_file import market_from
-from sfe_opt.io.result_file import json_of
-from sfe_opt.results import Result
+from sfe_opt.io.markets.document import market_from
+from sfe_opt.io.results.document import json_of
+from sfe_opt.results.result import Result
 
 
 def solved(market: bytes) -> Finished:

@@ -6,7 +6,7 @@ from typing import Any
 
 from sfe_opt.cluster.jobs import Finished
 from sfe_opt.io.files import write_files
-from sfe_opt.io.folders import RUNS
+from sfe_opt.io.results.folders import RUNS
 
 FORMAT = 1
 STUDY_FILES = ("results.csv", "results.parquet", "report.html", "study.json")
@@ -21,7 +21,7 @@ class Store:
         return self.folder / f"{key}.result.json"
 
     def save(self, key: str, finished: Finished) -> None:
-        from sfe_opt.io.result_file import json_of
+        from sfe_opt.io.results.document import json_of
 
         files = {self.result_path(key).name: finished.result} if finished.result else {}
         # The row goes last: it marks the run as finished.

@@ -12,7 +12,7 @@ from pydantic import BeforeValidator, Field, PlainValidator, StrictBool, model_v
 
 from sfe_opt.common import InputError, suggest
 from sfe_opt.io.files import read_text
-from sfe_opt.io.market_file import check_format
+from sfe_opt.io.markets.document import check_format
 from sfe_opt.market.distribution import Distribution
 from sfe_opt.market.market import Market
 from sfe_opt.market.options import whole_number

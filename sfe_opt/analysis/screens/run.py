@@ -19,14 +19,13 @@ from sfe_opt.analysis.screens.sums import Sums, available, scenarios_of, strateg
 from sfe_opt.analysis.screens.supply import add_supply
 from sfe_opt.analysis.screens.thresholds import Thresholds
 from sfe_opt.analysis.screens.zones import import_capacity, natural_zones, zone_numbers
-from sfe_opt.api.threads import one_thread
 from sfe_opt.common import InputError, Progress, silent
 from sfe_opt.dispatch.clearing import clear
 from sfe_opt.dispatch.cover import covered_islands
 from sfe_opt.inputs import MarketLike, OffersLike, as_market, given_profile, in_period, observed, offers_by_period
-from sfe_opt.io.period_file import no_offers_for
+from sfe_opt.io.markets.zones import zones_for
 from sfe_opt.io.provenance import reading
-from sfe_opt.io.zones_file import zones_for
+from sfe_opt.io.results.periods import no_offers_for
 from sfe_opt.market.concentration import capacities_by_bus
 from sfe_opt.market.island import Island, islands_of
 from sfe_opt.market.market import Market, row_times
@@ -34,6 +33,7 @@ from sfe_opt.market.mixture import laid_out
 from sfe_opt.market.periods import Period, periods_of
 from sfe_opt.market.profile import Profile, notes_on_limits
 from sfe_opt.market.timed import TimedOffers, moments_of, one_of_each_kind
+from sfe_opt.threads import one_thread
 
 _YEAR = 8760.0
 

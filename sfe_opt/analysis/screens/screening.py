@@ -7,11 +7,11 @@ from typing import Any
 
 import pandas as pd
 
-from sfe_opt.io import result_file
-from sfe_opt.io.folders import write_result
-from sfe_opt.io.market_file import FORMAT, document_of
+from sfe_opt.io.markets.document import FORMAT, document_of
 from sfe_opt.io.provenance import Identity, read_so_far
-from sfe_opt.io.tables import csv_of
+from sfe_opt.io.results import document as result_file
+from sfe_opt.io.results.folders import write_result
+from sfe_opt.io.tables.writer import csv_of
 from sfe_opt.market.market import Market
 from sfe_opt.report.notebook import framed
 from sfe_opt.report.screen_page import screen_page

@@ -8,7 +8,7 @@ from sfe_opt.common import InputError
 from sfe_opt.io.grids.grid import Grid, tidy
 from sfe_opt.io.grids.ownership import Owners, ownership
 from sfe_opt.io.grids.price_limits import price_limits
-from sfe_opt.io.market_source import check_flows
+from sfe_opt.io.markets.source import check_flows
 from sfe_opt.market.distribution import Distribution
 from sfe_opt.market.load import Load
 from sfe_opt.market.market import Market

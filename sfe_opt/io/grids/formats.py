@@ -9,7 +9,7 @@ from pathlib import Path
 
 from sfe_opt.common import InputError
 from sfe_opt.io.grids.grid import Grid
-from sfe_opt.io.grids.matpower import read_case
+from sfe_opt.io.grids.matpower.case import read_case
 
 _FORMATS = "Give a MATPOWER case (.m), a pandapower net (.json), or a PyPSA network (.nc, or its folder of CSV files)."
 _PICKLED = (".p", ".pkl", ".pickle", ".h5", ".hdf5")
@@ -24,13 +24,13 @@ def read_grid(path: Path) -> tuple[Grid, str]:
     if path.is_dir() and not (path / "buses.csv").is_file():
         raise InputError(f"this folder has no buses.csv, so it is not a PyPSA network. {_FORMATS}", str(path))
     if path.is_dir() or suffix in (".nc", ".nc4"):
-        from sfe_opt.io.grids.pypsa_network import read_pypsa
+        from sfe_opt.io.grids.pypsa.network import read_pypsa
 
         with _read_by("pypsa", path):
             return read_pypsa(_pypsa_network(path.resolve())), "PyPSA network"
     if suffix == ".json":
-        from sfe_opt.io.grids.pandapower_file import net_of, saved_parts
-        from sfe_opt.io.grids.pandapower_net import read_pandapower
+        from sfe_opt.io.grids.pandapower.json_file import net_of, saved_parts
+        from sfe_opt.io.grids.pandapower.network import read_pandapower
 
         parts = saved_parts(path)
         with _read_by("pandapower", path):

@@ -11,11 +11,11 @@ from typing import Any
 from sfe_opt.common import InputError
 from sfe_opt.io.files import check_target, write_files
 from sfe_opt.io.grids.assembly import Imported
-from sfe_opt.io.market_reader import read_market
-from sfe_opt.io.market_text import commented, market_text
-from sfe_opt.io.sheets.source import Source, source_at
+from sfe_opt.io.markets.reader import read_market
+from sfe_opt.io.markets.text import commented, market_text
 from sfe_opt.io.staging import commit
-from sfe_opt.io.tables import csv_of
+from sfe_opt.io.tables.source import Source, source_at
+from sfe_opt.io.tables.writer import csv_of
 from sfe_opt.market.market import Market
 from sfe_opt.market.times import TIME
 

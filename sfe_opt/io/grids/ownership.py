@@ -8,9 +8,9 @@ from typing import Any, TypeAlias
 
 from sfe_opt.common import InputError
 from sfe_opt.io.grids.grid import Grid
-from sfe_opt.io.owners_file import knows_owners, owners_in, owners_of_mapping
-from sfe_opt.io.sheets.source import source_at
-from sfe_opt.io.table_file import read_sheet
+from sfe_opt.io.markets.owners import knows_owners, owners_in, owners_of_mapping
+from sfe_opt.io.tables.reader import read_sheet
+from sfe_opt.io.tables.source import source_at
 from sfe_opt.market.options import whole_number
 from sfe_opt.market.titles import name_finder
 

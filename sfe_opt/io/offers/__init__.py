@@ -1,1 +1,1 @@
-"""Offers in a table: points of curves, blocks as operators publish them, or the sets of a mixture."""
+"""Files of offers: JSON, or a table of points, of blocks as operators publish them, or of a mixture's sets."""

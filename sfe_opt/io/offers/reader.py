@@ -3,13 +3,13 @@
 from typing import Any
 
 from sfe_opt.common import InputError
+from sfe_opt.io.markets.series import FileTable
 from sfe_opt.io.offers.bands import are_blocks
 from sfe_opt.io.offers.blocks import blocks_in
 from sfe_opt.io.offers.points import Points
 from sfe_opt.io.offers.titles import Columns, knows_offers
-from sfe_opt.io.series_file import FileTable
-from sfe_opt.io.sheets.cells import Sheet
-from sfe_opt.io.table_file import table_in
+from sfe_opt.io.tables.cells import Sheet
+from sfe_opt.io.tables.reader import table_in
 from sfe_opt.market.hours.frame import FrameTable
 from sfe_opt.market.hours.table import Table
 from sfe_opt.market.limits import check_count

@@ -1,0 +1,1 @@
+"""A result beside the competitive and Cournot outcomes of its market."""

@@ -1,1 +1,0 @@
-"""Closed forms and special-purpose algorithms from the literature."""

@@ -1,0 +1,1 @@
+"""Market files, as TOML with its tables or as a workbook."""

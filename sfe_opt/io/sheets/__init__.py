@@ -1,1 +1,0 @@
-"""The cells of CSV files and Excel sheets, before any meaning is given to them."""

@@ -1,0 +1,1 @@
+"""Tables in CSV, Excel and Parquet files, before any meaning is given to their columns."""

@@ -1,0 +1,30 @@
+"""Clearing each time of a market with the offers that were made for it."""
+
+import warnings
+
+import pandas as pd
+
+from sfe_opt.common import Progress, silent
+from sfe_opt.dispatch.cover import covered_islands
+from sfe_opt.dispatch.outcome import expected_outcome
+from sfe_opt.dispatch.pooled import pooled_outcome
+from sfe_opt.dispatch.replayed import Replay
+from sfe_opt.market.market import Market
+from sfe_opt.market.profile import notes_on_limits
+from sfe_opt.market.timed import TimedOffers, moments_of, one_of_each_kind
+from sfe_opt.threads import one_thread
+
+
+def replay(market: Market, offers: TimedOffers, progress: Progress = silent) -> Replay:
+    outcomes, weights, times, notes = [], [], [], list[str]()
+    for time, weight, own, profile in moments_of(market, offers):
+        progress(f"Clearing {time}")
+        notes += notes_on_limits(own, profile)
+        with one_thread():
+            outcomes.append(expected_outcome(covered_islands(own), profile))
+        weights.append(weight)
+        times.append(time)
+    for note in one_of_each_kind(notes):
+        warnings.warn(note, stacklevel=2)
+    whole, prices = pooled_outcome(outcomes, weights), [outcome.prices for outcome in outcomes]
+    return Replay(whole.totals, whole._tables, pd.DataFrame(prices, pd.Index(times, name="time")))
