@@ -25,7 +25,7 @@ if TYPE_CHECKING:
     from sfe_opt.api.verbs import clear, solve, verify
     from sfe_opt.certificate.certificate import Certificate
     from sfe_opt.common import InputError, SolverError
-    from sfe_opt.dispatch.outcome import Outcome
+    from sfe_opt.dispatch.expected.outcome import Outcome
     from sfe_opt.io.markets.source import load
     from sfe_opt.market.buyer import Buyer
     from sfe_opt.market.distribution import Distribution
@@ -55,7 +55,7 @@ _EXPORTS = {
     "api.verbs": ("clear", "solve", "verify"),
     "certificate.certificate": ("Certificate",),
     "common": ("InputError", "SolverError"),
-    "dispatch.outcome": ("Outcome",),
+    "dispatch.expected.outcome": ("Outcome",),
     "io.markets.source": ("load",),
     "market.buyer": ("Buyer",),
     "market.distribution": ("Distribution",),

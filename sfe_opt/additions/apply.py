@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from sfe_opt.common import InputError
-from sfe_opt.dispatch.cover import covered_islands
+from sfe_opt.dispatch.expected.cover import covered_islands
 from sfe_opt.market.cost import MeritOrder
 from sfe_opt.market.island import Island, Plant, islands_of
 from sfe_opt.market.market import Market

@@ -9,8 +9,8 @@ import pandas as pd
 
 from sfe_opt.api.verbs import solve
 from sfe_opt.common import InputError, Progress, silent
-from sfe_opt.dispatch.cover import covered_islands
-from sfe_opt.dispatch.outcome import Outcome
+from sfe_opt.dispatch.expected.cover import covered_islands
+from sfe_opt.dispatch.expected.outcome import Outcome
 from sfe_opt.inputs import MarketLike, as_game, on_island
 from sfe_opt.io.tables.writer import csv_of
 from sfe_opt.market.options import checked_count

@@ -10,7 +10,7 @@ import numpy as np
 from sfe_opt.analysis.sketch import sketched
 from sfe_opt.api.verbs import solve
 from sfe_opt.common import Progress, SolverError
-from sfe_opt.dispatch.outcome import Outcome, expected_outcome
+from sfe_opt.dispatch.expected.outcome import Outcome, expected_outcome
 from sfe_opt.inputs import MarketLike, as_market
 from sfe_opt.io.results.periods import STATUSES
 from sfe_opt.market.island import islands_of

@@ -1,6 +1,6 @@
 """Offers without a certificate, for searches that try many markets and then solve the one that they choose."""
 
-from sfe_opt.dispatch.cover import covered_islands
+from sfe_opt.dispatch.expected.cover import covered_islands
 from sfe_opt.market.market import Market
 from sfe_opt.market.offer import Offer, Offers
 from sfe_opt.market.periods import one_game

@@ -8,7 +8,7 @@ from typing import Any
 from sfe_opt.api.respond import Response
 from sfe_opt.certificate.valuation import Valuer, standard_error
 from sfe_opt.common import InputError
-from sfe_opt.dispatch.cover import covered_islands
+from sfe_opt.dispatch.expected.cover import covered_islands
 from sfe_opt.formulations.bilevel import bilevel_scenarios, build_bilevel, is_sampled
 from sfe_opt.inputs import MarketLike, OffersLike, as_game, as_offers, on_island
 from sfe_opt.market.features import check_strategic

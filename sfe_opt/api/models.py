@@ -7,7 +7,7 @@ import numpy as np
 
 from sfe_opt.additions.apply import Addition, amended
 from sfe_opt.common import Array, InputError, suggest
-from sfe_opt.dispatch.cover import covered_islands
+from sfe_opt.dispatch.expected.cover import covered_islands
 from sfe_opt.formulations.bilevel import read_offers
 from sfe_opt.formulations.dispatch import build_dispatch
 from sfe_opt.formulations.equilibrium import EquilibriumModel

@@ -10,7 +10,7 @@ import pandas as pd
 
 from sfe_opt.certificate.audit import best_reply
 from sfe_opt.certificate.certificate import Finding
-from sfe_opt.dispatch.cover import covered_islands
+from sfe_opt.dispatch.expected.cover import covered_islands
 from sfe_opt.inputs import MarketLike, OffersLike, as_market, as_profile, in_period, on_island
 from sfe_opt.io.markets.document import FORMAT, document_of
 from sfe_opt.io.offers.files import entries_of, mixture_entry, table_of

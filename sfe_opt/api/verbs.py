@@ -15,8 +15,8 @@ from sfe_opt.certificate.audit import audit
 from sfe_opt.certificate.certificate import Audit, certificate_of
 from sfe_opt.cluster.jobs import check_cluster
 from sfe_opt.common import InputError, Progress, SolverError, silent
-from sfe_opt.dispatch.cover import covered_islands
-from sfe_opt.dispatch.outcome import Outcome, expected_outcome
+from sfe_opt.dispatch.expected.cover import covered_islands
+from sfe_opt.dispatch.expected.outcome import Outcome, expected_outcome
 from sfe_opt.inputs import (
     MarketLike,
     OffersLike,

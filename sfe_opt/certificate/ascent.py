@@ -4,10 +4,10 @@ from collections.abc import Iterator, Sequence
 
 import numpy as np
 
-from sfe_opt.dispatch.climb import Batches, Climb
-from sfe_opt.dispatch.ladder import Ladder, movable
 from sfe_opt.dispatch.operator import Operator
-from sfe_opt.dispatch.price_grid import price_grid
+from sfe_opt.dispatch.steps.climb import Batches, Climb
+from sfe_opt.dispatch.steps.ladder import Ladder, movable
+from sfe_opt.dispatch.steps.price_grid import price_grid
 from sfe_opt.market.offer import Offer
 
 _CELLS, _STEPS, _BATCH = 96, 24, 256

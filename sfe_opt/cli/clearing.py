@@ -21,7 +21,7 @@ from sfe_opt.cli.base import (
 )
 
 if TYPE_CHECKING:
-    from sfe_opt.dispatch.outcome import Outcome
+    from sfe_opt.dispatch.expected.outcome import Outcome
     from sfe_opt.inputs import OffersLike
     from sfe_opt.market.market import Market
     from sfe_opt.market.timed import TimedOffers

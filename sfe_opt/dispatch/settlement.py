@@ -45,6 +45,10 @@ class Stake:
         output = curves.read([curves.offers[unit] for unit in self.units], position)
         return np.broadcast_to(price, (len(self.buses), *price.shape)), output
 
+    def within(self, clearing: Clearing) -> tuple[Array, Array]:
+        """Prices and outputs in each scenario of a clearing."""
+        return clearing.price.T[self.buses], clearing.output.T[self.units]
+
     def contract_income(self, price: Array) -> Array:
         return self.island.strike_income[self.firm] - np.tensordot(self._contracted[self.buses], price, 1)
 
@@ -87,21 +91,10 @@ def production_cost(clearing: Clearing) -> Array:
     return cost
 
 
-def operating_profit(clearing: Clearing, before: Clearing | None) -> Array:
-    """Each unit's revenue less cost and tax, with contracts left out."""
-    revenue = clearing.price[:, clearing.island.unit_bus] * clearing.output
-    return revenue - production_cost(clearing) - withheld(clearing, before)
-
-
-def contract_income(clearing: Clearing, firm: str) -> Array:
-    held = clearing.island.contracted[firm]
-    buses = np.flatnonzero(held)
-    return clearing.island.strike_income[firm] - clearing.price[:, buses] @ held[buses]
-
-
 def firm_profit(clearing: Clearing, before: Clearing | None, firm: str) -> Array:
-    units = clearing.island.owned[firm]
-    return operating_profit(clearing, before)[:, units].sum(axis=1) + contract_income(clearing, firm)
+    stake = Stake(clearing.island, firm)
+    exempt = stake.surplus(before.offers, *stake.within(before)) if before else 0.0
+    return stake.profit(clearing.offers, *stake.within(clearing)) + clearing.island.surplus_share * exempt
 
 
 def consumer_surplus(clearing: Clearing) -> Array:

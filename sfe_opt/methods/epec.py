@@ -7,7 +7,7 @@ import numpy as np
 from sfe_opt.certificate.certificate import Audit
 from sfe_opt.certificate.valuation import Valuer, standard_error
 from sfe_opt.common import Array, InputError, SolverError
-from sfe_opt.dispatch.mean_price import PriceMeter
+from sfe_opt.dispatch.expected.mean_price import PriceMeter
 from sfe_opt.dispatch.scenarios import Scenarios
 from sfe_opt.formulations.bilevel import bilevel_scenarios, check_bilevel, is_sampled
 from sfe_opt.market.island import Island

@@ -5,7 +5,7 @@ from itertools import groupby
 
 import numpy as np
 
-from sfe_opt.dispatch.mean_price import PriceMeter
+from sfe_opt.dispatch.expected.mean_price import PriceMeter
 from sfe_opt.market.island import Island
 from sfe_opt.market.offer import Offer
 

@@ -6,7 +6,7 @@
 import numpy as np
 
 from sfe_opt.common import InputError
-from sfe_opt.dispatch.cover import covered_islands
+from sfe_opt.dispatch.expected.cover import covered_islands
 from sfe_opt.market.features import USE_GRADIENT, require_fixed_capacity, require_no_links
 from sfe_opt.market.island import Island
 from sfe_opt.market.market import Market, covers_of

@@ -4,9 +4,9 @@ import warnings
 from typing import Any
 
 from sfe_opt.common import Progress, silent
-from sfe_opt.dispatch.cover import covered_islands
-from sfe_opt.dispatch.outcome import Outcome, expected_outcome
-from sfe_opt.dispatch.pooled import pooled_outcome
+from sfe_opt.dispatch.expected.cover import covered_islands
+from sfe_opt.dispatch.expected.outcome import Outcome, expected_outcome
+from sfe_opt.dispatch.expected.pooled import pooled_outcome
 from sfe_opt.inputs import OffersLike, given_profile, offers_by_period
 from sfe_opt.io.results.periods import Entries, no_offers_for
 from sfe_opt.market.market import Market

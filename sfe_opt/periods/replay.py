@@ -5,10 +5,10 @@ import warnings
 import pandas as pd
 
 from sfe_opt.common import Progress, silent
-from sfe_opt.dispatch.cover import covered_islands
-from sfe_opt.dispatch.outcome import expected_outcome
-from sfe_opt.dispatch.pooled import pooled_outcome
-from sfe_opt.dispatch.replayed import Replay
+from sfe_opt.dispatch.expected.cover import covered_islands
+from sfe_opt.dispatch.expected.outcome import expected_outcome
+from sfe_opt.dispatch.expected.pooled import pooled_outcome
+from sfe_opt.dispatch.expected.replayed import Replay
 from sfe_opt.market.market import Market
 from sfe_opt.market.profile import notes_on_limits
 from sfe_opt.market.timed import TimedOffers, moments_of, one_of_each_kind

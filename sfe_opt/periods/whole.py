@@ -8,8 +8,8 @@ import numpy as np
 
 from sfe_opt.certificate.certificate import Certificate
 from sfe_opt.common import listed
-from sfe_opt.dispatch.outcome import Outcome
-from sfe_opt.dispatch.pooled import pooled_outcome
+from sfe_opt.dispatch.expected.outcome import Outcome
+from sfe_opt.dispatch.expected.pooled import pooled_outcome
 from sfe_opt.market.market import Market
 from sfe_opt.market.periods import Period
 from sfe_opt.report.summary import verdict

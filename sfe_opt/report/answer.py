@@ -5,7 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from sfe_opt.dispatch.outcome import Outcome
+from sfe_opt.dispatch.expected.outcome import Outcome
 from sfe_opt.market.concentration import hhi, shares_by_bus, shares_of
 from sfe_opt.market.market import Market, players_of
 from sfe_opt.report.chart import BLUE, GREY, Axis, Chart, Key, axis_over

@@ -6,7 +6,7 @@ from typing import Any
 import pandas as pd
 
 from sfe_opt.certificate.certificate import PROFIT_FLOOR, Certificate
-from sfe_opt.dispatch.outcome import Outcome
+from sfe_opt.dispatch.expected.outcome import Outcome
 from sfe_opt.market.market import Market, buses_of, floor_of, players_of
 from sfe_opt.market.mixture import PURE, Mixture
 from sfe_opt.market.network import components

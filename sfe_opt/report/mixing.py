@@ -6,7 +6,7 @@ from fractions import Fraction
 
 import pandas as pd
 
-from sfe_opt.dispatch.outcome import Outcome, expected_outcome
+from sfe_opt.dispatch.expected.outcome import Outcome, expected_outcome
 from sfe_opt.market.island import Island, islands_of
 from sfe_opt.market.market import Market
 from sfe_opt.market.mixture import Mixture, OfferSet

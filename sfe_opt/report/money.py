@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 
-from sfe_opt.dispatch.outcome import Outcome
+from sfe_opt.dispatch.expected.outcome import Outcome
 from sfe_opt.report.chart import BLUE, GREY, INK, Axis, Chart, Key, axis_over
 from sfe_opt.report.labels import NO_LABELS, Labels, titled
 from sfe_opt.report.render import number

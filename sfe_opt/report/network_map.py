@@ -6,7 +6,7 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from sfe_opt.common import Array
-from sfe_opt.dispatch.outcome import Outcome
+from sfe_opt.dispatch.expected.outcome import Outcome
 from sfe_opt.market.market import Market, buses_of
 from sfe_opt.market.network import Line, line_names
 from sfe_opt.report.chart import GREY

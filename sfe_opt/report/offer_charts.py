@@ -5,7 +5,7 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from sfe_opt.common import Array
-from sfe_opt.dispatch.outcome import Outcome
+from sfe_opt.dispatch.expected.outcome import Outcome
 from sfe_opt.market.market import Market
 from sfe_opt.market.mixture import OfferSet
 from sfe_opt.market.offer import Offer, Offers, points

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Any, cast
 import numpy as np
 
 from sfe_opt.common import Array
-from sfe_opt.dispatch.outcome import Outcome
+from sfe_opt.dispatch.expected.outcome import Outcome
 from sfe_opt.market.market import Market
 from sfe_opt.market.offer import Offers, points
 from sfe_opt.market.unit import Unit, cost_of

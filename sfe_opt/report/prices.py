@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from sfe_opt.common import Array
-from sfe_opt.dispatch.outcome import Outcome
+from sfe_opt.dispatch.expected.outcome import Outcome
 from sfe_opt.market.market import Market, floor_of, players_of
 from sfe_opt.market.offer import Offer
 from sfe_opt.market.unit import cost_of

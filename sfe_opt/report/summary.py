@@ -5,7 +5,7 @@ import math
 import pandas as pd
 
 from sfe_opt.certificate.certificate import Certificate
-from sfe_opt.dispatch.outcome import Outcome
+from sfe_opt.dispatch.expected.outcome import Outcome
 from sfe_opt.market.mixture import Mixture
 from sfe_opt.report.names import count, printable
 

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 import pandas as pd
 
 from sfe_opt.certificate.certificate import Certificate
-from sfe_opt.dispatch.outcome import Outcome
+from sfe_opt.dispatch.expected.outcome import Outcome
 from sfe_opt.report.render import number, percent
 from sfe_opt.report.summary import TOTALS, by_technology, changes
 

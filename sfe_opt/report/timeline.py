@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from sfe_opt.common import Array
-from sfe_opt.dispatch.by_row import prices_by_row
-from sfe_opt.dispatch.outcome import Outcome
+from sfe_opt.dispatch.expected.by_row import prices_by_row
+from sfe_opt.dispatch.expected.outcome import Outcome
 from sfe_opt.market.island import islands_of
 from sfe_opt.market.market import Market, row_weights
 from sfe_opt.market.offer import Offers

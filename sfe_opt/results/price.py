@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from sfe_opt.certificate.valuation import standard_error
-from sfe_opt.dispatch.mean_price import PriceMeter, mean_price
-from sfe_opt.dispatch.outcome import Outcome
+from sfe_opt.dispatch.expected.mean_price import PriceMeter, mean_price
+from sfe_opt.dispatch.expected.outcome import Outcome
 from sfe_opt.market.island import Island
 from sfe_opt.market.mixture import laid_out
 from sfe_opt.market.profile import Profile

@@ -11,7 +11,7 @@ import pandas as pd
 
 from sfe_opt.certificate.certificate import Certificate
 from sfe_opt.common import InputError, suggest
-from sfe_opt.dispatch.outcome import TABLE_INDEX, Outcome
+from sfe_opt.dispatch.expected.outcome import TABLE_INDEX, Outcome
 from sfe_opt.io.files import read_bytes
 from sfe_opt.io.markets.document import FORMAT, document_of, market_from
 from sfe_opt.io.offers.files import (

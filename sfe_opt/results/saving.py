@@ -4,8 +4,8 @@ from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
-from sfe_opt.dispatch.outcome import TABLE_INDEX, Outcome
-from sfe_opt.dispatch.replayed import Replay
+from sfe_opt.dispatch.expected.outcome import TABLE_INDEX, Outcome
+from sfe_opt.dispatch.expected.replayed import Replay
 from sfe_opt.io.markets.document import FORMAT, document_of
 from sfe_opt.io.offers.files import entries_of, mixture_entry, table_of
 from sfe_opt.io.results import document as result_file

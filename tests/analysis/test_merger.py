@@ -17,7 +17,7 @@ from sfe_opt.analysis import games
 from sfe_opt.analysis.mergers.ownership import Thresholds, concentration_of, deal_of, divested, merged, new_firm
 from sfe_opt.analysis.mergers.relief import Relief
 from sfe_opt.analysis.mergers.sales import MOST_TRIALS, SaleSearch
-from sfe_opt.dispatch.cover import covered_islands
+from sfe_opt.dispatch.expected.cover import covered_islands
 from sfe_opt.market.profile import offers_at_cost
 
 

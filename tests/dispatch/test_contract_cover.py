@@ -6,7 +6,7 @@ from markets import line, uniform, unit
 import sfe_opt
 from sfe_opt import InputError, Market, Offer
 from sfe_opt.analysis.sketch import sketched
-from sfe_opt.dispatch.cover import covered_islands
+from sfe_opt.dispatch.expected.cover import covered_islands
 from sfe_opt.io.markets.document import document_of, market_from
 from sfe_opt.market.market import covers_of
 from sfe_opt.market.periods import periods_of

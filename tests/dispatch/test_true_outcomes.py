@@ -10,7 +10,7 @@ from scipy.optimize import linprog
 
 import sfe_opt
 from sfe_opt import Market, Offer
-from sfe_opt.dispatch import means
+from sfe_opt.dispatch.expected import means
 
 
 @pytest.mark.parametrize("rating", [None, 1000])

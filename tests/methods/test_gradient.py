@@ -9,13 +9,13 @@ from pytest import approx
 
 import sfe_opt
 from sfe_opt import InputError, Market, Offer
-from sfe_opt.dispatch.ceilings import ceilings
 from sfe_opt.dispatch.clearing import clear
-from sfe_opt.dispatch.gradient import Gradient
-from sfe_opt.dispatch.ladder import Ladder
 from sfe_opt.dispatch.operator import Operator
 from sfe_opt.dispatch.scenarios import sample
 from sfe_opt.dispatch.settlement import firm_profit
+from sfe_opt.dispatch.steps.ceilings import ceilings
+from sfe_opt.dispatch.steps.gradient import Gradient
+from sfe_opt.dispatch.steps.ladder import Ladder
 from sfe_opt.market.island import islands_of
 from sfe_opt.methods.choice import chosen_method
 

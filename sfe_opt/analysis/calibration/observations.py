@@ -6,7 +6,7 @@ from collections.abc import Mapping
 import numpy as np
 import pandas as pd
 
-from sfe_opt.dispatch.outcome import Outcome
+from sfe_opt.dispatch.expected.outcome import Outcome
 from sfe_opt.market.market import Market
 from sfe_opt.market.periods import Period
 from sfe_opt.report.timeline import observed_means

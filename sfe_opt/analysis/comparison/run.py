@@ -8,7 +8,7 @@ from sfe_opt.certificate.certificate import Audit, Finding
 from sfe_opt.common import Array, InputError
 from sfe_opt.dispatch.clearing import clear
 from sfe_opt.dispatch.curves import Curves
-from sfe_opt.dispatch.outcome import Outcome
+from sfe_opt.dispatch.expected.outcome import Outcome
 from sfe_opt.dispatch.pool import total_shock
 from sfe_opt.dispatch.scenarios import Scenarios, Stream, sample
 from sfe_opt.inputs import on_island

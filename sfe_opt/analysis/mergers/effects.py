@@ -10,8 +10,8 @@ from sfe_opt.analysis.games import game_of, mean_price, outcome_of
 from sfe_opt.certificate.valuation import standard_error
 from sfe_opt.common import Array
 from sfe_opt.dispatch.book import ExactBook
+from sfe_opt.dispatch.expected.outcome import Outcome
 from sfe_opt.dispatch.operator import Operator
-from sfe_opt.dispatch.outcome import Outcome
 from sfe_opt.dispatch.scenarios import Stream, replicated
 from sfe_opt.market.island import islands_of
 from sfe_opt.market.market import buses_of

@@ -21,7 +21,7 @@ from sfe_opt.analysis.screens.thresholds import Thresholds
 from sfe_opt.analysis.screens.zones import import_capacity, natural_zones, zone_numbers
 from sfe_opt.common import InputError, Progress, silent
 from sfe_opt.dispatch.clearing import clear
-from sfe_opt.dispatch.cover import covered_islands
+from sfe_opt.dispatch.expected.cover import covered_islands
 from sfe_opt.inputs import MarketLike, OffersLike, as_market, given_profile, in_period, observed, offers_by_period
 from sfe_opt.io.markets.zones import zones_for
 from sfe_opt.io.provenance import reading

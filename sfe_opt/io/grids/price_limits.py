@@ -14,7 +14,7 @@ from sfe_opt.market.unit import Unit, cost_of
 if TYPE_CHECKING:
     import pandas as pd
 
-    from sfe_opt.dispatch.outcome import Outcome
+    from sfe_opt.dispatch.expected.outcome import Outcome
 
 _CAP_OVER_COST = 10
 _ROOM = 2  # A limit that has to move stands this many times as far from zero as the price that it must admit.
@@ -82,7 +82,7 @@ def _own_prices(case: Callable[[Limits], Market], limits: Limits, free: Sequence
 
 
 def _at_cost(market: Market) -> "Outcome":
-    from sfe_opt.dispatch.outcome import expected_outcome
+    from sfe_opt.dispatch.expected.outcome import expected_outcome
 
     return expected_outcome(islands_of(market), offers_at_cost(market))
 

@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 
 from sfe_opt.certificate.certificate import Certificate
-from sfe_opt.dispatch.outcome import TABLE_INDEX, Outcome
+from sfe_opt.dispatch.expected.outcome import TABLE_INDEX, Outcome
 from sfe_opt.io.offers.files import entries_of
 from sfe_opt.market.offer import Offer, Offers
 from sfe_opt.market.record import finite_number

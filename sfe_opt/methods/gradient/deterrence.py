@@ -13,8 +13,8 @@ import numpy as np
 from sfe_opt.certificate.certificate import Audit
 from sfe_opt.certificate.valuation import Valuer
 from sfe_opt.common import Array
-from sfe_opt.dispatch.climb import Climb
 from sfe_opt.dispatch.scenarios import Stream
+from sfe_opt.dispatch.steps.climb import Climb
 from sfe_opt.market.offer import Offer
 
 ROUNDS, STEPS = 24, 16

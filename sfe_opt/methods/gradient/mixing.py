@@ -7,7 +7,7 @@ import numpy as np
 
 from sfe_opt.certificate.certificate import Audit
 from sfe_opt.common import listed
-from sfe_opt.dispatch.mean_price import mean_price
+from sfe_opt.dispatch.expected.mean_price import mean_price
 from sfe_opt.market.merged import Merged
 from sfe_opt.market.mixture import Mixture, OfferSet, with_set
 from sfe_opt.market.offer import Offer

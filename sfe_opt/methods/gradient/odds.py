@@ -14,11 +14,11 @@ from scipy.special import softmax
 
 from sfe_opt.certificate.valuation import Valuer, samples_among_sets
 from sfe_opt.common import Array
-from sfe_opt.dispatch.climb import Climb
-from sfe_opt.dispatch.ladder import Ladder, movable
 from sfe_opt.dispatch.operator import Operator
-from sfe_opt.dispatch.price_grid import price_grid
 from sfe_opt.dispatch.scenarios import Stream, chosen_sets, sobol
+from sfe_opt.dispatch.steps.climb import Climb
+from sfe_opt.dispatch.steps.ladder import Ladder, movable
+from sfe_opt.dispatch.steps.price_grid import price_grid
 from sfe_opt.market.island import Island
 from sfe_opt.market.mixture import Mixture, OfferSet, laid_out, with_set
 from sfe_opt.market.offer import Offer, along

@@ -6,7 +6,7 @@ from dataclasses import replace
 
 from sfe_opt.certificate.audit import audit
 from sfe_opt.common import InputError
-from sfe_opt.dispatch.ladder import movable
+from sfe_opt.dispatch.steps.ladder import movable
 from sfe_opt.market.island import Island
 from sfe_opt.market.merged import Merged
 from sfe_opt.market.offer import Offer

@@ -13,8 +13,8 @@ from scipy.special import comb
 
 from sfe_opt.common import Array
 from sfe_opt.dispatch.curves import Curves
-from sfe_opt.dispatch.ladder import movable
 from sfe_opt.dispatch.scenarios import Scenarios
+from sfe_opt.dispatch.steps.ladder import movable
 from sfe_opt.formulations.game import Game
 from sfe_opt.market.cost import MeritOrder
 from sfe_opt.market.island import Island, Plant, islands_of

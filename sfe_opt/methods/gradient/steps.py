@@ -8,10 +8,10 @@ import numpy as np
 
 from sfe_opt.common import Array
 from sfe_opt.dispatch.book import ExactBook
-from sfe_opt.dispatch.climb import Batches, Climb
-from sfe_opt.dispatch.ladder import Ladder, movable
 from sfe_opt.dispatch.operator import Operator
-from sfe_opt.dispatch.price_grid import price_grid
+from sfe_opt.dispatch.steps.climb import Batches, Climb
+from sfe_opt.dispatch.steps.ladder import Ladder, movable
+from sfe_opt.dispatch.steps.price_grid import price_grid
 from sfe_opt.market.island import Island
 from sfe_opt.market.offer import Offer
 from sfe_opt.methods.gradient.deterrence import ROUNDS, STEPS, Deterrence

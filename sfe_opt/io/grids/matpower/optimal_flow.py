@@ -9,7 +9,7 @@ import pandas as pd
 
 from sfe_opt.common import InputError, listed
 from sfe_opt.dispatch.book import SPARE
-from sfe_opt.dispatch.outcome import TABLE_INDEX, Outcome, expected_outcome
+from sfe_opt.dispatch.expected.outcome import TABLE_INDEX, Outcome, expected_outcome
 from sfe_opt.io.grids.assembly import loads_of, market_of
 from sfe_opt.io.grids.grid import Grid
 from sfe_opt.io.grids.matpower.case import read_case

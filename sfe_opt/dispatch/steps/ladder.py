@@ -6,8 +6,8 @@ import numpy as np
 
 from sfe_opt.common import Array
 from sfe_opt.dispatch.arrays import PLANT
-from sfe_opt.dispatch.ceilings import ceilings
 from sfe_opt.dispatch.residual import output_range
+from sfe_opt.dispatch.steps.ceilings import ceilings
 from sfe_opt.market.island import Island, Plant
 from sfe_opt.market.offer import Offer, along, points, total
 

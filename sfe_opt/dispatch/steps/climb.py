@@ -11,9 +11,9 @@ import numpy as np
 from scipy.ndimage import gaussian_filter1d, maximum_filter1d
 
 from sfe_opt.common import Array
-from sfe_opt.dispatch.gradient import Gradient, Sums
-from sfe_opt.dispatch.ladder import Ladder
 from sfe_opt.dispatch.operator import Operator
+from sfe_opt.dispatch.steps.gradient import Gradient, Sums
+from sfe_opt.dispatch.steps.ladder import Ladder
 from sfe_opt.market.offer import Offer
 
 _MEMORY = 0.95  # Of the running means.

@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from sfe_opt.common import Array
-from sfe_opt.dispatch.means import PERCENTS
-from sfe_opt.dispatch.outcome import TABLE_INDEX, Outcome
+from sfe_opt.dispatch.expected.means import PERCENTS
+from sfe_opt.dispatch.expected.outcome import TABLE_INDEX, Outcome
 
 # Each ratio, and the column that it is a ratio to.
 _RATIOS = {"markup": "output", "offer_markup": "output", "lerner": "revenue"}

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from sfe_opt.common import Array
-from sfe_opt.dispatch.means import PERCENTS, island_means
+from sfe_opt.dispatch.expected.means import PERCENTS, island_means
 from sfe_opt.market.island import Island
 from sfe_opt.market.market import players_of
 from sfe_opt.market.mixture import PURE, Mixture, laid_out

@@ -7,8 +7,8 @@ from scipy.ndimage import gaussian_filter1d
 
 from sfe_opt.common import Array
 from sfe_opt.dispatch.book import ExactBook
-from sfe_opt.dispatch.gradient import block_spread
 from sfe_opt.dispatch.operator import Operator
+from sfe_opt.dispatch.steps.gradient import block_spread
 from sfe_opt.market.island import Plant
 from sfe_opt.market.offer import Offer
 

@@ -3,7 +3,7 @@
 from collections.abc import Mapping
 from dataclasses import replace
 
-from sfe_opt.dispatch.means import island_means
+from sfe_opt.dispatch.expected.means import island_means
 from sfe_opt.market.island import Island, islands_of
 from sfe_opt.market.market import Market, covers_of
 from sfe_opt.market.options import SolveOptions

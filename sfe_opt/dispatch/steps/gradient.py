@@ -9,9 +9,9 @@ import numpy as np
 from sfe_opt.common import Array
 from sfe_opt.dispatch.arrays import CONTRACT, SUMS
 from sfe_opt.dispatch.book import Polylines
-from sfe_opt.dispatch.ladder import Ladder
 from sfe_opt.dispatch.operator import Operator, check_settled
 from sfe_opt.dispatch.parallel import in_parallel
+from sfe_opt.dispatch.steps.ladder import Ladder
 from sfe_opt.market.island import Island
 from sfe_opt.market.offer import Offer, points, within
 

@@ -1,0 +1,1 @@
+"""Figures over all of a market's scenarios."""
