@@ -23,7 +23,7 @@ NEM_TARGET = 10  # Mean absolute error, in AUD/MWh.
 def arguments_of(job: str, folder: Path, out: Path, every: int) -> list[str | Path]:
     import sfe_opt
     from sfe_opt.market.concentration import shares_of
-    from sfe_opt.market.periods import periods_of
+    from sfe_opt.market.time.periods import periods_of
 
     if job == "nem-fit":
         return ["calibrate", folder / "nem-2017" / "observed.toml"]

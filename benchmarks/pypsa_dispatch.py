@@ -9,8 +9,8 @@ import pandas as pd
 import pypsa
 
 import sfe_opt
-from sfe_opt.market.market import buses_of, profile_of, sellers_of
-from sfe_opt.market.unit import cost_of
+from sfe_opt.market.market import buses_of, sellers_of
+from sfe_opt.market.unit import cost_of, profile_of
 
 
 def network_of(market: sfe_opt.Market) -> pypsa.Network:

@@ -28,12 +28,12 @@ if TYPE_CHECKING:
     from sfe_opt.dispatch.expected.outcome import Outcome
     from sfe_opt.io.markets.source import load
     from sfe_opt.market.buyer import Buyer
-    from sfe_opt.market.distribution import Distribution
     from sfe_opt.market.link import Link
     from sfe_opt.market.load import Load
     from sfe_opt.market.market import Market
     from sfe_opt.market.network import Line
     from sfe_opt.market.offer import Offer
+    from sfe_opt.market.shocks.distribution import Distribution
     from sfe_opt.market.unit import Contract, Unit
     from sfe_opt.results.result import Result, load_result
     from sfe_opt.study.result import StudyResult, load_study
@@ -58,7 +58,7 @@ _EXPORTS = {
     "dispatch.expected.outcome": ("Outcome",),
     "io.markets.source": ("load",),
     "market.buyer": ("Buyer",),
-    "market.distribution": ("Distribution",),
+    "market.shocks.distribution": ("Distribution",),
     "market.link": ("Link",),
     "market.load": ("Load",),
     "market.market": ("Market",),

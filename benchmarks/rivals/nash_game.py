@@ -14,7 +14,7 @@ from sfe_opt import Market, Offer
 from sfe_opt.common import Array
 from sfe_opt.formulations.game import GAUSS, Game
 from sfe_opt.formulations.offer_variables import KINK_PENALTY
-from sfe_opt.market.island import islands_of
+from sfe_opt.market.partition import islands_of
 
 
 class GridGame:

@@ -16,7 +16,7 @@ from rivals.measure import Row, timed
 from sfe_opt import Market, Offer, SolverError
 from sfe_opt.certificate.audit import Examiner, audit
 from sfe_opt.inputs import on_island
-from sfe_opt.market.island import islands_of
+from sfe_opt.market.partition import islands_of
 
 Offers = Mapping[str, Offer]
 Setting = Callable[[], Iterator[Offers]]  # Yields ever better offers, and is charged up to the first good ones.

@@ -9,9 +9,10 @@ import numpy as np
 from sfe_opt.common import InputError
 from sfe_opt.dispatch.expected.cover import covered_islands
 from sfe_opt.market.cost import MeritOrder
-from sfe_opt.market.island import Island, Plant, islands_of
+from sfe_opt.market.island import Island, Plant
 from sfe_opt.market.market import Market
 from sfe_opt.market.offer import Offer, Offers, knots_between, tabulate, total, up_to
+from sfe_opt.market.partition import islands_of
 from sfe_opt.market.restriction import JUST_ABOVE, Restriction, envelope
 from sfe_opt.market.unit import Unit
 

@@ -14,7 +14,7 @@ from sfe_opt.dispatch.expected.outcome import Outcome
 from sfe_opt.inputs import MarketLike, as_game, on_island
 from sfe_opt.io.tables.writer import csv_of
 from sfe_opt.market.options import checked_count
-from sfe_opt.report.market_page import family_page
+from sfe_opt.report.market.page import family_page
 from sfe_opt.report.notebook import framed
 from sfe_opt.report.plots import plot_family, png_of
 from sfe_opt.report.summary import family_summary

@@ -13,9 +13,9 @@ from sfe_opt.common import Progress, SolverError
 from sfe_opt.dispatch.expected.outcome import Outcome, expected_outcome
 from sfe_opt.inputs import MarketLike, as_market
 from sfe_opt.io.results.periods import STATUSES
-from sfe_opt.market.island import islands_of
 from sfe_opt.market.market import Market
-from sfe_opt.market.periods import Period, period_named
+from sfe_opt.market.partition import islands_of
+from sfe_opt.market.time.periods import Period, period_named
 from sfe_opt.results.result import Result
 from sfe_opt.threads import one_thread
 

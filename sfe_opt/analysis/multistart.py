@@ -9,10 +9,10 @@ from sfe_opt.api.verbs import solve, verify
 from sfe_opt.common import InputError, Progress, silent
 from sfe_opt.inputs import MarketLike, OffersLike, as_game, given_profile
 from sfe_opt.io.provenance import reading
-from sfe_opt.market.island import islands_of
 from sfe_opt.market.market import Market
 from sfe_opt.market.offer import Offer, points
 from sfe_opt.market.options import checked_count
+from sfe_opt.market.partition import islands_of
 from sfe_opt.market.profile import offers_at_cost
 from sfe_opt.market.unit import cost_of
 from sfe_opt.results.result import Result

@@ -21,8 +21,8 @@ from sfe_opt.io.tables.reader import read_sheet
 from sfe_opt.io.tables.source import source_at
 from sfe_opt.market.hours.names import Names
 from sfe_opt.market.market import Market
-from sfe_opt.market.measures import Measures
-from sfe_opt.market.times import TIME
+from sfe_opt.market.tabular.measures import Measures
+from sfe_opt.market.time.times import TIME
 
 
 def from_matpower(

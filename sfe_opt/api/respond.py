@@ -22,8 +22,8 @@ from sfe_opt.market.features import check_strategic
 from sfe_opt.market.market import Market
 from sfe_opt.market.mixture import Mixture, mixers_on
 from sfe_opt.market.offer import Offer
-from sfe_opt.market.periods import one_game
-from sfe_opt.report.market_page import response_page
+from sfe_opt.market.time.periods import one_game
+from sfe_opt.report.market.page import response_page
 from sfe_opt.report.notebook import framed
 from sfe_opt.report.plots import plot_offers, png_of
 from sfe_opt.report.summary import figure

@@ -36,7 +36,7 @@ from sfe_opt.market.island import Island
 from sfe_opt.market.market import Market
 from sfe_opt.market.options import SolveOptions, checked_seconds
 from sfe_opt.market.profile import Profile, notes_on_limits, offers_at_cost
-from sfe_opt.market.timed import TimedOffers, at_time
+from sfe_opt.market.time.offers import TimedOffers, at_time
 from sfe_opt.methods.choice import chosen_method, solve_island, suits_gradient
 from sfe_opt.methods.clock import NOTE as OUT_OF_TIME
 from sfe_opt.methods.clock import Clock

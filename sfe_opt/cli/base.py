@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from sfe_opt.analysis.answer import Answer
     from sfe_opt.market.market import Market
     from sfe_opt.market.profile import Profile
-    from sfe_opt.market.timed import TimedOffers
+    from sfe_opt.market.time.offers import TimedOffers
     from sfe_opt.results.result import Result
 
 EXIT_CODES = {"equilibrium": 0, "bad input": 2, "approximate": 3, "failed": 4}
@@ -116,7 +116,7 @@ def market_at(source: str, **settings: Any) -> "Market":
 def period_at(market: "Market", offers: Path | None, period: str | None) -> "tuple[Market, Path | None]":
     """The market and the file of offers, or those of one period if it is named."""
     from sfe_opt.io.results.periods import period_file
-    from sfe_opt.market.periods import period_named
+    from sfe_opt.market.time.periods import period_named
 
     if period is None:
         return market, offers
@@ -126,14 +126,14 @@ def period_at(market: "Market", offers: Path | None, period: str | None) -> "tup
 
 def game_at(source: str, offers: Path | None, period: str | None, **settings: Any) -> "tuple[Market, Path | None]":
     """The same, for a command that takes one game."""
-    from sfe_opt.market.periods import one_game
+    from sfe_opt.market.time.periods import one_game
 
     market, offers = period_at(market_at(source, **settings), offers, period)
     return one_game(market), offers
 
 
 def offers_at(path: Path, market: "Market", optional_firm: str | None = None) -> "Profile":
-    from sfe_opt.market.timed import untimed
+    from sfe_opt.market.time.offers import untimed
 
     return untimed(market, offers_in(path, market, optional_firm))
 

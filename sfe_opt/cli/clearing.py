@@ -24,7 +24,7 @@ if TYPE_CHECKING:
     from sfe_opt.dispatch.expected.outcome import Outcome
     from sfe_opt.inputs import OffersLike
     from sfe_opt.market.market import Market
-    from sfe_opt.market.timed import TimedOffers
+    from sfe_opt.market.time.offers import TimedOffers
 
 
 @app.command()
@@ -41,7 +41,7 @@ def clear(
     MARKET may also be a MATPOWER case (.m), which gives its plain DC optimal power flow.
     """
     from sfe_opt.io.grids.matpower.case import is_case, read_case
-    from sfe_opt.market.timed import TimedOffers
+    from sfe_opt.market.time.offers import TimedOffers
 
     prepare(out)
     is_plain_case = is_case(market) and not (period or at)

@@ -111,7 +111,7 @@ def verify(
 ) -> None:
     """Find how much each firm could gain by leaving the given offers."""
     from sfe_opt.io.results.periods import period_results
-    from sfe_opt.market.timed import at_time
+    from sfe_opt.market.time.offers import at_time
 
     prepare(out)
     loaded, file = period_at(market_at(market, tolerance=tolerance, seed=seed), offers, period)
@@ -138,8 +138,8 @@ def respond(
 ) -> None:
     """Find one firm's best offer against the given offers."""
     from sfe_opt.market.features import check_strategic
-    from sfe_opt.market.island import islands_of
-    from sfe_opt.market.timed import at_time
+    from sfe_opt.market.partition import islands_of
+    from sfe_opt.market.time.offers import at_time
 
     prepare(out)
     loaded, file = game_at(market, offers, period, seed=seed)

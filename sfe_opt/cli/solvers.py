@@ -47,8 +47,8 @@ def export(
     """Write one of a market's models as an AMPL .nl file. Offers default to costs."""
     from sfe_opt.io.results.exported import check_export
     from sfe_opt.market.features import check_strategic
-    from sfe_opt.market.island import islands_of
     from sfe_opt.market.options import MOST_SEGMENTS, checked_cells, checked_count
+    from sfe_opt.market.partition import islands_of
 
     if model not in _MODELS:
         raise InputError(f'"{model}" is not known. {suggest(model, _MODELS)}', "--model")

@@ -11,8 +11,8 @@ from scipy.sparse.linalg import splu
 
 from sfe_opt.common import Array, InputError
 from sfe_opt.dispatch.arrays import ELIMINATION, INDEX, LINE, Grid
-from sfe_opt.market.distribution import Distribution
 from sfe_opt.market.island import Island
+from sfe_opt.market.shocks.distribution import Distribution
 from sfe_opt.memory import require_memory
 
 _LARGEST_FACTOR = 1e9

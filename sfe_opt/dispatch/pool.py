@@ -6,9 +6,9 @@ import numpy as np
 
 from sfe_opt.common import Array
 from sfe_opt.dispatch.scenarios import Scenarios, Stream, is_exhaustive, sample, with_shocks
-from sfe_opt.market.distribution import Distribution, check_shock, draws, has_heavy_tail, is_bounded, kinks
 from sfe_opt.market.island import Island
-from sfe_opt.market.tails import LOWER, UPPER
+from sfe_opt.market.shocks.distribution import Distribution, check_shock, draws, has_heavy_tail, is_bounded, kinks
+from sfe_opt.market.shocks.tails import LOWER, UPPER
 
 _PANELS = np.linspace(0, 1, 129)
 _NODES, _WEIGHTS = np.polynomial.legendre.leggauss(3)

@@ -8,8 +8,8 @@ from enum import IntEnum
 import numpy as np
 
 from sfe_opt.common import Array
-from sfe_opt.market.distribution import Distribution, check_shock, draws
 from sfe_opt.market.island import Island
+from sfe_opt.market.shocks.distribution import Distribution, check_shock, draws
 from sfe_opt.memory import require_memory
 
 _REPLICATES = 8

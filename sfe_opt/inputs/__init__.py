@@ -18,9 +18,9 @@ from sfe_opt.io.tables.source import source_at
 from sfe_opt.market.island import Island
 from sfe_opt.market.market import Market
 from sfe_opt.market.offer import Offer, Offers
-from sfe_opt.market.periods import period_named
 from sfe_opt.market.profile import Profile, notes_on_limits, offers_at_cost
-from sfe_opt.market.timed import TimedOffers, for_replay, untimed
+from sfe_opt.market.time.offers import TimedOffers, for_replay, untimed
+from sfe_opt.market.time.periods import period_named
 from sfe_opt.results.result import Result
 
 __all__ = [

@@ -8,9 +8,11 @@ import pandas as pd
 
 from sfe_opt.common import Array, InputError, suggest
 from sfe_opt.dispatch.scenarios import Scenarios, median_scenario, with_shocks
-from sfe_opt.market.island import Island, ShockTable, islands_of
-from sfe_opt.market.market import Market, profile_of
-from sfe_opt.market.series import share_problem
+from sfe_opt.market.island import Island, ShockTable
+from sfe_opt.market.market import Market
+from sfe_opt.market.partition import islands_of
+from sfe_opt.market.time.series import share_problem
+from sfe_opt.market.unit import profile_of
 
 
 def given_scenarios(market: Market, shocks: Any, availability: Any) -> list[tuple[Island, Scenarios]]:

@@ -4,7 +4,8 @@ import math
 from collections.abc import Collection, Mapping
 from typing import Any
 
-from sfe_opt.market.market import Market, buses_of, profile_of, row_weights
+from sfe_opt.market.market import Market, buses_of, row_weights
+from sfe_opt.market.unit import profile_of
 
 
 def mean_capacities(market: Market) -> list[float]:

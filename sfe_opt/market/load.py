@@ -7,9 +7,9 @@ import numpy as np
 from pydantic import PlainSerializer, PlainValidator, StrictBool, model_validator
 
 from sfe_opt.common import InputError
-from sfe_opt.market.distribution import Uncertain, UncertainLike
 from sfe_opt.market.offer import Offer
 from sfe_opt.market.record import Name, NameLike, NonNegative, Number, Record, Rows, as_name, finite_number
+from sfe_opt.market.shocks.distribution import Uncertain, UncertainLike
 
 _ELASTIC_POINTS = 1025
 _LOWEST_ELASTIC_PRICE = 0.01  # Of the reference price. Constant elasticity is unbounded at zero.

@@ -1,28 +1,30 @@
-"""A whole market, and the checks that span its parts."""
+"""A whole market, and what follows from its fields."""
 
-from collections.abc import Collection, Iterable, Iterator, Mapping, Sequence, Sized
+from collections.abc import Iterator, Mapping, Sequence, Sized
 from typing import TYPE_CHECKING, Annotated, Any, Self, TypeAlias, TypeVar
 
 import numpy as np
 from pydantic import PrivateAttr, model_validator
 
-from sfe_opt.common import Array, InputError, suggest
+from sfe_opt.common import Array, InputError
+from sfe_opt.market import checks
 from sfe_opt.market.buyer import Buyer, as_unit
-from sfe_opt.market.columns import ENTRY_TABLES
 from sfe_opt.market.cover import Cover, check_cover, coverable, unit_covers
-from sfe_opt.market.frames import entries_of_frame, hours_of_frames, is_frame
-from sfe_opt.market.grouping import Periods, check_calendar
-from sfe_opt.market.joint import Correlation, areas_of, with_table
 from sfe_opt.market.limits import check_count
 from sfe_opt.market.link import Link
 from sfe_opt.market.load import Load
-from sfe_opt.market.measures import Measures
 from sfe_opt.market.network import DEFAULT_BUS, Bus, Line, resolve_buses
 from sfe_opt.market.options import SolveOptions, one_of
 from sfe_opt.market.record import Name, NonNegative, Number, Record, Rows, entry_label
-from sfe_opt.market.series import SERIES, Scenarios, ScenarioTable, Series, SeriesTable, matched_tables
-from sfe_opt.market.times import Times
-from sfe_opt.market.unit import Contract, Unit, cost_of, with_fuel_cost
+from sfe_opt.market.shocks.joint import Correlation, areas_of, with_table
+from sfe_opt.market.tabular.columns import ENTRY_TABLES
+from sfe_opt.market.tabular.frames import entries_of_frame, hours_of_frames, is_frame
+from sfe_opt.market.tabular.measures import Measures
+from sfe_opt.market.time.grouping import Periods
+from sfe_opt.market.time.matching import matched_tables
+from sfe_opt.market.time.series import SERIES, Scenarios, ScenarioTable, Series, SeriesTable
+from sfe_opt.market.time.times import Times
+from sfe_opt.market.unit import Contract, Unit, cost_of, profile_of, with_fuel_cost
 
 if TYPE_CHECKING:
     from pandas import DataFrame
@@ -108,7 +110,7 @@ class Market(Record):
 
     def period(self, name: str | int) -> "Market":
         """The game of one of the `periods`: this market with only that period's rows."""
-        from sfe_opt.market.periods import period_named
+        from sfe_opt.market.time.periods import period_named
 
         return period_named(self, name).market
 
@@ -140,21 +142,21 @@ class Market(Record):
             raise InputError("the list is empty. Add at least one entry.", "units")
         if not (self.loads or self.buyers or self.scenarios):
             raise InputError("there is no demand. Add at least one entry.", "loads")
-        _check_unique("units", (unit.name for unit in self.units))
-        _check_unique("buyers", (buyer.name for buyer in self.buyers), {unit.name for unit in self.units})
-        _check_unique("loads", (load.name for load in self.loads))
-        _check_unique("lines", (line.name for line in self.lines))
-        _check_unique("links", (link.name for link in self.links))
-        _check_unique("buses", (bus.name for bus in self.buses))
+        checks.check_unique("units", (unit.name for unit in self.units))
+        checks.check_unique("buyers", (buyer.name for buyer in self.buyers), {unit.name for unit in self.units})
+        checks.check_unique("loads", (load.name for load in self.loads))
+        checks.check_unique("lines", (line.name for line in self.lines))
+        checks.check_unique("links", (link.name for link in self.links))
+        checks.check_unique("buses", (bus.name for bus in self.buses))
         self._players = (*_with_fuel_costs(self), *map(as_unit, self.buyers))
-        _check_prices(self)
-        _check_availability(self)
+        checks.check_prices(self, floor_of(self))
+        checks.check_availability(self)
         buses = _resolved_buses(self)
         self._buses = tuple(buses)
-        _check_observed(self, buses)
+        checks.check_observed(self, buses)
         check_count("buses", len(buses), "buses")
-        _check_contracts(self, buses)
-        _check_periods(self, buses)
+        checks.check_contracts(self.contracts, self._players, buses)
+        checks.check_periods(self, buses, len(row_weights(self)), row_times(self))
         check_cover(self.contract_cover, _coverable(self))
         with_table(self.loads, buses, self.scenarios)
         if isinstance(self.correlation, tuple) and len(self.correlation) != len(self.loads):
@@ -221,11 +223,6 @@ def mean_fuel_prices(market: Market) -> dict[str, float]:
     return {f: float(p[0] + weight @ np.subtract(p, p[0])) if isinstance(p, tuple) else p for f, p in columns}
 
 
-def profile_of(unit: Unit) -> str | None:
-    """The title of the column of availability that the unit follows, if the market has it."""
-    return unit.name if unit.availability is None else unit.availability if isinstance(unit.availability, str) else None
-
-
 def _availability_left(market: Market, units: Any) -> Series | None:
     """The availability, less the columns of units that are removed. Renaming a unit does not drop its column."""
     old = {unit.name for unit in market.units}
@@ -265,74 +262,3 @@ def floor_of(market: Market) -> float:
     if market.price_floor is not None:
         return market.price_floor
     return min(0.0, *(cost_of(unit).curve.price[0] for unit in sellers_of(market)))
-
-
-def _check_unique(table: str, names: Iterable[str | None], units: Collection[str] = ()) -> None:
-    first: dict[str, int] = {}
-    for index, name in enumerate(names):
-        if name is not None and (first.setdefault(name, index) != index or name in units):
-            other = "a unit" if name in units else f"entry {first[name] + 1}"
-            problem = f"duplicate name: {other} has it too. Rename one of them."
-            raise InputError(problem, entry_label(table, index, name), "name")
-
-
-def _check_prices(market: Market) -> None:
-    floor = floor_of(market)
-    if floor >= market.price_cap:
-        raise InputError(
-            f"the price floor ({floor:g}) is not below the price cap ({market.price_cap:g}). "
-            "Lower price_floor or raise price_cap.",
-            "price_cap" if market.price_floor is None else "price_floor",
-        )
-    if market.tax_rate > 1:
-        raise InputError(f"{market.tax_rate:g} is above 1. Give a share, such as 0.25 for 25%.", "tax_rate")
-    if market.tax_rate and market.settlement == "pay-as-bid":
-        raise InputError("pay-as-bid leaves no surplus to tax. Remove one of the two.", "tax_rate")
-
-
-def _check_availability(market: Market) -> None:
-    titles = dict.fromkeys(market.availability or ())
-    for index, unit in enumerate(market.units):
-        if isinstance(unit.availability, str) and unit.availability not in titles:
-            fix = suggest(unit.availability, titles) if titles else "Add that table, or give a share from 0 to 1."
-            problem = f'[availability] has no column "{unit.availability}". {fix}'
-            raise InputError(problem, entry_label("units", index, unit.name), "availability")
-    known = dict.fromkeys(name for unit in market.units for name in (unit.name, profile_of(unit)) if name)
-    for title in titles:
-        if title not in known:
-            problem = f"no unit has this name, or names it as its availability. {suggest(title, known)}"
-            raise InputError(f"{problem} Or remove the column.", "availability", f'column "{title}"')
-
-
-def _check_observed(market: Market, buses: list[str]) -> None:
-    known = set(buses)
-    for bus in market.observed or ():
-        if bus not in known:
-            raise InputError(f"no bus has this name. {suggest(bus, buses)}", "observed", f'column "{bus}"')
-
-
-def _check_periods(market: Market, buses: list[str]) -> None:
-    if market.periods is None:
-        return
-    by = market.periods.by
-    if not (market.scenarios and market.scenarios.labels):
-        check_calendar(by, len(row_weights(market)), row_times(market))
-    elif by in (*buses, *(load.name for load in market.loads), *areas_of(market.loads)):
-        raise InputError(f'the column "{by}" holds demand. Name the periods in a column of their own.', "periods", "by")
-
-
-def _check_contracts(market: Market, buses: list[str]) -> None:
-    sites_of: dict[str, set[str | None]] = {}
-    for unit in players_of(market):
-        sites_of.setdefault(unit.firm, set()).add(unit.bus)
-    known = set(buses)
-    for index, contract in enumerate(market.contracts):
-        place = entry_label("contracts", index)
-        sites = sites_of.get(contract.firm)
-        if not sites:
-            fix = suggest(contract.firm, sites_of)
-            raise InputError(f'unknown firm "{contract.firm}". {fix}', place, "firm")
-        if contract.bus is not None and contract.bus not in known:
-            raise InputError(f'unknown bus "{contract.bus}". {suggest(contract.bus, buses)}', place, "bus")
-        if contract.bus is None and len(buses) > 1 and len(sites) > 1:
-            raise InputError("the firm is at several buses. Name the one that settles it.", place, "bus")

@@ -7,7 +7,6 @@ from typing import TYPE_CHECKING, Annotated, Any, Self
 from pydantic import Field, PlainSerializer, PlainValidator, model_validator
 
 from sfe_opt.common import InputError, suggest
-from sfe_opt.market.distribution import Uncertain, UncertainLike, lowest
 from sfe_opt.market.link import Link
 from sfe_opt.market.record import (
     Name,
@@ -20,6 +19,7 @@ from sfe_opt.market.record import (
     entry_label,
     finite_number,
 )
+from sfe_opt.market.shocks.distribution import Uncertain, UncertainLike, lowest
 
 if TYPE_CHECKING:
     from pandas import Series

@@ -25,7 +25,7 @@ from sfe_opt.market.record import (
     finite_number,
     is_by_name,
 )
-from sfe_opt.market.series import share_problem
+from sfe_opt.market.time.series import share_problem
 
 
 def _share_or_title(value: Any) -> float | str:
@@ -205,3 +205,8 @@ def cost_of(unit: Unit) -> Cost:
     ]
     at_minimum = prices @ (np.clip(low, starts, ends) - np.clip(0.0, starts, ends))
     return Cost(tuple(tranches), float(at_minimum))
+
+
+def profile_of(unit: Unit) -> str | None:
+    """The title of the column of availability that the unit follows, if the market has it."""
+    return unit.name if unit.availability is None else unit.availability if isinstance(unit.availability, str) else None

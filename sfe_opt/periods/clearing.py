@@ -10,8 +10,8 @@ from sfe_opt.dispatch.expected.pooled import pooled_outcome
 from sfe_opt.inputs import OffersLike, given_profile, offers_by_period
 from sfe_opt.io.results.periods import Entries, no_offers_for
 from sfe_opt.market.market import Market
-from sfe_opt.market.periods import periods_of
 from sfe_opt.market.profile import notes_on_limits
+from sfe_opt.market.time.periods import periods_of
 from sfe_opt.periods.whole import cleared_entry
 from sfe_opt.threads import one_thread
 

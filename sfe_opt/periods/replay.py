@@ -11,7 +11,7 @@ from sfe_opt.dispatch.expected.pooled import pooled_outcome
 from sfe_opt.dispatch.expected.replayed import Replay
 from sfe_opt.market.market import Market
 from sfe_opt.market.profile import notes_on_limits
-from sfe_opt.market.timed import TimedOffers, moments_of, one_of_each_kind
+from sfe_opt.market.time.offers import TimedOffers, moments_of, one_of_each_kind
 from sfe_opt.threads import one_thread
 
 

@@ -11,7 +11,7 @@ from sfe_opt.common import listed
 from sfe_opt.dispatch.expected.outcome import Outcome
 from sfe_opt.dispatch.expected.pooled import pooled_outcome
 from sfe_opt.market.market import Market
-from sfe_opt.market.periods import Period
+from sfe_opt.market.time.periods import Period
 from sfe_opt.report.summary import verdict
 from sfe_opt.report.timeline import mean_over_buses, observed_means
 from sfe_opt.results.result import Result

@@ -1,6 +1,7 @@
 """A market's window of time, fuel prices, availability and outages, in sentences."""
 
-from sfe_opt.market.market import Market, mean_fuel_prices, profile_of
+from sfe_opt.market.market import Market, mean_fuel_prices
+from sfe_opt.market.unit import profile_of
 from sfe_opt.report.labels import span_of
 from sfe_opt.report.names import count, printable
 from sfe_opt.report.summary import figure

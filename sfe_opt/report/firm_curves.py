@@ -4,9 +4,9 @@ from collections.abc import Iterable, Sequence
 
 import numpy as np
 
-from sfe_opt.market.island import islands_of
 from sfe_opt.market.market import Market, players_of
 from sfe_opt.market.offer import Offer, Offers, total, up_to
+from sfe_opt.market.partition import islands_of
 from sfe_opt.market.unit import Unit
 
 _SUMMED_POINTS = 2000  # Beyond this many points, offers are summed on a grid of prices.

@@ -3,7 +3,7 @@
 from dataclasses import dataclass
 
 from sfe_opt.market.market import Market, row_times
-from sfe_opt.market.times import Times, are_dates, time_text
+from sfe_opt.market.time.times import Times, are_dates, time_text
 
 
 @dataclass(frozen=True)

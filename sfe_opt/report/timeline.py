@@ -9,9 +9,9 @@ import pandas as pd
 from sfe_opt.common import Array
 from sfe_opt.dispatch.expected.by_row import prices_by_row
 from sfe_opt.dispatch.expected.outcome import Outcome
-from sfe_opt.market.island import islands_of
 from sfe_opt.market.market import Market, row_weights
 from sfe_opt.market.offer import Offers
+from sfe_opt.market.partition import islands_of
 from sfe_opt.market.profile import offers_at_cost
 from sfe_opt.report.chart import BLUE, GREEN, INK, ORANGE, Axis, Chart, Key
 from sfe_opt.report.labels import Labels, dates_of

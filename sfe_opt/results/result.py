@@ -38,7 +38,7 @@ from sfe_opt.market.record import finite_number
 from sfe_opt.methods.solution import Round
 from sfe_opt.report.conditions import conditions_of
 from sfe_opt.report.earned import earned_lines, earned_shares
-from sfe_opt.report.market_page import market_page
+from sfe_opt.report.market.page import market_page
 from sfe_opt.report.notebook import framed
 from sfe_opt.report.period_summary import period_summary
 from sfe_opt.report.plots import plot_history, plot_offers, png_of

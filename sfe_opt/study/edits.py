@@ -5,8 +5,9 @@ from datetime import datetime
 from typing import Any
 
 from sfe_opt.common import InputError, suggest
-from sfe_opt.market.series import SERIES, is_bound
-from sfe_opt.market.times import TIME, WINDOW, time_text, times_of
+from sfe_opt.market.time.matching import is_bound
+from sfe_opt.market.time.series import SERIES
+from sfe_opt.market.time.times import TIME, WINDOW, time_text, times_of
 from sfe_opt.study.changes import Tables
 from sfe_opt.study.fields import FieldPath, Part, path_text, with_value
 

@@ -15,11 +15,11 @@ from sfe_opt.common import InputError, suggest
 from sfe_opt.io.markets.document import FORMAT, document_of, market_from
 from sfe_opt.io.markets.examples import bundled, is_file
 from sfe_opt.io.markets.source import load
-from sfe_opt.market.distribution import Distribution
 from sfe_opt.market.market import LABELS, Market
 from sfe_opt.market.record import entry_label
-from sfe_opt.market.series import SERIES
-from sfe_opt.market.times import TIME
+from sfe_opt.market.shocks.distribution import Distribution
+from sfe_opt.market.time.series import SERIES
+from sfe_opt.market.time.times import TIME
 from sfe_opt.study.changes import CHANGES, Tables
 from sfe_opt.study.edits import Edit, edited
 from sfe_opt.study.fields import FieldPath, path_text, with_value

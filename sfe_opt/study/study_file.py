@@ -13,10 +13,10 @@ from pydantic import BeforeValidator, Field, PlainValidator, StrictBool, model_v
 from sfe_opt.common import InputError, suggest
 from sfe_opt.io.files import read_text
 from sfe_opt.io.markets.document import check_format
-from sfe_opt.market.distribution import Distribution
 from sfe_opt.market.market import Market
 from sfe_opt.market.options import whole_number
 from sfe_opt.market.record import Name, Number, Record, entry_label, finite_number
+from sfe_opt.market.shocks.distribution import Distribution
 from sfe_opt.study.changes import Divestiture, Merger, Upgrade
 from sfe_opt.study.fields import FieldPath, assignments, is_number, parse_path
 from sfe_opt.study.generate import Size

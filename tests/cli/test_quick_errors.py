@@ -11,7 +11,7 @@ from paths import ROOT
 from scipy import stats
 
 import sfe_opt
-from sfe_opt.market.families import POSITIVE_SHAPES, meant_by
+from sfe_opt.market.shocks.families import POSITIVE_SHAPES, meant_by
 
 SLOW = ("numba", "scipy.stats", "scipy.sparse", "pandas", "networkx", "matplotlib", "pyomo", "distributed")
 HEAD = 'format = 1\nmarket.price_cap = 9\nloads = [{shock = {distribution = "norm", loc = 5}}]\n'

@@ -10,7 +10,7 @@ from pytest import approx
 import sfe_opt
 from sfe_opt import Market, Offer
 from sfe_opt.dispatch.network import network_of
-from sfe_opt.market.island import islands_of
+from sfe_opt.market.partition import islands_of
 
 
 @pytest.mark.parametrize("seed", range(12))

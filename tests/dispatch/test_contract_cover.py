@@ -9,7 +9,7 @@ from sfe_opt.analysis.sketch import sketched
 from sfe_opt.dispatch.expected.cover import covered_islands
 from sfe_opt.io.markets.document import document_of, market_from
 from sfe_opt.market.market import covers_of
-from sfe_opt.market.periods import periods_of
+from sfe_opt.market.time.periods import periods_of
 from sfe_opt.study.changes import Divestiture, Merger
 from sfe_opt.study.fields import parse_path, with_value
 

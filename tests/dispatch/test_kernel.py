@@ -12,7 +12,7 @@ from sfe_opt import Market, Offer
 from sfe_opt.dispatch.clearing import clear
 from sfe_opt.dispatch.scenarios import sample
 from sfe_opt.formulations.dispatch import build_dispatch
-from sfe_opt.market.island import islands_of
+from sfe_opt.market.partition import islands_of
 
 ROUNDING_TRAPS = [50, 97, 129, 264, 289, 355, 397, 411]  # Seeds with very long steps, or prices that nothing sets.
 

@@ -5,8 +5,8 @@ from markets import line, uniform, unit
 
 from sfe_opt import Market, Offer
 from sfe_opt.dispatch.network import ptdf
-from sfe_opt.market.island import islands_of
 from sfe_opt.market.offer import area_under, up_to, within
+from sfe_opt.market.partition import islands_of
 
 ROWS = 6
 

@@ -19,7 +19,7 @@ import sfe_opt
 from sfe_opt import InputError, Market
 from sfe_opt.inputs import as_offers
 from sfe_opt.io.tables import packed
-from sfe_opt.market.island import islands_of
+from sfe_opt.market.partition import islands_of
 
 HOUR = timedelta(hours=1)
 TIMES = [datetime(2030, 1, 31, 22) + hour * HOUR for hour in range(4)]

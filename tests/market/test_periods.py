@@ -8,7 +8,7 @@ import pytest
 
 import sfe_opt as sfe
 from sfe_opt.market.market import mean_fuel_prices
-from sfe_opt.market.periods import period_named, periods_of
+from sfe_opt.market.time.periods import period_named, periods_of
 
 UNITS = [{"name": "A", "capacity": 100, "marginal_cost": 10}]
 

@@ -16,8 +16,8 @@ import sfe_opt
 from sfe_opt import InputError, Link, Market, Unit
 from sfe_opt.io.markets.document import document_of, market_from
 from sfe_opt.io.results.document import json_of
-from sfe_opt.market.island import islands_of
 from sfe_opt.market.market import floor_of, players_of
+from sfe_opt.market.partition import islands_of
 
 TIMES = [f"2030-01-{day} {hour}:00" for day in (13, 14) for hour in ("00", "12")]
 

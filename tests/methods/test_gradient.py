@@ -16,7 +16,7 @@ from sfe_opt.dispatch.settlement import firm_profit
 from sfe_opt.dispatch.steps.ceilings import ceilings
 from sfe_opt.dispatch.steps.gradient import Gradient
 from sfe_opt.dispatch.steps.ladder import Ladder
-from sfe_opt.market.island import islands_of
+from sfe_opt.market.partition import islands_of
 from sfe_opt.methods.choice import chosen_method
 
 

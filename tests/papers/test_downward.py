@@ -7,7 +7,7 @@ from scipy.integrate import solve_ivp
 import sfe_opt
 from sfe_opt import InputError, Market
 from sfe_opt.formulations.game import Game
-from sfe_opt.market.island import islands_of
+from sfe_opt.market.partition import islands_of
 from sfe_opt.methods.network_surroundings import NetworkEstimate
 from sfe_opt.papers import downward
 from sfe_opt.papers.downward.offers import TaxedOligopoly

@@ -16,8 +16,8 @@ import sfe_opt
 from sfe_opt import Market, Offer, Result
 from sfe_opt.analysis.family import Family
 from sfe_opt.market.profile import offers_at_cost
-from sfe_opt.report.layout import positions
-from sfe_opt.report.offer_charts import OfferCharts
+from sfe_opt.report.market.layout import positions
+from sfe_opt.report.market.offer_charts import OfferCharts
 from sfe_opt.report.plots import plot_offers
 from sfe_opt.report.prices import pooled_percentiles
 from sfe_opt.report.study_page import study_page

@@ -16,13 +16,13 @@ from test_report import RESULTS, page, text, unframed, verified
 
 import sfe_opt
 from sfe_opt import Market, Offer
-from sfe_opt.market.periods import periods_of
 from sfe_opt.market.profile import offers_at_cost
-from sfe_opt.report.answer import PriceRise
+from sfe_opt.market.time.periods import periods_of
 from sfe_opt.report.chart import SIDE
 from sfe_opt.report.labels import Labels
-from sfe_opt.report.market_page import market_page
-from sfe_opt.report.mixing import how_often
+from sfe_opt.report.market.answer import PriceRise
+from sfe_opt.report.market.mixing import how_often
+from sfe_opt.report.market.page import market_page
 from sfe_opt.report.prices import duration_charts
 from sfe_opt.report.timeline import chart_by_period, chart_by_time
 from sfe_opt.study.basis import Basis

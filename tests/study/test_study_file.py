@@ -14,7 +14,7 @@ from pytest import approx
 import sfe_opt
 from sfe_opt import run_study
 from sfe_opt.io.markets.examples import bundled_studies
-from sfe_opt.market.island import islands_of
+from sfe_opt.market.partition import islands_of
 from sfe_opt.study.runs import Runs, key_of
 from sfe_opt.study.study_file import read_study, study_from
 

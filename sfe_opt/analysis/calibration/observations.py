@@ -8,7 +8,7 @@ import pandas as pd
 
 from sfe_opt.dispatch.expected.outcome import Outcome
 from sfe_opt.market.market import Market
-from sfe_opt.market.periods import Period
+from sfe_opt.market.time.periods import Period
 from sfe_opt.report.timeline import observed_means
 
 MODELS = ("fitted", "at_cost")

@@ -18,7 +18,7 @@ from sfe_opt.inputs import MarketLike
 from sfe_opt.io.markets.text import commented, market_text
 from sfe_opt.io.provenance import reading
 from sfe_opt.market.market import Market
-from sfe_opt.market.periods import Period, periods_of
+from sfe_opt.market.time.periods import Period, periods_of
 from sfe_opt.report.calibration_page import CAVEAT, calibration_page, calibration_summary
 from sfe_opt.results.result import Result
 

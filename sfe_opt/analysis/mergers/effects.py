@@ -13,10 +13,10 @@ from sfe_opt.dispatch.book import ExactBook
 from sfe_opt.dispatch.expected.outcome import Outcome
 from sfe_opt.dispatch.operator import Operator
 from sfe_opt.dispatch.scenarios import Stream, replicated
-from sfe_opt.market.island import islands_of
 from sfe_opt.market.market import buses_of
 from sfe_opt.market.mixture import laid_out
-from sfe_opt.market.periods import periods_of
+from sfe_opt.market.partition import islands_of
+from sfe_opt.market.time.periods import periods_of
 from sfe_opt.results.result import Result
 
 _SAMPLES = 4096

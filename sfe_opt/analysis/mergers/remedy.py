@@ -15,7 +15,7 @@ from sfe_opt.analysis.mergers.sales import Sale, SaleSearch
 from sfe_opt.common import Progress, listed
 from sfe_opt.market.concentration import mean_capacities
 from sfe_opt.market.market import Market
-from sfe_opt.market.periods import periods_of
+from sfe_opt.market.time.periods import periods_of
 from sfe_opt.report.labels import Labels, measured
 from sfe_opt.report.names import count
 from sfe_opt.report.render import number

@@ -27,12 +27,13 @@ from sfe_opt.io.markets.zones import zones_for
 from sfe_opt.io.provenance import reading
 from sfe_opt.io.results.periods import no_offers_for
 from sfe_opt.market.concentration import capacities_by_bus
-from sfe_opt.market.island import Island, islands_of
+from sfe_opt.market.island import Island
 from sfe_opt.market.market import Market, row_times
 from sfe_opt.market.mixture import laid_out
-from sfe_opt.market.periods import Period, periods_of
+from sfe_opt.market.partition import islands_of
 from sfe_opt.market.profile import Profile, notes_on_limits
-from sfe_opt.market.timed import TimedOffers, moments_of, one_of_each_kind
+from sfe_opt.market.time.offers import TimedOffers, moments_of, one_of_each_kind
+from sfe_opt.market.time.periods import Period, periods_of
 from sfe_opt.threads import one_thread
 
 _YEAR = 8760.0

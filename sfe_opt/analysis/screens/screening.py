@@ -14,9 +14,9 @@ from sfe_opt.io.results.folders import write_result
 from sfe_opt.io.tables.writer import csv_of
 from sfe_opt.market.market import Market
 from sfe_opt.report.notebook import framed
-from sfe_opt.report.screen_page import screen_page
-from sfe_opt.report.screen_summary import screen_summary
-from sfe_opt.report.screen_tables import TABLES, period_table, table_of, through_periods
+from sfe_opt.report.screens.page import screen_page
+from sfe_opt.report.screens.summary import screen_summary
+from sfe_opt.report.screens.tables import TABLES, period_table, table_of, through_periods
 
 _CSV = (*TABLES, *(f"{name}_by_period" for name in TABLES), "buses", "periods")
 SCREEN_FILES = (*(f"{name}.csv" for name in _CSV), "report.html", "result.json")

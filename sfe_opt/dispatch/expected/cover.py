@@ -4,9 +4,10 @@ from collections.abc import Mapping
 from dataclasses import replace
 
 from sfe_opt.dispatch.expected.means import island_means
-from sfe_opt.market.island import Island, islands_of
+from sfe_opt.market.island import Island
 from sfe_opt.market.market import Market, covers_of
 from sfe_opt.market.options import SolveOptions
+from sfe_opt.market.partition import islands_of
 from sfe_opt.market.unit import Contract
 
 

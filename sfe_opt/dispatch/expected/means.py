@@ -13,9 +13,9 @@ from sfe_opt.dispatch.curves import Curves
 from sfe_opt.dispatch.pool import total_shock
 from sfe_opt.dispatch.scenarios import Scenarios, Stream, sample
 from sfe_opt.market.cost import Cost
-from sfe_opt.market.distribution import Distribution, has_mean
 from sfe_opt.market.island import Island
 from sfe_opt.market.offer import Offer, along, points
+from sfe_opt.market.shocks.distribution import Distribution, has_mean
 
 PERCENTS = np.arange(101)
 _CHUNK_VALUES = 2**20

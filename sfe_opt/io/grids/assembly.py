@@ -9,14 +9,14 @@ from sfe_opt.io.grids.grid import Grid, tidy
 from sfe_opt.io.grids.ownership import Owners, ownership
 from sfe_opt.io.grids.price_limits import price_limits
 from sfe_opt.io.markets.source import check_flows
-from sfe_opt.market.distribution import Distribution
 from sfe_opt.market.load import Load
 from sfe_opt.market.market import Market
 from sfe_opt.market.network import Bus, components
 from sfe_opt.market.offer import along, points, total
 from sfe_opt.market.record import finite_number
-from sfe_opt.market.series import WEIGHT
-from sfe_opt.market.times import TIME
+from sfe_opt.market.shocks.distribution import Distribution
+from sfe_opt.market.time.series import WEIGHT
+from sfe_opt.market.time.times import TIME
 from sfe_opt.market.unit import Unit, cost_of, with_fuel_cost
 
 SPREAD = 0.3

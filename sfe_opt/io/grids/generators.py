@@ -9,7 +9,7 @@ from numpy.polynomial import Polynomial
 
 from sfe_opt.common import Array, InputError
 from sfe_opt.io.grids.grid import Generator, Grid
-from sfe_opt.market.series import WEIGHT
+from sfe_opt.market.time.series import WEIGHT
 from sfe_opt.market.unit import Unit
 
 _NOISE = 1e-4  # Of the steepest slope: a fall in marginal cost that is overlooked however the points are written.

@@ -8,7 +8,7 @@ import numpy as np
 from sfe_opt.common import Array, listed
 from sfe_opt.market.link import Link
 from sfe_opt.market.network import Line
-from sfe_opt.market.times import Times
+from sfe_opt.market.time.times import Times
 from sfe_opt.market.unit import Unit
 
 

@@ -17,7 +17,7 @@ from sfe_opt.io.staging import commit
 from sfe_opt.io.tables.source import Source, source_at
 from sfe_opt.io.tables.writer import csv_of
 from sfe_opt.market.market import Market
-from sfe_opt.market.times import TIME
+from sfe_opt.market.time.times import TIME
 
 FILE_NAME = "market.toml"
 _TABLES = {"scenarios": "demand.csv", "availability": "availability.csv"}  # PyPSA has a scenarios.csv of its own.

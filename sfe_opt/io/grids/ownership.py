@@ -12,7 +12,7 @@ from sfe_opt.io.markets.owners import knows_owners, owners_in, owners_of_mapping
 from sfe_opt.io.tables.reader import read_sheet
 from sfe_opt.io.tables.source import source_at
 from sfe_opt.market.options import whole_number
-from sfe_opt.market.titles import name_finder
+from sfe_opt.market.tabular.titles import name_finder
 
 Owners: TypeAlias = Mapping[Any, Any] | str | Path
 DEFAULT_FIRMS = 5

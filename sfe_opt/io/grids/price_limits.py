@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING
 
 from sfe_opt.common import InputError
 from sfe_opt.io.grids.grid import Grid, tidy
-from sfe_opt.market.island import islands_of
 from sfe_opt.market.market import Market
+from sfe_opt.market.partition import islands_of
 from sfe_opt.market.profile import offers_at_cost
 from sfe_opt.market.unit import Unit, cost_of
 

@@ -9,7 +9,7 @@ import numpy as np
 from sfe_opt.common import Array, InputError
 from sfe_opt.io.grids.grid import Grid, tidy, with_limits
 from sfe_opt.market.link import Link
-from sfe_opt.market.series import WEIGHT
+from sfe_opt.market.time.series import WEIGHT
 
 
 @dataclass(frozen=True)

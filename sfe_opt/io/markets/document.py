@@ -5,7 +5,7 @@ from typing import Any
 
 from sfe_opt.common import InputError, suggest
 from sfe_opt.market.market import Market
-from sfe_opt.market.series import SERIES
+from sfe_opt.market.time.series import SERIES
 
 FORMAT = 1
 SETTINGS = ("solve", "periods")

@@ -9,10 +9,10 @@ from sfe_opt.common import InputError, suggest
 from sfe_opt.io.tables.cells import Cell, Sheet, as_flag, as_given_name, is_number, shown, without_point
 from sfe_opt.io.tables.header import Knows
 from sfe_opt.io.tables.reader import TableFile, table_in
-from sfe_opt.market.columns import Column, as_key, column_of, nested, usual_titles
 from sfe_opt.market.limits import check_count
-from sfe_opt.market.measures import Measures, readings_of
-from sfe_opt.market.titles import is_note
+from sfe_opt.market.tabular.columns import Column, as_key, column_of, nested, usual_titles
+from sfe_opt.market.tabular.measures import Measures, readings_of
+from sfe_opt.market.tabular.titles import is_note
 
 # How the checks of a market word a fix, and how it is put for a table.
 _REWORDED = {

@@ -9,7 +9,7 @@ from sfe_opt.io.tables.reader import table_in
 from sfe_opt.io.tables.spellings import Spellings
 from sfe_opt.market.limits import check_count
 from sfe_opt.market.record import as_name
-from sfe_opt.market.titles import key_and_unit, name_finder
+from sfe_opt.market.tabular.titles import key_and_unit, name_finder
 
 _KEYS = {"unit": "unit", "bus": "bus", "node": "bus", "firm": "firm", "owner": "firm"}
 

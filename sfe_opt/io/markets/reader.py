@@ -14,12 +14,13 @@ from sfe_opt.io.markets.workbook_reader import market_in
 from sfe_opt.io.tables.excel_book import Book, is_workbook
 from sfe_opt.io.tables.reader import read_sheet
 from sfe_opt.io.tables.source import Options, Source, source_in
-from sfe_opt.market.columns import ENTRY_TABLES
 from sfe_opt.market.limits import check_count
 from sfe_opt.market.market import Market
-from sfe_opt.market.measures import Measures
-from sfe_opt.market.series import SERIES, is_bound
-from sfe_opt.market.times import WINDOW
+from sfe_opt.market.tabular.columns import ENTRY_TABLES
+from sfe_opt.market.tabular.measures import Measures
+from sfe_opt.market.time.matching import is_bound
+from sfe_opt.market.time.series import SERIES
+from sfe_opt.market.time.times import WINDOW
 
 _ONLY_AS_FILES = ("owners", "offers")
 _SYNTAX_FIXES = {

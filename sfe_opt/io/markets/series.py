@@ -8,14 +8,14 @@ from typing import Any, Self
 from sfe_opt.io.tables.cells import Cell, Sheet, Unreadable, shown
 from sfe_opt.io.tables.header import Knows
 from sfe_opt.io.tables.reader import TableFile, table_in
-from sfe_opt.market.grouping import same_title
 from sfe_opt.market.hours.listed import list_key
 from sfe_opt.market.hours.long import is_long_title
 from sfe_opt.market.hours.names import Names
 from sfe_opt.market.hours.reader import hours_in
 from sfe_opt.market.hours.table import NOT_KNOWN, Table
 from sfe_opt.market.hours.time_columns import is_time_title
-from sfe_opt.market.measures import Kind, Measures
+from sfe_opt.market.tabular.measures import Kind, Measures
+from sfe_opt.market.time.grouping import same_title
 
 
 def knows_series(names: Names) -> Knows:

@@ -11,9 +11,9 @@ from sfe_opt.io.markets.examples import locate
 from sfe_opt.io.markets.reader import read_market
 from sfe_opt.io.provenance import MARKET_FILES, reading
 from sfe_opt.io.tables.source import source_at
-from sfe_opt.market.island import islands_of
 from sfe_opt.market.market import Market, labelled
-from sfe_opt.market.periods import one_game
+from sfe_opt.market.partition import islands_of
+from sfe_opt.market.time.periods import one_game
 
 MarketLike = Market | str | Path
 

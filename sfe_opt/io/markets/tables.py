@@ -12,12 +12,12 @@ from sfe_opt.io.markets.series import knows_series, series_in
 from sfe_opt.io.tables.cells import Sheet
 from sfe_opt.io.tables.header import Knows
 from sfe_opt.io.tables.spellings import Spellings
-from sfe_opt.market.columns import ENTRY_TABLES
 from sfe_opt.market.hours.names import bus_keys, entries_of, names_for, names_in
 from sfe_opt.market.market import Market, labelled, measures_of
-from sfe_opt.market.measures import Measures
-from sfe_opt.market.series import SERIES
-from sfe_opt.market.times import WINDOW
+from sfe_opt.market.tabular.columns import ENTRY_TABLES
+from sfe_opt.market.tabular.measures import Measures
+from sfe_opt.market.time.series import SERIES
+from sfe_opt.market.time.times import WINDOW
 
 TABLES = (*ENTRY_TABLES, "scenarios", *SERIES, "owners", "offers")
 SheetReader = Callable[[Knows], Sheet]

@@ -13,10 +13,10 @@ from sfe_opt.io.tables.header import Knows
 from sfe_opt.io.tables.numbers import NumberColumn, decimal_mark
 from sfe_opt.io.tables.reader import table_in
 from sfe_opt.market.market import LABELS, Market
-from sfe_opt.market.measures import Kind, Measures
 from sfe_opt.market.options import SolveOptions
-from sfe_opt.market.times import WINDOW
-from sfe_opt.market.titles import is_note, key_and_unit
+from sfe_opt.market.tabular.measures import Kind, Measures
+from sfe_opt.market.tabular.titles import is_note, key_and_unit
+from sfe_opt.market.time.times import WINDOW
 
 SETTINGS_HEADER = ("key", "value")
 _SETTINGS = {"market": ("format", *MARKET_KEYS, *WINDOW), "solve": tuple(SolveOptions.model_fields), "periods": ("by",)}

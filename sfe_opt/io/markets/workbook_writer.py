@@ -11,12 +11,12 @@ from sfe_opt.io.markets.workbook_reader import COVER, SETTINGS_HEADER, market_in
 from sfe_opt.io.tables.excel_book import Book
 from sfe_opt.io.tables.excel_layout import LAST_COLUMN
 from sfe_opt.io.tables.source import Source
-from sfe_opt.market.columns import ENTRY_TABLES, flat
 from sfe_opt.market.hours.listed import LIST_HEADER
 from sfe_opt.market.market import Market
 from sfe_opt.market.record import entry_label
-from sfe_opt.market.series import SERIES
-from sfe_opt.market.times import TIME
+from sfe_opt.market.tabular.columns import ENTRY_TABLES, flat
+from sfe_opt.market.time.series import SERIES
+from sfe_opt.market.time.times import TIME
 
 _USE_TOML = "Change it, or save the market as a .toml file."
 _NARROWEST = 12  # Characters in a column.

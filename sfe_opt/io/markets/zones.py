@@ -12,7 +12,7 @@ from sfe_opt.io.tables.source import source_at
 from sfe_opt.io.tables.spellings import Spellings
 from sfe_opt.market.market import Market, buses_of
 from sfe_opt.market.record import as_name
-from sfe_opt.market.titles import key_and_unit, name_finder
+from sfe_opt.market.tabular.titles import key_and_unit, name_finder
 
 _KEYS = {"bus": "bus", "node": "bus", "zone": "zone", "region": "zone"}
 

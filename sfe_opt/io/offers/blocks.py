@@ -9,11 +9,11 @@ from sfe_opt.common import listed
 from sfe_opt.io.offers.bands import Stack, are_totals, bands_in, is_wide
 from sfe_opt.io.offers.rows import rows_by_time, units_in
 from sfe_opt.io.offers.titles import Columns
-from sfe_opt.market.columns import as_key
 from sfe_opt.market.market import Market, floor_of, players_of
 from sfe_opt.market.offer import Offer, simplified, total
 from sfe_opt.market.profile import Profile, checked_profile
-from sfe_opt.market.timed import TimedOffers
+from sfe_opt.market.tabular.columns import as_key
+from sfe_opt.market.time.offers import TimedOffers
 from sfe_opt.market.unit import Unit
 
 _BUYS = {"load", "buy", "buyer", "demand", "purchase", "consumption"}

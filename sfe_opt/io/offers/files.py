@@ -23,7 +23,7 @@ from sfe_opt.market.market import Market, players_of
 from sfe_opt.market.mixture import Mixture, OfferSet
 from sfe_opt.market.offer import Offers
 from sfe_opt.market.profile import Profile, checked_profile
-from sfe_opt.market.timed import TimedOffers
+from sfe_opt.market.time.offers import TimedOffers
 
 if TYPE_CHECKING:
     import pandas as pd

@@ -9,8 +9,8 @@ from sfe_opt.io.offers.rows import rows_by_time, units_in
 from sfe_opt.io.offers.titles import Columns
 from sfe_opt.market.market import Market, players_of
 from sfe_opt.market.profile import Profile, checked_profile
-from sfe_opt.market.timed import TimedOffers
-from sfe_opt.market.titles import without_point
+from sfe_opt.market.tabular.titles import without_point
+from sfe_opt.market.time.offers import TimedOffers
 
 _AS_SIZES = 'If these are the sizes of blocks, title the column "size".'
 

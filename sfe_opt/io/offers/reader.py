@@ -15,7 +15,7 @@ from sfe_opt.market.hours.table import Table
 from sfe_opt.market.limits import check_count
 from sfe_opt.market.market import Market, measures_of
 from sfe_opt.market.profile import Profile
-from sfe_opt.market.timed import TimedOffers
+from sfe_opt.market.time.offers import TimedOffers
 
 
 class _OffersFrame(FrameTable):

@@ -3,12 +3,12 @@
 from collections.abc import Hashable, Sequence
 
 from sfe_opt.common import suggest
-from sfe_opt.market.daylight import identity
 from sfe_opt.market.hours.clock import row_times
 from sfe_opt.market.hours.table import Table
 from sfe_opt.market.hours.time_columns import is_time_title, time_column
-from sfe_opt.market.times import Times, are_dates
-from sfe_opt.market.titles import name_finder
+from sfe_opt.market.tabular.titles import name_finder
+from sfe_opt.market.time.daylight import identity
+from sfe_opt.market.time.times import Times, are_dates
 
 
 def units_in(table: Table, column: int, names: Sequence[str], may_lack: bool = False) -> list[str]:

@@ -5,10 +5,10 @@ from collections.abc import Sequence
 from functools import lru_cache
 from typing import Any, NamedTuple
 
-from sfe_opt.market.columns import as_key
 from sfe_opt.market.hours.table import Table
 from sfe_opt.market.hours.time_columns import is_time_title
-from sfe_opt.market.measures import Kind, readings_of
+from sfe_opt.market.tabular.columns import as_key
+from sfe_opt.market.tabular.measures import Kind, readings_of
 
 AMOUNTS = ("size", "total", "quantity")  # Of one block, of it and all before it, and either.
 _KINDS: dict[str, Kind] = {"price": "price", "probability": "share"}

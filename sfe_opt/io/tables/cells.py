@@ -7,7 +7,7 @@ from typing import NamedTuple, TypeAlias
 
 from sfe_opt.common import InputError
 from sfe_opt.io.tables.source import Source
-from sfe_opt.market.titles import without_point
+from sfe_opt.market.tabular.titles import without_point
 
 
 class Percent(float):

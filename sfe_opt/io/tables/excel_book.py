@@ -13,9 +13,9 @@ from sfe_opt.common import InputError, suggest
 from sfe_opt.io.tables.cells import Cell, Percent, Row, Sheet, Unreadable, shown, trimmed
 from sfe_opt.io.tables.excel_layout import Layout, layout_of
 from sfe_opt.io.tables.source import Source
-from sfe_opt.market.columns import as_key
 from sfe_opt.market.limits import MOST_BYTES, check_count
-from sfe_opt.market.titles import is_note
+from sfe_opt.market.tabular.columns import as_key
+from sfe_opt.market.tabular.titles import is_note
 
 WORKBOOK_SUFFIXES = (".xlsx", ".xlsm")
 _ZIP, _OLD_EXCEL = b"PK\x03\x04", b"\xd0\xcf\x11\xe0"

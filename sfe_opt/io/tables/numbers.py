@@ -8,8 +8,8 @@ from typing import Any
 
 from sfe_opt.common import InputError
 from sfe_opt.io.tables.cells import Cell, Percent, Sheet, Unreadable, number_in, quoted
-from sfe_opt.market.measures import Kind, is_percent
 from sfe_opt.market.record import finite_number
+from sfe_opt.market.tabular.measures import Kind, is_percent
 
 _PLAIN = re.compile(r"[0-9.eE+-]*")
 

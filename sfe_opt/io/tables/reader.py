@@ -15,9 +15,9 @@ from sfe_opt.io.tables.numbers import NumberColumn, decimal_mark
 from sfe_opt.io.tables.packed import table_bytes
 from sfe_opt.io.tables.parquet_sheet import is_parquet, parquet_sheet
 from sfe_opt.io.tables.source import Source
-from sfe_opt.market.columns import as_key
-from sfe_opt.market.measures import Kind, Measures, is_unit
-from sfe_opt.market.titles import MEAN_LABEL, SUM_LABEL
+from sfe_opt.market.tabular.columns import as_key
+from sfe_opt.market.tabular.measures import Kind, Measures, is_unit
+from sfe_opt.market.tabular.titles import MEAN_LABEL, SUM_LABEL
 
 T = TypeVar("T")
 _BRACKETED_WORDS = re.compile(r"[(\[](-|\D*[^\W\d].*)[)\]]")

@@ -10,9 +10,9 @@ from typing import Annotated, Any
 from pydantic import BeforeValidator
 
 from sfe_opt.common import InputError
-from sfe_opt.market.daylight import zone_named
 from sfe_opt.market.options import one_of
 from sfe_opt.market.record import Name, Record
+from sfe_opt.market.time.daylight import zone_named
 
 _OPTION = re.compile(r"#([a-z]+)=")
 

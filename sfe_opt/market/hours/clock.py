@@ -7,12 +7,12 @@ from datetime import datetime, timedelta, timezone
 from itertools import pairwise
 from typing import NamedTuple
 
-from sfe_opt.market.daylight import in_zone, with_folds, zone_named
 from sfe_opt.market.hours.periods import HOUR, counted_from, is_british
 from sfe_opt.market.hours.table import Table
 from sfe_opt.market.hours.time_columns import TimeColumn
-from sfe_opt.market.stamps import clock_in, offset_in
-from sfe_opt.market.times import Times, dates_in, first_repeat, orders_of
+from sfe_opt.market.time.daylight import in_zone, with_folds, zone_named
+from sfe_opt.market.time.stamps import clock_in, offset_in
+from sfe_opt.market.time.times import Times, dates_in, first_repeat, orders_of
 
 _WITHIN_DAY = ("clock", "hour", "period", "minute")
 _LABEL_ORDER = ("year", "month", "day", "stamp", *_WITHIN_DAY, "label")

@@ -11,8 +11,8 @@ from sfe_opt.common import InputError
 from sfe_opt.market.hours.table import NOT_KNOWN, Table
 from sfe_opt.market.hours.time_columns import is_time_title
 from sfe_opt.market.limits import check_count
-from sfe_opt.market.measures import Kind, Measures, is_percent
 from sfe_opt.market.record import as_name, finite_number
+from sfe_opt.market.tabular.measures import Kind, Measures, is_percent
 
 
 class FrameTable(Table):

@@ -6,7 +6,7 @@ from sfe_opt.common import suggest
 from sfe_opt.market.hours.names import Names
 from sfe_opt.market.hours.table import Table
 from sfe_opt.market.hours.values import UNKNOWN, values_in
-from sfe_opt.market.titles import is_note, key_and_unit, without_point
+from sfe_opt.market.tabular.titles import is_note, key_and_unit, without_point
 
 LIST_HEADER = {"availability": ("unit", "share"), "fuel_prices": ("fuel", "price"), "observed": ("bus", "price")}
 

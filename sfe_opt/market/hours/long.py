@@ -4,15 +4,15 @@ import re
 from collections.abc import Hashable, Sequence
 from typing import Any
 
-from sfe_opt.market.columns import as_key
-from sfe_opt.market.daylight import identity
 from sfe_opt.market.hours.names import Names, is_demand
 from sfe_opt.market.hours.table import Table
 from sfe_opt.market.hours.time_columns import TimeColumn
-from sfe_opt.market.measures import is_unit, readings_of
-from sfe_opt.market.series import WEIGHT
-from sfe_opt.market.times import Time, time_text
-from sfe_opt.market.titles import is_note, without_point
+from sfe_opt.market.tabular.columns import as_key
+from sfe_opt.market.tabular.measures import is_unit, readings_of
+from sfe_opt.market.tabular.titles import is_note, without_point
+from sfe_opt.market.time.daylight import identity
+from sfe_opt.market.time.series import WEIGHT
+from sfe_opt.market.time.times import Time, time_text
 
 _KEY = re.compile(
     r"(\w+_)?(zone|area|region|bus|p?node|location|point|country|unit|duid|generator|plant|profile|technology|fuel"

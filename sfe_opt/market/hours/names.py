@@ -8,13 +8,13 @@ from functools import cached_property
 from typing import Any
 
 from sfe_opt.common import InputError
-from sfe_opt.market.columns import BY_NAME, as_key
-from sfe_opt.market.grouping import title_in
-from sfe_opt.market.measures import readings_of
 from sfe_opt.market.network import DEFAULT_BUS
 from sfe_opt.market.record import Record, as_name
-from sfe_opt.market.series import WEIGHT
-from sfe_opt.market.titles import name_finder
+from sfe_opt.market.tabular.columns import BY_NAME, as_key
+from sfe_opt.market.tabular.measures import readings_of
+from sfe_opt.market.tabular.titles import name_finder
+from sfe_opt.market.time.grouping import title_in
+from sfe_opt.market.time.series import WEIGHT
 
 _WEIGHT_TITLES = (WEIGHT, "weights", "probability")
 _BUS_PREFIX = re.compile(r"^(bus|node)[\s_]*", re.IGNORECASE)

@@ -2,10 +2,10 @@
 
 from collections.abc import Sequence
 
-from sfe_opt.market.grouping import CALENDAR, same_title
 from sfe_opt.market.hours.table import Table
 from sfe_opt.market.hours.time_columns import TimeColumn
-from sfe_opt.market.titles import without_point
+from sfe_opt.market.tabular.titles import without_point
+from sfe_opt.market.time.grouping import CALENDAR, same_title
 
 
 def period_column(table: Table, by: str | None, times: list[TimeColumn]) -> tuple[list[TimeColumn], int | None]:

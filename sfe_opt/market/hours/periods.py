@@ -3,8 +3,8 @@
 from collections.abc import Hashable, Mapping, Sequence
 from datetime import datetime, timedelta
 
-from sfe_opt.market.daylight import may_go_forward
 from sfe_opt.market.hours.time_columns import COUNT, TimeColumn
+from sfe_opt.market.time.daylight import may_go_forward
 
 HOUR = timedelta(hours=1)
 _PER_HOUR = (1, 2, 4, 12)

@@ -8,7 +8,6 @@ from itertools import pairwise
 from typing import Any, NamedTuple
 
 from sfe_opt.common import InputError, suggest
-from sfe_opt.market.daylight import is_skipped, may_be_skipped, zone_named
 from sfe_opt.market.hours.clock import RowTimes, row_times
 from sfe_opt.market.hours.listed import listed_in
 from sfe_opt.market.hours.long import key_column, value_column, widened
@@ -20,10 +19,11 @@ from sfe_opt.market.hours.time_columns import TimeColumn, time_column
 from sfe_opt.market.hours.totals import totals_among
 from sfe_opt.market.hours.values import COLUMN_FOR, UNKNOWN, values_in
 from sfe_opt.market.limits import check_count
-from sfe_opt.market.series import WEIGHT
-from sfe_opt.market.stamps import STAMP
-from sfe_opt.market.times import REPEAT_ADVICE, TIME, WINDOW, first_repeat, rows_within, time_text
-from sfe_opt.market.titles import is_note, without_point
+from sfe_opt.market.tabular.titles import is_note, without_point
+from sfe_opt.market.time.daylight import is_skipped, may_be_skipped, zone_named
+from sfe_opt.market.time.series import WEIGHT
+from sfe_opt.market.time.stamps import STAMP
+from sfe_opt.market.time.times import REPEAT_ADVICE, TIME, WINDOW, first_repeat, rows_within, time_text
 
 _NUMBER = re.compile(r"[-+.,\deE ]*")
 

@@ -7,11 +7,11 @@ from typing import Any, TypeVar
 import numpy as np
 
 from sfe_opt.common import Array, InputError
-from sfe_opt.market.columns import as_key
 from sfe_opt.market.hours.table import Table
 from sfe_opt.market.hours.time_columns import TimeColumn, kind_of, usual_kind
-from sfe_opt.market.times import why_not_dates
-from sfe_opt.market.titles import MEAN_LABEL, SUM_LABEL, is_note
+from sfe_opt.market.tabular.columns import as_key
+from sfe_opt.market.tabular.titles import MEAN_LABEL, SUM_LABEL, is_note
+from sfe_opt.market.time.times import why_not_dates
 
 T = TypeVar("T", bound=Table)
 _SUMMARY = re.compile(r"(\w+_)?(annual|yearly|monthly|weekly|daily|all|max(imum)?|min(imum)?|peak|median)(_\w+)?")

@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 from typing import Any, Self
 
 from sfe_opt.common import InputError
-from sfe_opt.market.measures import Kind
+from sfe_opt.market.tabular.measures import Kind
 
 NOT_KNOWN = frozenset({"NA", "N/A", "n/a", "n/e", "NaN", "nan", "null", "NULL"})
 

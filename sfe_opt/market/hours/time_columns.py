@@ -6,8 +6,8 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import lru_cache
 
-from sfe_opt.market.columns import as_key
-from sfe_opt.market.stamps import CLOCK, STAMP
+from sfe_opt.market.tabular.columns import as_key
+from sfe_opt.market.time.stamps import CLOCK, STAMP
 
 # Words that make a title one of time, with the role that each gives a column that holds neither dates nor clock times.
 _ROLES = {

@@ -5,11 +5,11 @@ from collections.abc import Mapping, Sequence
 import numpy as np
 
 from sfe_opt.common import Array
-from sfe_opt.market.columns import as_key
 from sfe_opt.market.hours.names import Names, is_demand
 from sfe_opt.market.network import DEFAULT_BUS
-from sfe_opt.market.series import WEIGHT
-from sfe_opt.market.titles import SUM_LABEL
+from sfe_opt.market.tabular.columns import as_key
+from sfe_opt.market.tabular.titles import SUM_LABEL
+from sfe_opt.market.time.series import WEIGHT
 
 _ROUNDING = 0.005
 _LOSSES = 0.1  # A system's total may include these.

@@ -4,8 +4,8 @@ from collections.abc import Mapping
 from typing import Any
 
 from sfe_opt.market.hours.table import Table
-from sfe_opt.market.measures import Kind
-from sfe_opt.market.series import first_outside_shares, share_problem
+from sfe_opt.market.tabular.measures import Kind
+from sfe_opt.market.time.series import first_outside_shares, share_problem
 
 COLUMN_FOR = {"scenarios": "bus or named load", "availability": "unit", "fuel_prices": "fuel", "observed": "bus"}
 UNKNOWN = {

@@ -17,9 +17,10 @@ from sfe_opt.dispatch.scenarios import Scenarios
 from sfe_opt.dispatch.steps.ladder import movable
 from sfe_opt.formulations.game import Game
 from sfe_opt.market.cost import MeritOrder
-from sfe_opt.market.island import Island, Plant, islands_of
+from sfe_opt.market.island import Island, Plant
 from sfe_opt.market.market import Market
 from sfe_opt.market.offer import Offer, along, points
+from sfe_opt.market.partition import islands_of
 from sfe_opt.methods.iterate import Iterate, Stage
 from sfe_opt.methods.pace import Pace
 from sfe_opt.methods.run import Run

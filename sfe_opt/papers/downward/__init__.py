@@ -12,9 +12,9 @@ import pandas as pd
 from sfe_opt.api.verbs import clear
 from sfe_opt.common import InputError
 from sfe_opt.inputs import MarketLike, OffersLike, as_game, as_offers
-from sfe_opt.market.distribution import Distribution
 from sfe_opt.market.island import Island
 from sfe_opt.market.offer import Offer
+from sfe_opt.market.shocks.distribution import Distribution
 from sfe_opt.papers import assumptions
 from sfe_opt.papers.assumptions import GENERAL_SOLVER
 from sfe_opt.papers.downward.offers import TaxedOligopoly

@@ -7,9 +7,9 @@ import numpy as np
 from scipy import stats
 
 from sfe_opt.common import Array, InputError
-from sfe_opt.market.distribution import Distribution
 from sfe_opt.market.island import Island
 from sfe_opt.market.offer import along, points
+from sfe_opt.market.shocks.distribution import Distribution
 from sfe_opt.papers.assumptions import GENERAL_SOLVER
 from sfe_opt.papers.holmberg.symmetric import bid_curve
 

@@ -13,8 +13,8 @@ from sfe_opt.dispatch.expected.outcome import TABLE_INDEX, Outcome, expected_out
 from sfe_opt.io.grids.assembly import loads_of, market_of
 from sfe_opt.io.grids.grid import Grid
 from sfe_opt.io.grids.matpower.case import read_case
-from sfe_opt.market.island import islands_of
 from sfe_opt.market.market import Market, floor_of
+from sfe_opt.market.partition import islands_of
 from sfe_opt.market.profile import offers_at_cost
 from sfe_opt.market.unit import cost_of
 from sfe_opt.threads import one_thread

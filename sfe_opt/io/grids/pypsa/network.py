@@ -10,7 +10,7 @@ from sfe_opt.io.grids.grid import Grid
 from sfe_opt.io.grids.pypsa.branches import add_lines, add_links, fix_flows
 from sfe_opt.io.grids.pypsa.generators import add_generators
 from sfe_opt.io.grids.pypsa.tables import Tables
-from sfe_opt.market.series import WEIGHT
+from sfe_opt.market.time.series import WEIGHT
 
 
 def read_pypsa(network: Any) -> Grid:

@@ -7,8 +7,8 @@ import pandas as pd
 
 from sfe_opt.common import InputError
 from sfe_opt.io.grids.grid import Grid
-from sfe_opt.market.series import WEIGHT
-from sfe_opt.market.times import times_of
+from sfe_opt.market.time.series import WEIGHT
+from sfe_opt.market.time.times import times_of
 
 
 class Tables:

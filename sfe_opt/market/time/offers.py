@@ -6,11 +6,11 @@ from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 from sfe_opt.common import InputError
-from sfe_opt.market.daylight import identity, on_the_clock
 from sfe_opt.market.market import Market, row_times, row_weights
-from sfe_opt.market.periods import with_rows
 from sfe_opt.market.profile import Profile
-from sfe_opt.market.times import Times, are_dates, time_text, times_of
+from sfe_opt.market.time.daylight import identity, on_the_clock
+from sfe_opt.market.time.periods import with_rows
+from sfe_opt.market.time.times import Times, are_dates, time_text, times_of
 
 
 @dataclass(frozen=True)

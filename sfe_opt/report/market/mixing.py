@@ -7,10 +7,11 @@ from fractions import Fraction
 import pandas as pd
 
 from sfe_opt.dispatch.expected.outcome import Outcome, expected_outcome
-from sfe_opt.market.island import Island, islands_of
+from sfe_opt.market.island import Island
 from sfe_opt.market.market import Market
 from sfe_opt.market.mixture import Mixture, OfferSet
 from sfe_opt.market.offer import Offers
+from sfe_opt.market.partition import islands_of
 from sfe_opt.report.labels import Labels
 from sfe_opt.report.render import number, percent
 

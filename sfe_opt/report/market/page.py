@@ -11,14 +11,14 @@ from sfe_opt.market.market import Market, buses_of, floor_of, players_of
 from sfe_opt.market.mixture import PURE, Mixture
 from sfe_opt.market.network import components
 from sfe_opt.market.offer import Offers
-from sfe_opt.report.answer import Power, PriceRise
-from sfe_opt.report.assumptions import input_tables, settings_of
 from sfe_opt.report.conditions import conditions_of
 from sfe_opt.report.labels import Labels
-from sfe_opt.report.mixing import stories
-from sfe_opt.report.money import flow_chart, gains, profit_chart, technology_chart, welfare_chart
-from sfe_opt.report.network_map import network_maps
-from sfe_opt.report.offer_charts import OfferCharts
+from sfe_opt.report.market.answer import Power, PriceRise
+from sfe_opt.report.market.assumptions import input_tables, settings_of
+from sfe_opt.report.market.mixing import stories
+from sfe_opt.report.market.money import flow_chart, gains, profit_chart, technology_chart, welfare_chart
+from sfe_opt.report.market.network_map import network_maps
+from sfe_opt.report.market.offer_charts import OfferCharts
 from sfe_opt.report.prices import duration_charts, family_chart
 from sfe_opt.report.render import render
 from sfe_opt.report.summary import family_range

@@ -10,8 +10,8 @@ from sfe_opt.market.market import Market
 from sfe_opt.report.chart import BLUE, INK, ORANGE, Axis, Chart, Key, axis_over
 from sfe_opt.report.names import shortened
 from sfe_opt.report.render import render
-from sfe_opt.report.screen_summary import failing_firms, findings, headline, suppliers_test
-from sfe_opt.report.screen_tables import Figures, most_pivotal, named_firms, period_table, table_of
+from sfe_opt.report.screens.summary import failing_firms, findings, headline, suppliers_test
+from sfe_opt.report.screens.tables import Figures, most_pivotal, named_firms, period_table, table_of
 from sfe_opt.report.tables import Table
 
 _TITLES = {

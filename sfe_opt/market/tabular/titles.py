@@ -3,8 +3,8 @@
 import re
 from collections.abc import Callable, Iterable, Mapping
 
-from sfe_opt.market.columns import as_key
-from sfe_opt.market.measures import readings_of
+from sfe_opt.market.tabular.columns import as_key
+from sfe_opt.market.tabular.measures import readings_of
 
 # These match a title once it is in the form of a key.
 SUM_LABEL = re.compile(r"(\w+_)?((sub)?totals?|sum|summe|gesamt|totalt|totale|totaal)(_\w+)?")

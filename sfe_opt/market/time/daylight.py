@@ -11,7 +11,7 @@ from typing import Any
 from zoneinfo import ZoneInfo
 
 from sfe_opt.common import InputError
-from sfe_opt.market.stamps import offset_in
+from sfe_opt.market.time.stamps import offset_in
 
 IMPLIED = "implied"  # The name of an offset that only a column's title gave.
 _SUNDAY, _LAST_CHANGE_HOUR = 6, 3

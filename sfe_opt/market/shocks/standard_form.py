@@ -10,8 +10,8 @@ import numpy as np
 from scipy import stats
 
 from sfe_opt.common import Array, InputError
-from sfe_opt.market.quantile_table import QuantileTable
-from sfe_opt.market.tails import LOWER, TAIL, UPPER
+from sfe_opt.market.shocks.quantile_table import QuantileTable
+from sfe_opt.market.shocks.tails import LOWER, TAIL, UPPER
 
 _PROBES = np.concatenate([np.geomspace(TAIL, 0.01, 11), np.linspace(0.1, 0.9, 9), 1 - np.geomspace(0.01, TAIL, 11)])
 # These have a `ppf` of their own, but it is a search for each value.

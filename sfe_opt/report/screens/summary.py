@@ -5,7 +5,7 @@ from collections.abc import Mapping
 from sfe_opt.common import listed
 from sfe_opt.report.names import count, printable
 from sfe_opt.report.render import number, percent
-from sfe_opt.report.screen_tables import Figures, failures_of, most_pivotal, named_firms
+from sfe_opt.report.screens.tables import Figures, failures_of, most_pivotal, named_firms
 from sfe_opt.report.summary import table_text
 
 _COLUMNS = ("share", "rsi", "pivotal", "pivotal_hours", "impact", "inverse_elasticity", "fails")

@@ -6,13 +6,13 @@ from contextlib import suppress
 from typing import Any
 
 from sfe_opt.common import InputError
-from sfe_opt.market.columns import Column, column_of, nested
 from sfe_opt.market.hours.frame import FrameTable
 from sfe_opt.market.hours.names import names_for
 from sfe_opt.market.hours.reader import hours_in
-from sfe_opt.market.measures import Measures, is_percent
 from sfe_opt.market.record import entry_label
-from sfe_opt.market.series import SERIES
+from sfe_opt.market.tabular.columns import Column, column_of, nested
+from sfe_opt.market.tabular.measures import Measures, is_percent
+from sfe_opt.market.time.series import SERIES
 
 _EMPTY_IF_NAN = {"bus", "firm", "name", "cost_steps", "curve", "ptdf", "technology", "availability", "uses", "shares"}
 

@@ -6,10 +6,10 @@ from functools import cached_property
 from typing import Any
 
 from sfe_opt.common import InputError, suggest
-from sfe_opt.market.grouping import calendar_rows, labelled_rows
 from sfe_opt.market.market import Market, row_times, row_weights, tables_with_rows
-from sfe_opt.market.series import cut
-from sfe_opt.market.times import are_dates, time_text
+from sfe_opt.market.time.grouping import calendar_rows, labelled_rows
+from sfe_opt.market.time.series import cut
+from sfe_opt.market.time.times import are_dates, time_text
 
 WHOLE = "all"
 

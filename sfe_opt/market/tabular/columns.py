@@ -7,7 +7,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 from sfe_opt.common import InputError
-from sfe_opt.market.measures import Kind, readings_of
+from sfe_opt.market.tabular.measures import Kind, readings_of
 
 _PLAYER: dict[str, Kind] = {"name": "name", "firm": "name", "bus": "name", "capacity": "quantity", "strategic": "flag"}
 _PLAIN: dict[str, dict[str, Kind]] = {

@@ -10,8 +10,8 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from sfe_opt.common import InputError
-from sfe_opt.market.daylight import IMPLIED, identity, on_the_clock, with_folds
-from sfe_opt.market.stamps import stamp_in
+from sfe_opt.market.time.daylight import IMPLIED, identity, on_the_clock, with_folds
+from sfe_opt.market.time.stamps import stamp_in
 
 TIME = "time"
 WINDOW = ("start", "end")

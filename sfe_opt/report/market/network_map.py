@@ -10,7 +10,7 @@ from sfe_opt.dispatch.expected.outcome import Outcome
 from sfe_opt.market.market import Market, buses_of
 from sfe_opt.market.network import Line, line_names
 from sfe_opt.report.chart import GREY
-from sfe_opt.report.layout import positions
+from sfe_opt.report.market.layout import positions
 from sfe_opt.report.render import number, percent
 
 _LABELLED_BUSES = 16

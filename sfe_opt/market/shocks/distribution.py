@@ -9,12 +9,12 @@ import numpy as np
 from pydantic import PlainSerializer, PlainValidator
 
 from sfe_opt.common import Array, InputError, suggest
-from sfe_opt.market.families import POSITIVE_SHAPES, meant_by
 from sfe_opt.market.record import finite_number
-from sfe_opt.market.tails import LOWER, TAIL, UPPER
+from sfe_opt.market.shocks.families import POSITIVE_SHAPES, meant_by
+from sfe_opt.market.shocks.tails import LOWER, TAIL, UPPER
 
 if TYPE_CHECKING:
-    from sfe_opt.market.standard_form import StandardForm
+    from sfe_opt.market.shocks.standard_form import StandardForm
 
 _TAIL_STEPS = np.geomspace(TAIL, 2.0**-8, 40)
 
@@ -49,7 +49,7 @@ class Distribution:
 
     @cached_property
     def _standard(self) -> "StandardForm":
-        from sfe_opt.market.standard_form import standard_form
+        from sfe_opt.market.shocks.standard_form import standard_form
 
         return standard_form(self.name, tuple(pair for pair in self.parameters if pair[0] not in ("loc", "scale")))
 

@@ -7,10 +7,11 @@ import numpy as np
 from pydantic import PlainValidator
 
 from sfe_opt.common import Array, InputError, suggest
-from sfe_opt.market.distribution import Distribution
 from sfe_opt.market.load import Load
 from sfe_opt.market.record import entry_label, finite_number
-from sfe_opt.market.series import WEIGHT, ScenarioTable, column_of_numbers
+from sfe_opt.market.shocks.distribution import Distribution
+from sfe_opt.market.time.mappings import column_of_numbers
+from sfe_opt.market.time.series import WEIGHT, ScenarioTable
 
 Takers: TypeAlias = list[tuple[int, float]]  # The loads that a column adds to, and the share of it that each takes.
 

@@ -9,7 +9,7 @@ from pydantic import model_validator
 
 from sfe_opt.common import InputError, suggest
 from sfe_opt.market.record import Name, Record
-from sfe_opt.market.times import TIME, Times, are_dates, why_not_dates
+from sfe_opt.market.time.times import TIME, Times, are_dates, why_not_dates
 
 # How each period is named, and the share of its neighbour's rows below which one at either end joins it.
 CALENDAR = {"day": ("%Y-%m-%d", 0.1), "week": ("%G-W%V", 0.5), "month": ("%Y-%m", 0.1)}

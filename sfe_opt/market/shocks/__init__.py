@@ -1,0 +1,1 @@
+"""The shocks to demand: their distributions, and what ties them together."""

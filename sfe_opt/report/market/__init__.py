@@ -1,0 +1,1 @@
+"""The page of one market, a module for each part."""
