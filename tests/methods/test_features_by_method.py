@@ -115,7 +115,7 @@ def test_a_link_gives_the_two_bus_closed_form(link, exponent):
     assert result.offers["G1"].quantity_at(prices) == approx(two_bus_offer(exponent).quantity_at(prices), abs=5e-3)
 
 
-@pytest.mark.parametrize("method", ["complementarity", pytest.param("diagonalisation", marks=pytest.mark.slow)])
+@pytest.mark.parametrize("method", ["complementarity", "diagonalisation"])
 def test_a_firm_behind_a_lossy_link_acts_on_its_delivered_cost(method):
     """Delivered, both firms have the marginal cost 2 + q, and offer b (p - 2) with b = (1 + b) / (2 + b)."""
     market = Market(

@@ -125,7 +125,6 @@ def test_a_strategic_buyer_shades_its_bids():
     assert result.expected.totals["served"] == approx(result.units.loc["G", "output"])
 
 
-@pytest.mark.slow
 def test_buyers_and_sellers_in_the_linear_equilibrium():
     """Two of each, with unit cost slopes: every slope s solves s = 3 s / (1 + 3 s), so s = 2/3."""
     market = Market(
@@ -152,7 +151,6 @@ def test_the_peak_price_of_the_affine_member_selects_it():
     assert result.offers["A"].quantity_at(np.array([1, 4])) == approx([slope, 4 * slope], abs=1e-4)
 
 
-@pytest.mark.slow
 def test_the_family_runs_up_to_cournot():
     family = sfe_opt.trace_family(linear_duopoly(), members=2)
     table = family.table

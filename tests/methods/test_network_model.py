@@ -51,7 +51,6 @@ def test_the_first_order_conditions_match_finite_differences_of_profit():
     assert gradient == approx((profit(1e-4) - profit(-1e-4)) / 2e-4, rel=5e-3)
 
 
-@pytest.mark.slow
 def test_portfolios_on_the_triangle_are_certified():
     result = sfe_opt.solve(portfolios())
     assert result.status == "equilibrium"
@@ -142,7 +141,6 @@ def test_steps_a_fringe_and_a_tax_on_a_network():
     assert result.status == "equilibrium" and result.expected.totals["tax"] > 0
 
 
-@pytest.mark.slow
 def test_pay_as_bid_behind_a_free_line_is_the_one_bus_closed_form():
     from sfe_opt.papers import holmberg
 

@@ -161,7 +161,7 @@ def test_markets_outside_the_assumptions_are_refused(market, message):
         most_profitable_offers(market)
 
 
-@pytest.mark.parametrize("seed", [0, pytest.param(1, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("seed", [0, 1])
 def test_the_general_solver_finds_the_most_profitable_offers(seed):
     rng = np.random.default_rng(seed)
     firms, high = 2 + seed % 2, rng.uniform(16, 22)

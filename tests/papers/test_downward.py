@@ -47,7 +47,7 @@ def test_the_solver_finds_the_taxed_offers(seed):
     assert result.offers["G0"].quantity_at(prices) == approx(offer.quantity_at(prices), abs=5e-3 * capacity)
 
 
-@pytest.mark.parametrize("seed", [0, pytest.param(1, marks=pytest.mark.slow)])
+@pytest.mark.parametrize("seed", [0, 1])
 def test_the_solver_finds_the_line_expansion_curve(seed):
     rng = np.random.default_rng(seed)
     market = expansion(rng.uniform(1, 5), tax_rate=rng.uniform(0.1, 0.3), price_cap=rng.uniform(4, 10))
