@@ -12,7 +12,7 @@ from statistics import median
 import random_markets
 
 import sfe_opt
-from sfe_opt.methods import concession, off_path
+from sfe_opt.methods.complementarity import concession, off_path
 
 COUNTS = {"one_bus": 200, "stepped_costs": 50, "fringe": 50, "unequal_contracts": 50, "network": 50}
 

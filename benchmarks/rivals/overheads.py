@@ -10,7 +10,8 @@ import cyipopt
 
 import sfe_opt
 from rivals.measure import Row, timed
-from sfe_opt.methods import iterate, pace
+from sfe_opt.methods.loop import pace
+from sfe_opt.methods.rounds import iterate
 
 MARKETS = ("three-rising-costs", "three-capacities", "england-wales-five", "england-wales-1998", "two-bus")
 

@@ -86,7 +86,7 @@ def trace_family(market: MarketLike, *, members: int = 5, progress: Progress = s
 
     If the price reaches the cap under `shortage`, there is no family, and that result is the only member.
     """
-    from sfe_opt.methods.selection import clearing_price, lowest_peak_price, peak_shock
+    from sfe_opt.methods.complementarity.selection import clearing_price, lowest_peak_price, peak_shock
     from sfe_opt.solvers.choice import choose_solver
 
     market = as_game(market, method="complementarity", mixed=False)

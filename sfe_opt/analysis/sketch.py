@@ -6,7 +6,7 @@ from sfe_opt.market.offer import Offer, Offers
 from sfe_opt.market.profile import whole_offers
 from sfe_opt.market.time.periods import one_game
 from sfe_opt.methods.choice import sketch_island
-from sfe_opt.methods.run import Run
+from sfe_opt.methods.loop.run import Run
 from sfe_opt.solvers.choice import choose_solver
 from sfe_opt.threads import one_thread
 

@@ -15,7 +15,7 @@ from sfe_opt.market.features import check_strategic
 from sfe_opt.market.island import Island
 from sfe_opt.market.market import Market
 from sfe_opt.market.options import MOST_SEGMENTS, checked_count
-from sfe_opt.methods.bilevel import bilevel_reply
+from sfe_opt.methods.epec.reply import bilevel_reply
 from sfe_opt.report.summary import figure
 from sfe_opt.solvers.choice import choose_solver
 from sfe_opt.solvers.solver import SolverReport

@@ -19,9 +19,9 @@ from sfe_opt.inputs.scenarios import given_scenarios
 from sfe_opt.market.features import require_fixed_capacity
 from sfe_opt.market.offer import Offer
 from sfe_opt.market.options import checked_cells
-from sfe_opt.methods.grid import adapted_grid, first_grid, grid_through
-from sfe_opt.methods.network_surroundings import NetworkEstimate
-from sfe_opt.methods.pool_surroundings import clearing_probability, flat_surroundings, pool_surroundings
+from sfe_opt.methods.rounds.grid import adapted_grid, first_grid, grid_through
+from sfe_opt.methods.rounds.network import NetworkEstimate
+from sfe_opt.methods.rounds.pool import clearing_probability, flat_surroundings, pool_surroundings
 
 _LEAST_WEIGHT = 0.03
 

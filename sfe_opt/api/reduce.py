@@ -8,7 +8,7 @@ from sfe_opt.market.market import players_of
 from sfe_opt.market.offer import Offer, Offers
 from sfe_opt.market.options import checked_pieces
 from sfe_opt.market.profile import Profile
-from sfe_opt.methods.reduction import reduced
+from sfe_opt.market.reduction import reduced
 from sfe_opt.results.result import Result
 
 

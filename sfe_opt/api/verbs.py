@@ -38,10 +38,10 @@ from sfe_opt.market.options import SolveOptions, checked_seconds
 from sfe_opt.market.profile import Profile, notes_on_limits, offers_at_cost
 from sfe_opt.market.time.offers import TimedOffers, at_time
 from sfe_opt.methods.choice import chosen_method, solve_island, suits_gradient
-from sfe_opt.methods.clock import NOTE as OUT_OF_TIME
-from sfe_opt.methods.clock import Clock
-from sfe_opt.methods.islands import profile_of, solve_islands
-from sfe_opt.methods.run import Run
+from sfe_opt.methods.loop.clock import NOTE as OUT_OF_TIME
+from sfe_opt.methods.loop.clock import Clock
+from sfe_opt.methods.loop.islands import profile_of, solve_islands
+from sfe_opt.methods.loop.run import Run
 from sfe_opt.periods.clearing import clear_periods
 from sfe_opt.periods.replay import replay
 from sfe_opt.periods.run import PeriodRun

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 import typer
 
 import sfe_opt
-from sfe_opt.methods.clock import aged
+from sfe_opt.methods.loop.clock import aged
 
 if TYPE_CHECKING:
     from sfe_opt.analysis.answer import Answer

@@ -15,6 +15,7 @@ from sfe_opt.market.offer import Offer, points, tabulate
 from sfe_opt.market.restriction import price_beyond
 
 GAUSS = (0.5 - 0.5 / 3**0.5, 0.5 + 0.5 / 3**0.5)  # Two points in a cell, as shares of its width.
+KINK_PENALTY = 0.03  # Without a small cost on changes of slope, odd and even knots drift apart.
 
 
 @dataclass(frozen=True, eq=False)
@@ -149,7 +150,13 @@ class Game:
             entry = min(max(min(entry, forced), price_beyond(rule.most, plant.cost.curve.quantity[0])), self.top)
         return max(entry, self.bottom)
 
-    def forced_full_by(self, block: Block, prices: Array) -> int:
+    def free_cells(self, blocks: Sequence[Block], prices: Array, full_by: Array | None = None) -> tuple[Array, Array]:
+        """The first cell in which each block may rise, and the knot by which it is full."""
+        firsts = np.minimum(np.searchsorted(prices, [block.entry for block in blocks]), len(prices) - 2)
+        ends = np.array([self._forced_full_by(block, prices) for block in blocks])
+        return firsts, np.maximum(firsts + 2, ends if full_by is None else np.minimum(ends, full_by))
+
+    def _forced_full_by(self, block: Block, prices: Array) -> int:
         """The first knot at which a restriction leaves the block's plant nothing to withhold."""
         if not (rule := block.plant.restriction):
             return len(prices)
@@ -168,6 +175,14 @@ class Game:
         for row, unit in zip(table, island.units, strict=True):
             row[: len(prices) if unit.strategic else int(prices[1] == island.floor)] = unit.min_output
         return table / island.size
+
+    def positions(self, prices: Array) -> dict[tuple[str, int], Array]:
+        """That output, summed by firm and node."""
+        totals = {(firm, node): np.zeros(len(prices)) for firm, nodes in self.sites.items() for node in nodes}
+        nodes = self.node_of[self.island.unit_bus]
+        for unit, node, row in zip(self.island.units, nodes, self.fixed_supply(prices), strict=True):
+            totals[unit.firm, node] += row
+        return totals
 
     def passive(self, prices: Array) -> Array:
         """Each node's net supply at each knot, apart from the blocks and the shocks."""
@@ -230,6 +245,16 @@ class Game:
                 path = np.hstack([path, _at_cost(plant, np.append(dearer, island.cap))])
             offers = island.with_plant(offers, plant, *path)
         return offers
+
+
+def supply_from(rises: Array, held: Array, blocks: Sequence[Block]) -> Array:
+    """Each block's supply at each knot, from an interior-point answer's increments and their multipliers.
+
+    That leaves every increment a little above zero; those that a multiplier holds at zero are set to it.
+    """
+    size, supply = np.array([[block.size] for block in blocks]), np.zeros((len(rises), rises.shape[1] + 1))
+    supply[:, 1:] = (rises * (rises >= np.minimum(1e-6, held) * size)).cumsum(axis=1)
+    return supply / np.maximum(supply[:, -1:], 1e-300) * size
 
 
 def _middles(values: Array) -> Array:

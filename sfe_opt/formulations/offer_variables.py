@@ -8,9 +8,7 @@ import pyomo.environ as pyo
 from pyomo.core.expr import LinearExpression, MonomialTermExpression
 
 from sfe_opt.common import Array
-from sfe_opt.formulations.game import Block, Game
-
-KINK_PENALTY = 0.03  # Without a small cost on changes of slope, odd and even knots drift apart.
+from sfe_opt.formulations.game import KINK_PENALTY, Block, Game, supply_from
 
 Terms = list[tuple[float, Any]]  # Factors, each with a variable or a number.
 Rule = Sequence[tuple[float, float]]  # Points in a cell, as shares of its width, each with a weight.
@@ -48,14 +46,12 @@ class OfferVariables:
         self.price: list[float] = game.scaled(prices).tolist()
         self.width: list[float] = np.diff(self.price).tolist()
         self.cells = range(len(self.width))
-        firsts = np.minimum(np.searchsorted(prices, [block.entry for block in blocks]), len(prices) - 2)
-        ends = np.array([game.forced_full_by(block, prices) for block in blocks])
-        ends = np.maximum(firsts + 2, ends if full_by is None else np.minimum(ends, full_by))
+        firsts, ends = game.free_cells(blocks, prices, full_by)
         self.free_cells = {b: self.cells[first:end] for b, first, end in zip(blocks, firsts, ends, strict=True)}
         self.owned: dict[tuple[str, int], list[Block]] = {}
         for block in blocks:
             self.owned.setdefault((block.firm, block.node), []).append(block)
-        self._fixed = _fixed_positions(game, prices)
+        self._fixed = {site: row.tolist() for site, row in game.positions(prices).items()}
 
         model.cells = pyo.Set(initialize=[(b.name, k) for b in blocks for k in self.free_cells[b]])
         model.knots = pyo.Set(initialize=[(b.name, k) for b in blocks for k in self.free_cells[b][1:]])
@@ -142,26 +138,11 @@ class OfferVariables:
 
 
 def read_supply(model: Any, blocks: Sequence[Block]) -> Array:
-    """Each block's supply at each knot of a solved model.
-
-    An interior-point answer leaves every increment a little above zero; those that a multiplier holds at
-    zero are set to it.
-    """
+    """Each block's supply at each knot of a solved model."""
     rows = {block.name: row for row, block in enumerate(blocks)}
     rises, held = np.zeros((2, len(blocks), len(model.price) - 1))
     multiplier = getattr(model, "multiplier", None)
     for (name, k), increment in model.increment.items():
         rises[rows[name], k] = max(increment.value or 0.0, 0)
         held[rows[name], k] = 0.0 if multiplier is None else multiplier[name, k].value or 0.0
-    size = np.array([[block.size] for block in blocks])
-    rises[rises < np.minimum(1e-6, held) * size] = 0
-    supply = np.pad(rises.cumsum(axis=1), ((0, 0), (1, 0)))
-    return supply / np.maximum(supply[:, -1:], 1e-300) * size
-
-
-def _fixed_positions(game: Game, prices: Array) -> dict[tuple[str, int], list[float]]:
-    totals = {(firm, node): np.zeros(len(prices)) for firm, nodes in game.sites.items() for node in nodes}
-    nodes = game.node_of[game.island.unit_bus]
-    for unit, node, row in zip(game.island.units, nodes, game.fixed_supply(prices), strict=True):
-        totals[unit.firm, node] += row
-    return {key: row.tolist() for key, row in totals.items()}
+    return supply_from(rises, held, blocks)

@@ -2,8 +2,8 @@
 
 from sfe_opt.certificate.audit import audit
 from sfe_opt.market.island import Island
-from sfe_opt.methods.run import Run
-from sfe_opt.methods.solution import Solution
+from sfe_opt.methods.loop.run import Run
+from sfe_opt.methods.loop.solution import Solution
 from sfe_opt.papers.baldick.pasting import pasted_offers
 from sfe_opt.papers.baldick.pieces import AffineMarket
 

@@ -6,8 +6,8 @@ from importlib import import_module
 
 from sfe_opt.market.island import Island
 from sfe_opt.market.offer import Offer
-from sfe_opt.methods.run import Run
-from sfe_opt.methods.solution import Solution
+from sfe_opt.methods.loop.run import Run
+from sfe_opt.methods.loop.solution import Solution
 
 # The stacked model is quick up to these. Its terms grow with the square of each firm's steps in cost, and on a
 # network with the square of the plants.

@@ -12,7 +12,7 @@ from sfe_opt.dispatch.expected.outcome import Outcome
 from sfe_opt.market.market import Market
 from sfe_opt.market.offer import Offers, points
 from sfe_opt.market.unit import Unit, cost_of
-from sfe_opt.methods.solution import Round
+from sfe_opt.methods.loop.solution import Round
 from sfe_opt.report.firm_curves import available_offers, available_units, summed, units_by_firm
 from sfe_opt.report.names import count, shortened
 from sfe_opt.report.prices import pooled_percentiles, price_range

@@ -10,7 +10,7 @@ from sfe_opt.dispatch.expected.outcome import Outcome
 from sfe_opt.market.island import Island
 from sfe_opt.market.mixture import laid_out
 from sfe_opt.market.profile import Profile
-from sfe_opt.methods.solution import Solution
+from sfe_opt.methods.loop.solution import Solution
 
 _SPARE = 0.01  # Of a firm's capacity.
 _OTHERS = "Demand never reaches capacity, so other equilibria may differ in price by more than this error"

@@ -35,7 +35,7 @@ from sfe_opt.market.mixture import Mixture
 from sfe_opt.market.offer import Offers
 from sfe_opt.market.profile import Profile
 from sfe_opt.market.record import finite_number
-from sfe_opt.methods.solution import Round
+from sfe_opt.methods.loop.solution import Round
 from sfe_opt.report.conditions import conditions_of
 from sfe_opt.report.earned import earned_lines, earned_shares
 from sfe_opt.report.market.page import market_page

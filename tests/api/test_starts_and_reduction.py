@@ -6,7 +6,7 @@ from pytest import approx
 
 import sfe_opt
 from sfe_opt import InputError, Offer
-from sfe_opt.methods.reduction import reduced
+from sfe_opt.market.reduction import reduced
 
 
 def test_a_warm_start_reaches_a_changed_markets_closed_form_in_two_rounds():

@@ -5,7 +5,7 @@ from pytest import approx
 
 import sfe_opt
 from sfe_opt import InputError, Market, Offer
-from sfe_opt.methods.sweep import cycle_length
+from sfe_opt.methods.diagonalisation.sweep import cycle_length
 
 PRICES = np.linspace(0.5, 3.9, 8)
 TOO_LOW = dict.fromkeys(["G1", "G2"], Offer([0, 3], [0, 0.5]))

@@ -16,7 +16,7 @@ from paths import ROOT
 import sfe_opt
 from sfe_opt import InputError, Market
 from sfe_opt.cli import base
-from sfe_opt.methods import clock
+from sfe_opt.methods.loop import clock
 from sfe_opt.solvers.catalogue import CATALOGUE
 from sfe_opt.solvers.problem import read_problem
 from sfe_opt.solvers.run import run_solver
@@ -143,7 +143,7 @@ def test_a_log_gets_lines_during_one_long_step(monkeypatch):
 WAITS_IN_SOLVER = """
 import signal, sys
 from sfe_opt import cli
-from sfe_opt.methods.clock import Clock
+from sfe_opt.methods.loop.clock import Clock
 
 signal.signal(signal.SIGINT, signal.default_int_handler)
 remaining = Clock.remaining

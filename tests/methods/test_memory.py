@@ -7,7 +7,8 @@ from paths import ROOT
 
 import sfe_opt
 from sfe_opt import InputError, Market, memory
-from sfe_opt.methods import complementarity, footprint
+from sfe_opt.methods import complementarity
+from sfe_opt.methods.rounds import footprint
 
 
 def test_a_refusal_gives_the_need_the_room_and_the_fix(monkeypatch):

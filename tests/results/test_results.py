@@ -8,7 +8,7 @@ from markets import DUOPOLY_OFFER, duopoly, solved, unit
 
 import sfe_opt
 from sfe_opt import InputError, Offer
-from sfe_opt.methods.solution import Round
+from sfe_opt.methods.loop.solution import Round
 
 
 def test_results_are_immutable():

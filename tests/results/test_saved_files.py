@@ -11,7 +11,7 @@ from paths import SAVED
 
 import sfe_opt
 from sfe_opt.inputs import as_offers
-from sfe_opt.methods.solution import Round
+from sfe_opt.methods.loop.solution import Round
 
 FOLDERS = sorted(SAVED.glob("format-*"))
 

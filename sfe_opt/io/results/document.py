@@ -17,7 +17,7 @@ from sfe_opt.dispatch.expected.outcome import TABLE_INDEX, Outcome
 from sfe_opt.io.offers.files import entries_of
 from sfe_opt.market.offer import Offer, Offers
 from sfe_opt.market.record import finite_number
-from sfe_opt.methods.solution import Round
+from sfe_opt.methods.loop.solution import Round
 
 _PACKAGES = ("sfe-opt", "pyomo", "casadi", "cyipopt", "cyipopt-wheels", "numpy", "scipy")
 _TOTALS = (

@@ -13,8 +13,8 @@ from sfe_opt.market.mixture import Mixture, OfferSet, with_set
 from sfe_opt.market.offer import Offer
 from sfe_opt.methods.gradient.odds import MixedPlay, Stakes
 from sfe_opt.methods.gradient.steps import Play
-from sfe_opt.methods.pace import Pace
-from sfe_opt.methods.solution import Round, Solution
+from sfe_opt.methods.loop.pace import Pace
+from sfe_opt.methods.loop.solution import Round, Solution
 
 _TURNS, _ROUNDS, _FAR_ROUNDS, _CELLS_A_STEP = 8, 16, 24, 6
 _FIRST_CELLS, _MOST_CELLS = 96, 384

@@ -10,15 +10,15 @@ from sfe_opt.dispatch.steps.ladder import movable
 from sfe_opt.market.island import Island
 from sfe_opt.market.merged import Merged
 from sfe_opt.market.offer import Offer
-from sfe_opt.methods import concession
+from sfe_opt.methods.complementarity import concession
+from sfe_opt.methods.complementarity.repair import preference
 from sfe_opt.methods.gradient.deterrence import Deterrence
 from sfe_opt.methods.gradient.mixing import mixtures
 from sfe_opt.methods.gradient.start import one_price_offers
 from sfe_opt.methods.gradient.steps import MOST_ROUNDS, Play, round_steps
-from sfe_opt.methods.pace import Pace
-from sfe_opt.methods.repair import preference
-from sfe_opt.methods.run import Run
-from sfe_opt.methods.solution import Solution
+from sfe_opt.methods.loop.pace import Pace
+from sfe_opt.methods.loop.run import Run
+from sfe_opt.methods.loop.solution import Solution
 
 _FIRST_CELLS, _CELLS_AMONG_BUYERS, _USUAL_CELLS, _MOST_CELLS = 24, 48, 192, 768
 _SKETCH_CELLS = 48

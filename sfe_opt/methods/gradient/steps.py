@@ -12,13 +12,13 @@ from sfe_opt.dispatch.operator import Operator
 from sfe_opt.dispatch.steps.climb import Batches, Climb
 from sfe_opt.dispatch.steps.ladder import Ladder, movable
 from sfe_opt.dispatch.steps.price_grid import price_grid
+from sfe_opt.dispatch.stress import STRESS_PROBABILITY, stressed_sample
 from sfe_opt.market.island import Island
 from sfe_opt.market.offer import Offer
 from sfe_opt.methods.gradient.deterrence import ROUNDS, STEPS, Deterrence
-from sfe_opt.methods.pace import Pace
-from sfe_opt.methods.settling import Track
-from sfe_opt.methods.solution import Round
-from sfe_opt.methods.stress import STRESS_PROBABILITY, stressed_sample
+from sfe_opt.methods.loop.pace import Pace
+from sfe_opt.methods.loop.settling import Track
+from sfe_opt.methods.loop.solution import Round
 
 _SAMPLES, _SAMPLE_VALUES = 16384, 2**22  # Fewer scenarios where there are so many loads.
 RATE = 0.3

@@ -8,7 +8,7 @@ from sfe_opt.common import Array
 from sfe_opt.dispatch.pool import total_shock
 from sfe_opt.formulations.game import GAUSS, Game
 from sfe_opt.formulations.surroundings import Surroundings
-from sfe_opt.methods.weights import with_tails
+from sfe_opt.methods.rounds.weights import with_tails
 
 _STEP = 1e-5  # Of the island's size, for differences of the distribution function.
 _THINNEST = 1e-4  # Of the highest density: what stands in for zero below the lowest demand.

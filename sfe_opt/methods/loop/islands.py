@@ -9,8 +9,8 @@ from sfe_opt.market.mixture import OfferSet, combined
 from sfe_opt.market.offer import Offer
 from sfe_opt.market.profile import Profile, whole_offers
 from sfe_opt.market.unit import Unit
-from sfe_opt.methods.run import Run
-from sfe_opt.methods.solution import Solution
+from sfe_opt.methods.loop.run import Run
+from sfe_opt.methods.loop.solution import Solution
 
 
 def solve_islands(

@@ -4,7 +4,7 @@ from collections import Counter
 
 from sfe_opt.formulations.game import Game
 from sfe_opt.memory import require_memory
-from sfe_opt.methods.tally import spread_firms
+from sfe_opt.methods.rounds.tally import spread_firms
 
 NOTE = "Finer price grids were not tried, for want of memory."
 # Bytes for each cell: of a block, and of each term that ties it to a node or to a block of its own plant.

@@ -4,9 +4,9 @@ from collections.abc import Iterator, Sequence
 from dataclasses import replace
 
 from sfe_opt.market.island import Island
-from sfe_opt.methods import concession, off_path
-from sfe_opt.methods.pace import Pace
-from sfe_opt.methods.solution import Solution
+from sfe_opt.methods.complementarity import concession, off_path
+from sfe_opt.methods.loop.pace import Pace
+from sfe_opt.methods.loop.solution import Solution
 
 _CONCESSIONS = 3
 _CLEARLY_BETTER = 1.2

@@ -9,7 +9,7 @@ from sfe_opt.formulations.equilibrium import EquilibriumModel
 from sfe_opt.formulations.game import Game
 from sfe_opt.formulations.offer_variables import read_supply
 from sfe_opt.formulations.surroundings import Surroundings
-from sfe_opt.methods.grid import MANY_BLOCKS
+from sfe_opt.methods.rounds.grid import MANY_BLOCKS
 from sfe_opt.solvers.problem import read_problem
 from sfe_opt.solvers.reformulations import SOLVED
 from sfe_opt.solvers.run import run_solver

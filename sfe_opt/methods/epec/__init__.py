@@ -12,10 +12,10 @@ from sfe_opt.dispatch.scenarios import Scenarios
 from sfe_opt.formulations.bilevel import bilevel_scenarios, check_bilevel, is_sampled
 from sfe_opt.market.island import Island
 from sfe_opt.market.offer import Offer, tabulate
-from sfe_opt.methods.bilevel import Reply, bilevel_reply, cleared_profit
-from sfe_opt.methods.pace import Pace
-from sfe_opt.methods.run import Run
-from sfe_opt.methods.solution import Round, Solution
+from sfe_opt.methods.epec.reply import Reply, bilevel_reply, cleared_profit
+from sfe_opt.methods.loop.pace import Pace
+from sfe_opt.methods.loop.run import Run
+from sfe_opt.methods.loop.solution import Round, Solution
 
 _ROUNDS = 15
 _SEARCH_TIME = 0.8  # Of a time limit. The rest is for the replies that challenge the certificate.

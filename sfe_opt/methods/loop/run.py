@@ -4,7 +4,7 @@ from dataclasses import dataclass, field, replace
 
 from sfe_opt.common import Progress, silent
 from sfe_opt.market.offer import Offer
-from sfe_opt.methods.clock import Clock
+from sfe_opt.methods.loop.clock import Clock
 from sfe_opt.solvers.solver import Solver
 
 

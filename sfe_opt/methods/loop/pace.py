@@ -9,7 +9,7 @@ from sfe_opt.certificate.certificate import Audit
 from sfe_opt.market.island import Island
 from sfe_opt.market.mixture import PURE, Mixture
 from sfe_opt.market.offer import Offer
-from sfe_opt.methods.run import Run
+from sfe_opt.methods.loop.run import Run
 
 _MEMORY = 0.7  # The weight of the steps so far, against 1 for the latest.
 

@@ -9,15 +9,15 @@ from sfe_opt.common import SolverError
 from sfe_opt.formulations.game import Game
 from sfe_opt.formulations.surroundings import Surroundings
 from sfe_opt.market.offer import Offer
-from sfe_opt.methods.grid import adapted_grid, first_offers
-from sfe_opt.methods.network_surroundings import NetworkEstimate
-from sfe_opt.methods.pace import Pace, round_work
-from sfe_opt.methods.pool_surroundings import clearing_probability, flat_surroundings, pool_surroundings
-from sfe_opt.methods.run import Run
-from sfe_opt.methods.settling import Track
-from sfe_opt.methods.solution import Round, Solution
-from sfe_opt.methods.stacked import solve_stacked
-from sfe_opt.methods.thinning import thinned
+from sfe_opt.methods.complementarity.stacked import solve_stacked
+from sfe_opt.methods.complementarity.thinning import thinned
+from sfe_opt.methods.loop.pace import Pace, round_work
+from sfe_opt.methods.loop.run import Run
+from sfe_opt.methods.loop.settling import Track
+from sfe_opt.methods.loop.solution import Round, Solution
+from sfe_opt.methods.rounds.grid import adapted_grid, first_offers
+from sfe_opt.methods.rounds.network import NetworkEstimate
+from sfe_opt.methods.rounds.pool import clearing_probability, flat_surroundings, pool_surroundings
 
 _FADE = 0.3  # Steps shrink with each round, or the feedback between offers and congestion can cycle.
 

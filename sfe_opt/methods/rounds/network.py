@@ -5,11 +5,11 @@ from collections.abc import Callable
 import numpy as np
 
 from sfe_opt.common import Array
+from sfe_opt.dispatch.stress import stressed_sample
 from sfe_opt.formulations.game import GAUSS, Game
 from sfe_opt.formulations.surroundings import Surroundings
-from sfe_opt.methods.stress import stressed_sample
-from sfe_opt.methods.tally import Tally, spread_firms, tally
-from sfe_opt.methods.weights import with_tails
+from sfe_opt.methods.rounds.tally import Tally, spread_firms, tally
+from sfe_opt.methods.rounds.weights import with_tails
 
 _SAMPLES = 16384  # So many, since solving the model takes longer than clearing them.
 _ENOUGH = 60.0  # Effective scenarios in a cell for a spread of one cell.

@@ -10,15 +10,15 @@ from sfe_opt.market.features import require_fixed_capacity
 from sfe_opt.market.island import Island
 from sfe_opt.market.offer import Offer
 from sfe_opt.memory import available_memory
-from sfe_opt.methods import footprint
-from sfe_opt.methods.grid import MANY_BLOCKS
-from sfe_opt.methods.iterate import Iterate, Stage
-from sfe_opt.methods.pace import Pace, round_work
-from sfe_opt.methods.repair import Repairs, preference
-from sfe_opt.methods.run import Run
-from sfe_opt.methods.selection import selected_game
-from sfe_opt.methods.solution import Solution
-from sfe_opt.methods.stacked import TIGHT
+from sfe_opt.methods.complementarity.repair import Repairs, preference
+from sfe_opt.methods.complementarity.selection import selected_game
+from sfe_opt.methods.complementarity.stacked import TIGHT
+from sfe_opt.methods.loop.pace import Pace, round_work
+from sfe_opt.methods.loop.run import Run
+from sfe_opt.methods.loop.solution import Solution
+from sfe_opt.methods.rounds import footprint
+from sfe_opt.methods.rounds.grid import MANY_BLOCKS
+from sfe_opt.methods.rounds.iterate import Iterate, Stage
 
 # Stages after the first certified one run only while the certificate fails.
 _POOL_STAGES = (

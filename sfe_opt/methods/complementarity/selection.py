@@ -13,9 +13,9 @@ from sfe_opt.formulations.game import Game
 from sfe_opt.market.features import USE_GRADIENT, require_fixed_capacity, require_no_links
 from sfe_opt.market.island import Island
 from sfe_opt.market.offer import Offer
-from sfe_opt.methods.iterate import Iterate, Stage
-from sfe_opt.methods.pace import Pace
-from sfe_opt.methods.run import Run
+from sfe_opt.methods.loop.pace import Pace
+from sfe_opt.methods.loop.run import Run
+from sfe_opt.methods.rounds.iterate import Iterate, Stage
 from sfe_opt.solvers.solver import Solver
 
 _TRIAL = Stage(60, 1, 0.1)

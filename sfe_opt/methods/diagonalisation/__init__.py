@@ -11,15 +11,15 @@ from sfe_opt.formulations.surroundings import Surroundings
 from sfe_opt.market.features import require_fixed_capacity
 from sfe_opt.market.island import Island
 from sfe_opt.memory import available_memory
-from sfe_opt.methods import footprint
-from sfe_opt.methods.grid import adapted_grid, first_offers
-from sfe_opt.methods.network_surroundings import NetworkEstimate
-from sfe_opt.methods.pace import Pace, round_work
-from sfe_opt.methods.pool_surroundings import clearing_probability, flat_surroundings, pool_surroundings
-from sfe_opt.methods.run import Run
-from sfe_opt.methods.settling import Track
-from sfe_opt.methods.solution import Round, Solution
-from sfe_opt.methods.sweep import cycle_length, extrapolated, sweep
+from sfe_opt.methods.diagonalisation.sweep import cycle_length, extrapolated, sweep
+from sfe_opt.methods.loop.pace import Pace, round_work
+from sfe_opt.methods.loop.run import Run
+from sfe_opt.methods.loop.settling import Track
+from sfe_opt.methods.loop.solution import Round, Solution
+from sfe_opt.methods.rounds import footprint
+from sfe_opt.methods.rounds.grid import adapted_grid, first_offers
+from sfe_opt.methods.rounds.network import NetworkEstimate
+from sfe_opt.methods.rounds.pool import clearing_probability, flat_surroundings, pool_surroundings
 
 # Cells and most passes. Coarse grids settle the level of the offers, and fine ones their detail.
 _COARSE = ((14, 2), (28, 3))

@@ -1,0 +1,1 @@
+"""What complementarity and diagonalisation share: offers on a price grid, and what a round freezes about them."""
