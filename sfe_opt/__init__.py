@@ -6,6 +6,8 @@ The names in `__all__` are the public interface. Each loads on first use, which 
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from sfe_opt.version import __version__ as __version__
+
 if TYPE_CHECKING:
     from sfe_opt.additions.bidder import Bidder
     from sfe_opt.analysis.calibration.run import calibrate
@@ -74,7 +76,6 @@ _EXPORTS = {
 }
 _HOME = {name: module for module, names in _EXPORTS.items() for name in names}
 __all__ = sorted(_HOME)
-__version__ = "0.1.0"
 
 
 def __getattr__(name: str) -> Any:

@@ -54,7 +54,7 @@ def amended(market: Market, additions: Sequence[Addition]) -> Amended:
     given, restrictions = market, dict[str, Restriction]()
     for addition in additions:
         # These load Pyomo, which verifying and clearing do without.
-        from sfe_opt.additions.bidder import Bidder
+        from sfe_opt.additions.bidder import Bidder, restriction_of
         from sfe_opt.additions.charges import charged_units
 
         charged: dict[str, Unit] = {}
@@ -62,8 +62,11 @@ def amended(market: Market, additions: Sequence[Addition]) -> Amended:
             bidder = Bidder(island, plant)
             try:
                 addition(bidder)
-                charged |= charged_units(bidder, bidder._charge, market)
-                restrictions |= _restricted(bidder, island, plant, restrictions.get(bidder.units[0].name))
+                charged |= charged_units(bidder, market)
+                first = bidder.units[0].name
+                rule = _joined(restriction_of(bidder), restrictions.get(first))
+                if bidder.strategic and _restricts(rule, island, plant):
+                    restrictions[first] = rule
             except InputError as error:
                 name = getattr(addition, "__name__", "addition")
                 raise error.within("additions", name, f'firm "{plant.firm}"') from None
@@ -94,18 +97,21 @@ def _bidders(market: Market) -> list[tuple[Island, Plant]]:
     return bidders
 
 
-def _restricted(bidder: "Bidder", island: Island, plant: Plant, earlier: Restriction | None) -> dict[str, Restriction]:
-    """The plant's restriction under the name of its first unit, if it has one."""
-    least, most, offered, slacks = bidder._least, bidder._most, tuple(bidder._offered.items()), tuple(bidder._slacks)
-    if earlier:
-        least, most = envelope(least, earlier.least, np.maximum), envelope(most, earlier.most, np.minimum)
-        offered, slacks = offered + earlier.offered, slacks + earlier.slacks
-    is_free = least.quantity[-1] <= bidder.marginal_cost.quantity[0] and most.quantity[0] >= bidder.capacity
-    if not bidder.strategic or (is_free and not slacks):
-        return {}
-    if (price := _first_breach(island, plant, [least, most])) is not None:
+def _joined(rule: Restriction, earlier: Restriction | None) -> Restriction:
+    if earlier is None:
+        return rule
+    least, most = envelope(rule.least, earlier.least, np.maximum), envelope(rule.most, earlier.most, np.minimum)
+    return Restriction(least, most, rule.offered + earlier.offered, rule.slacks + earlier.slacks)
+
+
+def _restricts(rule: Restriction, island: Island, plant: Plant) -> bool:
+    """Whether the rule forbids any offer. One that forbids all is refused."""
+    outputs = plant.cost.curve.quantity
+    if rule.least.quantity[-1] <= outputs[0] and rule.most.quantity[0] >= outputs[-1] and not rule.slacks:
+        return False
+    if (price := _first_breach(island, plant, [rule.least, rule.most])) is not None:
         raise InputError(f"at the price {price:g} it must offer more than it may. Loosen a bound.")
-    return {bidder.units[0].name: Restriction(least, most, offered, slacks)}
+    return True
 
 
 def _first_breach(island: Island, plant: Plant, rising: list[Offer]) -> float | None:

@@ -13,7 +13,7 @@ from sfe_opt.market.island import Island, Plant
 from sfe_opt.market.offer import Offer
 from sfe_opt.market.profile import as_offer
 from sfe_opt.market.record import finite_number
-from sfe_opt.market.restriction import JUST_ABOVE, envelope
+from sfe_opt.market.restriction import JUST_ABOVE, Restriction, envelope
 from sfe_opt.market.unit import Unit
 
 
@@ -86,6 +86,16 @@ class Bidder:
         offer, lowest = as_offer(offer), self.marginal_cost.quantity[0]
         offer = envelope(offer, Offer(offer.price[:1], [lowest]), np.maximum) if offer.quantity[0] < lowest else offer
         return Offer([offer.price[0], *offer.price], [lowest, *offer.quantity])
+
+
+def restriction_of(bidder: Bidder) -> Restriction:
+    """All that the bidder was asked to keep to."""
+    return Restriction(bidder._least, bidder._most, tuple(bidder._offered.items()), tuple(bidder._slacks))
+
+
+def charge_of(bidder: Bidder) -> Any:
+    """All that the bidder was asked to pay, as an expression in its `output`."""
+    return bidder._charge
 
 
 def _variable(name: str) -> Any:

@@ -7,7 +7,7 @@ import pyomo.environ as pyo
 from numpy.polynomial import Polynomial
 from pyomo.core.expr import differentiate, identify_variables
 
-from sfe_opt.additions.bidder import Bidder
+from sfe_opt.additions.bidder import Bidder, charge_of
 from sfe_opt.common import InputError
 from sfe_opt.market.market import Market
 from sfe_opt.market.unit import Unit
@@ -15,9 +15,9 @@ from sfe_opt.market.unit import Unit
 _HIGHEST_DEGREE = 8
 
 
-def charged_units(bidder: Bidder, charge: Any, market: Market) -> dict[str, Unit]:
-    """The units with the derivative of the charge added to their marginal costs."""
-    changed = {}
+def charged_units(bidder: Bidder, market: Market) -> dict[str, Unit]:
+    """The units with the derivative of the bidder's charge added to their marginal costs."""
+    charge, changed = charge_of(bidder), {}
     for unit in bidder.units:
         output = bidder.output[unit.name]
         if not any(variable is output for variable in identify_variables(charge)):

@@ -13,7 +13,7 @@ from sfe_opt.io.results.document import json_of, versions
 from sfe_opt.io.results.folders import nested, write_result
 from sfe_opt.io.tables.writer import csv_of
 from sfe_opt.report.notebook import framed
-from sfe_opt.results.result import RESULT_FILES, RUN_FILES, Result
+from sfe_opt.results.result import RESULT_FILES, RUN_FILES, Result, inputs_of, result_files
 
 
 def file_names(tables: Iterable[str], solved: Iterable[str], has_periods: bool) -> list[str]:
@@ -33,12 +33,12 @@ class Answer(ABC):
 
     def save(self, folder: str | Path) -> None:
         """Write `result.json`, `report.html`, the CSV tables, and a folder for each market solved."""
-        write_result(folder, self._files(), [file for result in self._solved().values() for file in result._inputs])
+        write_result(folder, self._files(), inputs_of(*self._solved().values()))
 
     def _files(self) -> dict[str, bytes]:
         files: dict[str, bytes] = {}
         for name, result in self._solved().items():
-            files |= nested(name, result._files())
+            files |= nested(name, result_files(result))
         files |= {f"{name}.csv": csv_of(table) for name, table in self._tables().items()}
         document = {"format": FORMAT, "status": self.status, **self._document(), "versions": versions()}
         return files | {"report.html": self._page().encode(), "result.json": json_of(document)}

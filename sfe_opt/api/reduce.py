@@ -9,7 +9,7 @@ from sfe_opt.market.offer import Offer, Offers
 from sfe_opt.market.options import checked_pieces
 from sfe_opt.market.profile import Profile
 from sfe_opt.market.reduction import reduced
-from sfe_opt.results.result import Result
+from sfe_opt.results.result import Result, inputs_of
 
 
 def reduce_offers(
@@ -37,4 +37,4 @@ def reduce_offers(
     mixture = {firm: [replace(each, offers=cut(each.offers)) for each in sets] for firm, sets in result.mixture.items()}
     verified = verify(result.market, Profile(cut(result.offers), mixture), progress=progress)
     note = f"The most {kind} in a strategic offer is {pieces}. The certificate allows deviations of any shape."
-    return replace(verified, notes=(note,), _inputs=result._inputs)
+    return replace(verified, notes=(note,), _inputs=inputs_of(result))

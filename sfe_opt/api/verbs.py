@@ -92,7 +92,8 @@ def solve(
     if market.periods:
         program = str(solver) if isinstance(solver, Path) else solver
         given = {"solver": program, "solver_options": solver_options, "additions": additions}
-        return PeriodRun("solve", market, start, folder, **given).result(scheduler, workers, progress, clock)
+        periods = PeriodRun(f"{__name__}:solve", market, start, folder, **given)
+        return periods.result(scheduler, workers, progress, clock)
     if scheduler is not None:
         raise InputError("one game is solved in this process. Leave it out, or solve all periods.", "scheduler")
     if folder:
@@ -171,7 +172,8 @@ def verify(
     if at is not None:
         market, given = at_time(market, given_offers(market, given), at)
     if market.periods:
-        return PeriodRun("verify", market, given, None, additions=additions).result(None, None, progress, Clock())
+        periods = PeriodRun(f"{__name__}:verify", market, given, None, additions=additions)
+        return periods.result(None, None, progress, Clock())
     changed = amended(market, additions)
     checked, islands = given_profile(changed.market, given), changed.islands
     for drawn in ({}, *(each.offers for sets in checked.mixture.values() for each in sets)):

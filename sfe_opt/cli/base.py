@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-import sfe_opt
 from sfe_opt.methods.loop.clock import aged
+from sfe_opt.version import __version__
 
 if TYPE_CHECKING:
     from sfe_opt.analysis.answer import Answer
@@ -46,7 +46,7 @@ At = Annotated[str | None, typer.Option(metavar="TIME", help="Which time's offer
 
 def _show_version(wanted: bool) -> None:
     if wanted:
-        print(f"sfe-opt {sfe_opt.__version__}")
+        print(f"sfe-opt {__version__}")
         raise typer.Exit
 
 

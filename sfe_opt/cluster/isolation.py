@@ -18,8 +18,8 @@ from typing import Any
 import psutil
 from distributed import get_worker
 
-import sfe_opt
 from sfe_opt.cluster.jobs import Finished, without_figures
+from sfe_opt.version import __version__
 
 _THREAD_COUNTS = ("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS", "VECLIB_MAXIMUM_THREADS")
 _START_SECONDS = 600
@@ -98,8 +98,8 @@ _ended: set[str] = set()
 
 def run_isolated(task: str, inputs: bytes, time_limit: float, owner: str, version: str) -> Finished:
     """Do one run. An exception means that the worker is unfit, and says nothing about the run."""
-    if version != sfe_opt.__version__:
-        raise RuntimeError(f"it has sfe-opt {sfe_opt.__version__}, and the client has {version}")
+    if version != __version__:
+        raise RuntimeError(f"it has sfe-opt {__version__}, and the client has {version}")
     # A process may die for reasons of its own, so a run is blamed only if a second one dies too.
     for is_second in (False, True):
         process = _take(task, owner, fresh=is_second)

@@ -15,11 +15,11 @@ from queue import Empty, SimpleQueue
 from distributed import Client, Future, KilledWorker
 from distributed.comm import CommClosedError
 
-import sfe_opt
 from sfe_opt.cluster.isolation import release, run_isolated
 from sfe_opt.cluster.jobs import Batch, Finished, Job, without_figures
 from sfe_opt.cluster.workers import packed_call, unfit_workers
 from sfe_opt.common import SolverError
+from sfe_opt.version import __version__
 
 _POLL_SECONDS = 1.0
 
@@ -103,9 +103,7 @@ class Submission:
             with self._client.as_current():
                 future = self._client.get_dataset(name)
         else:
-            call = packed_call(
-                run_isolated, self._batch.task, job[1], self._batch.time_limit, self._owner, sfe_opt.__version__
-            )
+            call = packed_call(run_isolated, self._batch.task, job[1], self._batch.time_limit, self._owner, __version__)
             with warnings.catch_warnings():
                 warnings.filterwarnings("ignore", "Sending large graph")  # Workers have no other way to get a market.
                 future = self._client.submit(pickle.loads, call, key=f"sfe_opt-{secrets.token_hex(16)}")
@@ -124,7 +122,7 @@ class Submission:
             raise
         except Exception as error:
             problem = unfit_workers(self._client) or f"a worker cannot do runs: {error}"
-            fix = f'Install "sfe-opt[study]" {sfe_opt.__version__} on every worker, and restart those that lacked it.'
+            fix = f'Install "sfe-opt[study]" {__version__} on every worker, and restart those that lacked it.'
             raise SolverError(f"{problem}. {fix} {self._batch.how_to_resume}".strip()) from None
 
     def _let_go(self, name: str) -> None:

@@ -7,9 +7,10 @@ from typing import Any
 
 from distributed import Client
 
-import sfe_opt
+from sfe_opt.version import __version__
 
-_VERSION = "sfe_opt.cluster.isolation:sfe_opt.__version__"  # Through the module that a run needs.
+_VERSION = "sfe_opt:__version__"  # Where every release has it.
+_RUNNER = "sfe_opt.cluster.isolation:__name__"  # The module that a run needs.
 _MOST_NAMED = 3
 
 
@@ -29,13 +30,15 @@ def packed_call(function: Callable[..., Any], *arguments: Any) -> bytes:
 
 def unfit_workers(client: Client) -> str:
     """Which workers cannot do runs and why, or nothing."""
+    versions, runners = (client.run(pkgutil.resolve_name, name, on_error="return") for name in (_VERSION, _RUNNER))
+    broken = {address: error for address, error in runners.items() if isinstance(error, BaseException)}
     faults = []
-    for address, found in sorted(client.run(pkgutil.resolve_name, _VERSION, on_error="return").items()):
+    for address, found in sorted((versions | broken).items()):
         if isinstance(found, OSError):  # It has just left.
             continue
         if isinstance(found, BaseException):
             faults.append(f"the worker at {address} cannot import sfe-opt ({found})")
-        elif found != sfe_opt.__version__:
-            faults.append(f"the worker at {address} has sfe-opt {found}, and the client has {sfe_opt.__version__}")
+        elif found != __version__:
+            faults.append(f"the worker at {address} has sfe-opt {found}, and the client has {__version__}")
     rest = [f"{len(faults) - _MOST_NAMED} more are unfit"] if len(faults) > _MOST_NAMED else []
     return "; ".join(faults[:_MOST_NAMED] + rest)

@@ -21,7 +21,7 @@ from sfe_opt.market.offer import Offer, Offers
 from sfe_opt.market.profile import Profile, notes_on_limits, offers_at_cost
 from sfe_opt.market.time.offers import TimedOffers, for_replay, untimed
 from sfe_opt.market.time.periods import period_named
-from sfe_opt.results.result import Result
+from sfe_opt.results.result import Result, inputs_of
 
 __all__ = [
     "MarketLike",
@@ -74,7 +74,7 @@ def given_offers(market: Market, offers: OffersLike | None, optional_firm: str |
     if isinstance(offers, Result):
         if offers.market.periods:
             raise InputError(f"{BY_PERIOD} Give one period's, with result.period(name).", "offers")
-        note_read(offers._inputs)
+        note_read(inputs_of(offers))
         offers = Profile(offers.offers, offers.mixture)
     elif not isinstance(offers, Mapping):
         raise InputError(f"a {type(offers).__name__} is not offers. Give a mapping from unit to offer.", "offers")
@@ -84,7 +84,7 @@ def given_offers(market: Market, offers: OffersLike | None, optional_firm: str |
 def offers_by_period(offers: OffersLike | None, needs_run: bool = False) -> Callable[[str], OffersLike | None]:
     """From a period's name to its offers in a whole run, or None if it has none. Other offers hold for every period."""
     if isinstance(offers, Result) and offers.market.periods:
-        solved = {name for name, entry in offers._periods.items() if entry["status"] != "failed"}
+        solved = {name for name, status in offers.periods["status"].items() if status != "failed"}
         return lambda name: offers.period(name) if name in solved else None
     if isinstance(offers, str | PathLike) and (files := period_results(Path(offers))) is not None:
         return files.get

@@ -6,7 +6,7 @@ import pandas as pd
 
 from sfe_opt.common import Progress, silent
 from sfe_opt.dispatch.expected.cover import covered_islands
-from sfe_opt.dispatch.expected.outcome import expected_outcome
+from sfe_opt.dispatch.expected.outcome import TABLE_INDEX, expected_outcome
 from sfe_opt.dispatch.expected.pooled import pooled_outcome
 from sfe_opt.dispatch.expected.replayed import Replay
 from sfe_opt.market.market import Market
@@ -27,4 +27,5 @@ def replay(market: Market, offers: TimedOffers, progress: Progress = silent) -> 
     for note in one_of_each_kind(notes):
         warnings.warn(note, stacklevel=2)
     whole, prices = pooled_outcome(outcomes, weights), [outcome.prices for outcome in outcomes]
-    return Replay(whole.totals, whole._tables, pd.DataFrame(prices, pd.Index(times, name="time")))
+    tables = {name: getattr(whole, name) for name in TABLE_INDEX}
+    return Replay(whole.totals, tables, pd.DataFrame(prices, pd.Index(times, name="time")))

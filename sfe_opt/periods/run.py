@@ -26,14 +26,23 @@ from sfe_opt.methods.clock import NOTE as OUT_OF_TIME
 from sfe_opt.methods.clock import Clock
 from sfe_opt.periods.job import TASK, digest_of, worked
 from sfe_opt.periods.whole import whole_result
-from sfe_opt.results.result import CLEARING_FILES, RUN_FILES, Result, result_in
+from sfe_opt.results.result import (
+    CLEARING_FILES,
+    RUN_FILES,
+    Result,
+    inputs_of,
+    result_document,
+    result_in,
+    run_files,
+    table_files,
+)
 
 _NEVER = 1e6  # Seconds. A period ends its own search, so its process is not stopped for taking long.
 _RESUME = "Finished periods are saved, so run it again to resume."
 
 
 class PeriodRun:
-    """One verb on all periods. `offers` are those to verify, or to start from.
+    """One verb, named as "module:function", on all periods. `offers` are those to verify, or to start from.
 
     Arguments that are not plain data, such as additions, keep the run in this process, and keep it from resuming.
     """
@@ -41,7 +50,8 @@ class PeriodRun:
     def __init__(
         self, verb: str, market: Market, offers: OffersLike | None, out: Path | None, **arguments: Any
     ) -> None:
-        self._market, self._out = market, out
+        self._verb, self._market, self._out = verb, market, out
+        verb = verb.partition(":")[2]
         self._periods = {period.name: period for period in periods_of(market)}
         self._local = {key: value for key, value in arguments.items() if not _is_plain(value)}
         self._parts: dict[str, bytes] = {}
@@ -81,7 +91,7 @@ class PeriodRun:
         progress("Weighing the periods")
         whole = whole_result(self._market, list(self._periods.values()), self._figures, self._parts)
         if self._out is not None:
-            write_result(self._out, whole._run_files(), whole._inputs, keep=self._folders())
+            write_result(self._out, run_files(whole), inputs_of(whole), keep=self._folders())
         return whole
 
     def _spread(self, due: list[str], scheduler: str | None, workers: int | None, report: Tally, clock: Clock) -> None:
@@ -109,7 +119,8 @@ class PeriodRun:
     def _job(self, name: str, seconds: float) -> bytes:
         request, digest = self._requests[name]
         extras = {"time_limit": max(seconds, 1e-3)} if math.isfinite(seconds) else {}
-        return b"[%b,%b,%b]" % (request, json.dumps(extras).encode(), json.dumps(not self._local and digest).encode())
+        others = json.dumps([self._verb, extras, not self._local and digest]).encode()
+        return b"[%b,%b]" % (request, others)
 
     def _take(self, name: str, finished: Finished) -> None:
         if finished.result is None:
@@ -119,7 +130,7 @@ class PeriodRun:
         result = result_in(json.loads(finished.result), Path(folder))
         self._hold(name, result, finished.result)
         if self._out is not None:
-            files = result._tables() | {"result.json": finished.result}
+            files = table_files(result) | {"result.json": finished.result}
             write_result(self._out, nested(folder, files), keep=self._keep)
             self._keep = ["*"]
 
@@ -152,7 +163,7 @@ class PeriodRun:
             raise InputError(*refusals[0] or ())
         for name, finished in self._failures.items():
             failed = Result(self._periods[name].market, MappingProxyType({}), None, None, None, finished.row["message"])
-            self._take(name, Finished(finished.row, json_of(failed._document())))
+            self._take(name, Finished(finished.row, json_of(result_document(failed))))
 
 
 def _market_of(period: Period) -> Market:

@@ -7,6 +7,7 @@ import numpy as np
 from sfe_opt.certificate.valuation import standard_error
 from sfe_opt.dispatch.expected.mean_price import PriceMeter, mean_price
 from sfe_opt.dispatch.expected.outcome import Outcome
+from sfe_opt.dispatch.residual import output_range
 from sfe_opt.market.island import Island
 from sfe_opt.market.mixture import laid_out
 from sfe_opt.market.profile import Profile
@@ -52,6 +53,6 @@ def _has_family(island: Island, offers: Profile, expected: Outcome) -> bool:
     for plant in island.plants:
         if top[plant.bus] < island.cap - 1e-6 * (island.cap - island.floor):
             sold = sum(float(offers[island.units[unit].name].quantity_at(top[plant.bus])) for unit in plant.units)
-            most = float(plant.cost.curve.quantity_at(island.cap))
-            spare[plant.firm] += most - sold - _SPARE * (most - plant.cost.curve.quantity[0])
+            least, most = output_range(island, plant)
+            spare[plant.firm] += most - sold - _SPARE * (most - least)
     return sum(left > 0 for left in spare.values()) > 1

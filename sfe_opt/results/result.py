@@ -179,53 +179,13 @@ class Result:
 
         Periods add `periods.csv`, and a folder for each with its `result.json` and tables.
         """
-        write_result(folder, self._files(), self._inputs)
-
-    def _files(self) -> dict[str, bytes]:
-        files = {} if self._periods else {"offers.png": png_of(self.plot())}
-        for name, part in self._parts.items():
-            own = self.period(name)._tables() | {"result.json": zlib.decompress(part)}
-            files |= nested(self._periods[name]["folder"], own)
-        return files | self._run_files()
-
-    def _run_files(self) -> dict[str, bytes]:
-        page, document = self._page().encode(), result_file.json_of(self._document())
-        return self._tables() | {"report.html": page, "result.json": document}
-
-    def _tables(self) -> dict[str, bytes]:
-        tables = {name: self._table(name) for name in TABLE_INDEX} | {"firms": self.firms}
-        tables |= {"periods": self.periods} if self._periods else {"offers": self.offer_table}
-        tables |= {"mixture": mixture_table(self.market, self.offers, self.mixture)} if self.mixture else {}
-        return {f"{name}.csv": csv_of(table) for name, table in tables.items()}
+        write_result(folder, result_files(self), self._inputs)
 
     def _page(self) -> str:
         details = {key: getattr(self, key) for key in ("status", "message", "notes", "method", "solver", "versions")}
         details |= {"price_error": self.price_error, "price_note": self.price_note, "mixture": self.mixture}
         details |= {"periods": self.periods} if self._periods else {}
         return market_page(self.market, self.offers, self.certificate, self.expected, self.at_cost, **details)
-
-    def _document(self) -> dict[str, Any]:
-        return {
-            "format": FORMAT,
-            "status": self.status,
-            "message": self.message,
-            "notes": self.notes,
-            "price_error": self.price_error,
-            "price_note": self.price_note,
-            "method": self.method,
-            "solver": self.solver,
-            "selection": self.solver and self.market.solve.selection,
-            "seed": self.market.solve.seed,
-            "versions": self.versions,
-            **({"periods": self._periods} if self._periods else {}),
-            "certificate": result_file.certificate_entry(self.certificate) if self.certificate else {"regret": {}},
-            "expected": result_file.outcome_entry(self.expected) if self.expected else {},
-            "at_cost": result_file.outcome_entry(self.at_cost) if self.at_cost else {},
-            "offers": entries_of(self.offers),
-            **mixture_entry(self.mixture),
-            "rounds": [asdict(step) for step in self.rounds],
-            "market": document_of(self.market),
-        }
 
     def __repr__(self) -> str:
         return f"Result(status={self.status!r}, message={self.message!r})"
@@ -234,12 +194,64 @@ class Result:
         return framed(self._page())
 
     def __reduce__(self) -> tuple[Any, ...]:
-        return _result_from, (result_file.plain(self._document()), dict(self._parts))
+        return _result_from, (result_file.plain(result_document(self)), dict(self._parts))
 
 
 def certified(market: Market, offers: Profile, certificate: Certificate, **details: Any) -> Result:
     ordered = MappingProxyType({unit.name: offers[unit.name] for unit in players_of(market)})
     return Result(market, ordered, certificate, message=verdict(certificate), mixture=offers.mixture, **details)
+
+
+def inputs_of(*results: Result) -> frozenset[Identity]:
+    """The files that were read to make the results, which saving must never replace."""
+    return frozenset().union(*(result._inputs for result in results))
+
+
+def result_files(result: Result) -> dict[str, bytes]:
+    """Everything that `save` writes, by name."""
+    files = {} if result._periods else {"offers.png": png_of(result.plot())}
+    for name, part in result._parts.items():
+        own = table_files(result.period(name)) | {"result.json": zlib.decompress(part)}
+        files |= nested(result._periods[name]["folder"], own)
+    return files | run_files(result)
+
+
+def run_files(result: Result) -> dict[str, bytes]:
+    """The same, less the picture and the periods' folders."""
+    page, document = result._page().encode(), result_file.json_of(result_document(result))
+    return table_files(result) | {"report.html": page, "result.json": document}
+
+
+def table_files(result: Result) -> dict[str, bytes]:
+    tables = {name: result._table(name) for name in TABLE_INDEX} | {"firms": result.firms}
+    tables |= {"periods": result.periods} if result._periods else {"offers": result.offer_table}
+    tables |= {"mixture": mixture_table(result.market, result.offers, result.mixture)} if result.mixture else {}
+    return {f"{name}.csv": csv_of(table) for name, table in tables.items()}
+
+
+def result_document(result: Result) -> dict[str, Any]:
+    """What `result.json` holds."""
+    return {
+        "format": FORMAT,
+        "status": result.status,
+        "message": result.message,
+        "notes": result.notes,
+        "price_error": result.price_error,
+        "price_note": result.price_note,
+        "method": result.method,
+        "solver": result.solver,
+        "selection": result.solver and result.market.solve.selection,
+        "seed": result.market.solve.seed,
+        "versions": result.versions,
+        **({"periods": result._periods} if result._periods else {}),
+        "certificate": result_file.certificate_entry(result.certificate) if result.certificate else {"regret": {}},
+        "expected": result_file.outcome_entry(result.expected) if result.expected else {},
+        "at_cost": result_file.outcome_entry(result.at_cost) if result.at_cost else {},
+        "offers": entries_of(result.offers),
+        **mixture_entry(result.mixture),
+        "rounds": [asdict(step) for step in result.rounds],
+        "market": document_of(result.market),
+    }
 
 
 def _result_from(document: Mapping[str, Any], parts: Mapping[str, bytes] | None = None) -> Result:

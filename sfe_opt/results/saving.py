@@ -14,15 +14,15 @@ from sfe_opt.io.results.periods import Entries, period_table
 from sfe_opt.io.tables.writer import csv_of
 from sfe_opt.market.market import Market
 from sfe_opt.market.profile import Profile
-from sfe_opt.results.result import RESULT_FILES, Result
+from sfe_opt.results.result import RESULT_FILES, Result, inputs_of, result_files
 
 
 def save_numbered(results: Sequence[Result], label: str, folder: str | Path, beside: Mapping[str, bytes]) -> None:
     """Save the results as one, in the sub-folders `label-1`, `label-2` and so on, with the files `beside` them."""
     files: dict[str, bytes] = {}
     for number, result in enumerate(results, 1):
-        files |= nested(f"{label}-{number}", result._files())
-    write_result(folder, {**files, **beside}, [file for result in results for file in result._inputs])
+        files |= nested(f"{label}-{number}", result_files(result))
+    write_result(folder, {**files, **beside}, inputs_of(*results))
 
 
 def numbered_files(label: str, count: int) -> list[str]:

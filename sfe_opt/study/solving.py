@@ -10,7 +10,7 @@ from sfe_opt.cluster.jobs import Finished, without_figures
 from sfe_opt.common import InputError, SolverError
 from sfe_opt.io.markets.document import market_from
 from sfe_opt.io.results.document import json_of
-from sfe_opt.results.result import Result
+from sfe_opt.results.result import Result, result_document
 
 
 def solved(market: bytes) -> Finished:
@@ -18,7 +18,7 @@ def solved(market: bytes) -> Finished:
     try:
         result = solve(market_from(json.loads(market)), workers=1)
         row = {"status": result.status, "message": result.message, "seconds": time.perf_counter() - start}
-        return Finished(row | _figures(result), json_of(result._document()))
+        return Finished(row | _figures(result), json_of(result_document(result)))
     except Exception as error:  # Whatever goes wrong belongs in this run's row.
         message = str(error) if isinstance(error, InputError | SolverError) else f"{type(error).__name__}: {error}"
         return without_figures("failed", message, time.perf_counter() - start)

@@ -138,7 +138,7 @@ def test_a_run_that_keeps_losing_its_worker_becomes_a_row_and_a_lost_scheduler_i
     ("fault", "words"),
     [
         ("sys.modules['sfe_opt'] = None", "cannot import sfe-opt"),
-        ("import sfe_opt; sfe_opt.__version__ = '0.0.1'", "has sfe-opt 0.0.1"),
+        ("import sfe_opt; sfe_opt.__version__ = sfe_opt.version.__version__ = '0.0.1'", "has sfe-opt 0.0.1"),
     ],
     ids=["missing", "other-version"],
 )
