@@ -14,6 +14,7 @@ from sfe_opt.io.markets.document import document_of
 from sfe_opt.io.markets.examples import locate_study
 from sfe_opt.io.provenance import reading
 from sfe_opt.io.results.folders import RUNS, check_result
+from sfe_opt.market.market import Market
 from sfe_opt.study.basis import Basis
 from sfe_opt.study.runs import Runs, key_of
 from sfe_opt.study.store import STUDY_FILES, Store
@@ -47,7 +48,7 @@ def run_study(
     folder = Path(out).absolute()
     store = Store(folder)
     check_folder(store.folder)
-    runs, keys, basis = _checked_runs(study, progress)
+    runs, keys, basis = _checked_runs(study, store, retry, progress)
     check_result(folder, STUDY_FILES, keep=[RUNS])
     require("distributed", "pyarrow")
     from sfe_opt.study.result import StudyResult, save_study
@@ -62,7 +63,7 @@ def run_study(
     return result
 
 
-def _checked_runs(source: Any, progress: Progress) -> tuple[Runs, list[str], Basis]:
+def _checked_runs(source: Any, store: Store, retry: bool, progress: Progress) -> tuple[Runs, list[str], Basis]:
     """Build every market once, so that a bad one is found before any is solved."""
     if isinstance(source, Mapping):
         study, folder, place = study_from(source), Path(), []
@@ -78,11 +79,21 @@ def _checked_runs(source: Any, progress: Progress) -> tuple[Runs, list[str], Bas
             if run.number % 100 == 1:
                 progress(f"Checking run {run.number} of {study.count}")
             market = runs.market(run)
-            keys.append(key_of(market))
+            keys.append(_key_in(store, market, study.time_limit, retry))
             basis.add(market)
     except InputError as error:
         raise error.within(*place) from None
     return runs, keys, basis
+
+
+def _key_in(store: Store, market: Market, time_limit: float, retry: bool) -> str:
+    """The run's key. Release 0.1 saved runs of complementarity under the key of `auto`, and those are kept."""
+    key = key_of(market)
+    if market.solve.method != "complementarity" or store.row(key):
+        return key
+    shared = key_of(market, "auto")
+    is_kept = not store.is_due(shared, time_limit, retry) and store.method_of(shared) == "complementarity"
+    return shared if is_kept else key
 
 
 def _jobs(runs: Runs, keys: Sequence[str], due: set[str]) -> Iterator[tuple[str, bytes]]:

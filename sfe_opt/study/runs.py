@@ -27,7 +27,6 @@ from sfe_opt.study.generate import Size, generated_tables
 from sfe_opt.study.study_file import LISTS, Setup, Study, Variation, tidy
 
 _ROOTS = ("market", "solve", "periods", *LISTS, "scenarios", *SERIES, "generate", *CHANGES)
-_DEFAULT_METHODS = ("auto", "complementarity")  # Each has been the default, so they share their runs.
 
 
 @dataclass(frozen=True)
@@ -108,12 +107,15 @@ class Runs:
         return document_of(market_from({"format": FORMAT} | generated_tables(size, f"{self.study.seed}/{run.draw}")))
 
 
-def key_of(market: Market) -> str:
-    """A digest of a run's inputs. Defaults are left out, so that a key added in a later release changes nothing."""
+def key_of(market: Market, method: str | None = None) -> str:
+    """A digest of a run's inputs. Defaults are left out, so that a key added in a later release changes nothing.
+
+    `method` stands in for the market's own.
+    """
     fields = market.model_dump(mode="json", by_alias=True, exclude_defaults=True, exclude=set(LABELS))
     options = {key: value for key, value in fields.pop("solve", {}).items() if key != "method"}
-    if market.solve.method not in _DEFAULT_METHODS:
-        options["method"] = market.solve.method
+    if (method := method or market.solve.method) != "auto":
+        options["method"] = method
     fields |= {"solve": options} if options else {}
     for name in ("scenarios", *SERIES):
         if (table := getattr(market, name)) and table.times and not market.periods:

@@ -38,6 +38,13 @@ class Store:
         is_whole = isinstance(row, dict) and row.get("format") == FORMAT and {"status", "message"} <= row.keys()
         return row if is_whole else None
 
+    def method_of(self, key: str) -> str | None:
+        """The method that gave the saved result, if there is one."""
+        try:
+            return json.loads(self.result_path(key).read_bytes())["method"]
+        except (OSError, ValueError, LookupError, TypeError):
+            return None
+
     def is_due(self, key: str, time_limit: float, retry: bool) -> bool:
         """Whether the run is still to be done. A higher time limit is a new input only to a run that met the old."""
         row = self.row(key)

@@ -1,6 +1,7 @@
 """Studies on the local cluster: their files, faults and resumption."""
 
 import html
+import json
 import re
 import shutil
 
@@ -14,6 +15,7 @@ from studies import Watch, assert_same_figures, saved_runs, write_study
 
 import sfe_opt
 from sfe_opt import load_study, run_study
+from sfe_opt.cluster.jobs import without_figures
 
 pytest.importorskip("distributed")
 NAME = "=../<b>one</b>"
@@ -142,6 +144,23 @@ def test_a_saved_study_opens_and_resumes_with_nothing_to_redo(folder, tmp_path):
     again = run_study(folder / "study.toml", tmp_path)
     assert saved_runs(tmp_path) == files
     pd.testing.assert_frame_equal(again.table[saved.table.columns], saved.table)
+
+
+@pytest.mark.parametrize(("saved_by", "redone"), [("complementarity", 0), ("gradient", 2)])
+def test_runs_of_auto_stand_for_complementarity_only_if_that_solved_them(saved_by, redone, tmp_path, monkeypatch):
+    shutil.copytree(SAVED_STUDIES[0], tmp_path, dirs_exist_ok=True)
+    study, out, keys = tmp_path / "study.toml", tmp_path / "results", []
+    study.write_text(study.read_text("utf-8").replace("[set]", '[set]\n"solve.method" = "complementarity"'), "utf-8")
+    for path in (out / "runs").glob("*.result.json"):
+        path.write_text(json.dumps(json.loads(path.read_bytes()) | {"method": saved_by}))
+
+    def in_place_of_solving(batch, *_):
+        for key, _ in batch.jobs(1):
+            keys.append(key)
+            batch.save(key, without_figures("failed", "Not solved."))
+
+    monkeypatch.setattr("sfe_opt.study.runner.run_batch", in_place_of_solving)
+    assert (run_study(study, out).table["message"] == "Not solved.").sum() == len(keys) == redone
 
 
 @pytest.mark.parametrize(

@@ -265,10 +265,10 @@ def test_a_slice_that_is_sold_keeps_its_profile():
     assert islands_of(market)[0].unit_profile.tolist() == [0, 0, 1, -1]
 
 
-def test_a_key_ignores_times_and_which_default_method_is_named():
+def test_a_key_ignores_times_and_tells_every_method_apart():
     methods = ["auto", "complementarity", "gradient", "diagonalisation"]
     keys = [key_of(each) for each in markets(ZONES, vary=[{"field": "solve.method", "values": methods}])]
-    assert keys[0] == keys[1] == key_of(ZONES) and len(set(keys)) == 3
+    assert keys[0] == key_of(ZONES) and len(set(keys)) == 4
     assert key_of(ZONES.replace(scenarios={"south": [100, 120, 140]})) == keys[0]
 
 
