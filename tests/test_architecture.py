@@ -52,7 +52,9 @@ def imported_modules(tree):
 
 
 def imported_parts(tree):
-    return {part_of(module) for module in imported_modules(tree) if module.partition(".")[0] == "sfe_opt"}
+    ours = {module for module in imported_modules(tree) if module.partition(".")[0] == "sfe_opt"}
+    assert ours - TREES.keys() == set()  # mypy passes over a module that it cannot find.
+    return set(map(part_of, ours))
 
 
 def is_private(name):

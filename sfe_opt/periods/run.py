@@ -22,8 +22,8 @@ from sfe_opt.io.results.folders import check_result, nested, write_result
 from sfe_opt.io.results.periods import no_offers_for
 from sfe_opt.market.market import Market
 from sfe_opt.market.time.periods import Period, periods_of
-from sfe_opt.methods.clock import NOTE as OUT_OF_TIME
-from sfe_opt.methods.clock import Clock
+from sfe_opt.methods.loop.clock import NOTE as OUT_OF_TIME
+from sfe_opt.methods.loop.clock import Clock
 from sfe_opt.periods.job import TASK, digest_of, worked
 from sfe_opt.periods.whole import whole_result
 from sfe_opt.results.result import (
