@@ -13,7 +13,7 @@ from sfe_opt.dispatch.scenarios import sample
 from sfe_opt.dispatch.settlement import congestion_rent, firm_profit
 from sfe_opt.formulations.game import Game
 from sfe_opt.market.partition import islands_of
-from sfe_opt.methods.tally import tally
+from sfe_opt.methods.rounds.tally import tally
 
 
 def portfolios():

@@ -8,7 +8,7 @@ import sfe_opt
 from sfe_opt import InputError, Market
 from sfe_opt.formulations.game import Game
 from sfe_opt.market.partition import islands_of
-from sfe_opt.methods.network_surroundings import NetworkEstimate
+from sfe_opt.methods.rounds.network import NetworkEstimate
 from sfe_opt.papers import downward
 from sfe_opt.papers.downward.offers import TaxedOligopoly
 

@@ -21,9 +21,9 @@ from sfe_opt.market.island import Island, Plant
 from sfe_opt.market.market import Market
 from sfe_opt.market.offer import Offer, along, points
 from sfe_opt.market.partition import islands_of
-from sfe_opt.methods.iterate import Iterate, Stage
-from sfe_opt.methods.pace import Pace
-from sfe_opt.methods.run import Run
+from sfe_opt.methods.loop.pace import Pace
+from sfe_opt.methods.loop.run import Run
+from sfe_opt.methods.rounds.iterate import Iterate, Stage
 
 _MOST_FIRMS = 12  # The smaller ones start at cost.
 _DEGREE = 4
