@@ -11,8 +11,8 @@ import numpy as np
 import pandas as pd
 import pytest
 from markets import DUOPOLY_OFFER, duopoly, line, quick, uniform, unit
+from pages import RESULTS, page, text, unframed, verified
 from paths import SAVED
-from test_report import RESULTS, page, text, unframed, verified
 
 import sfe_opt
 from sfe_opt import Market, Offer
