@@ -206,7 +206,7 @@ def test_a_long_file_is_refused_before_it_is_parsed(tmp_path, monkeypatch):
 
 
 def test_every_limit_is_in_the_manual():
-    page = (DOCS / "tables.md").read_text("utf-8").partition("## Limits")[2]
+    page = (DOCS / "reference" / "tables.md").read_text("utf-8").partition("## Limits")[2]
     stated = {what.lower(): int(most.replace(",", "")) for what, most in re.findall(r"\| (\w+).*\| ([\d,]+) \|", page)}
     assert stated.items() >= limits.MOST.items() and f"{limits.MOST_BYTES >> 20} MB" in page
 

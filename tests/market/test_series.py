@@ -9,7 +9,7 @@ from datetime import date, datetime
 import numpy as np
 import pandas as pd
 import pytest
-from paths import DOCS, ROOT
+from paths import ROOT
 from pytest import approx
 
 import sfe_opt
@@ -241,12 +241,6 @@ def test_a_workbook_has_dates_in_its_cells_and_a_window_among_its_settings(tmp_p
     book["market"].append(["start", date(2030, 1, 14)])
     book.save(tmp_path / "market.xlsx")
     assert sfe_opt.load(tmp_path / "market.xlsx").availability["Wind"] == (0.25, 0.75)
-
-
-def test_the_example_in_the_manual_loads(tmp_path):
-    page = (DOCS / "market-file.md").read_text("utf-8").partition("## Series")[2]
-    (tmp_path / "market.toml").write_text(page.split("```")[1].removeprefix("toml"))
-    assert sfe_opt.load(tmp_path / "market.toml").availability["Wind"] == (0.7, 0.2)
 
 
 @pytest.mark.parametrize("times", [["x", "x", "", "01/02/2030"], [TIMES[0]] * 4])

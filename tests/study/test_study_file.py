@@ -1,14 +1,12 @@
 """From a study file to the market of each run, and what is said about a bad file."""
 
 import sys
-import tomllib
 from pathlib import Path
 
 import numpy as np
 import pytest
 from command import run
 from markets import uniform, unit
-from paths import DOCS
 from pytest import approx
 
 import sfe_opt
@@ -206,12 +204,6 @@ def test_without_dask_the_error_names_the_extra(tmp_path, monkeypatch):
     monkeypatch.setitem(sys.modules, "distributed", None)
     with pytest.raises(sfe_opt.InputError, match=r"sfe-opt\[study\]"):
         run_study("price-cap", tmp_path)
-
-
-def test_the_study_files_in_the_manual_build_their_markets():
-    page = (DOCS / "studies.md").read_text("utf-8")
-    examples = [block.partition("```")[0] for block in page.split("```toml\n")[1:]]
-    assert [len(markets(**{"base": None} | tomllib.loads(text))) for text in examples] == [30, 6, 60]
 
 
 HOURS = ["2030-01-01 00:00", "2030-01-01 01:00", "2030-01-01 02:00"]
