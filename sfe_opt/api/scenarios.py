@@ -35,7 +35,7 @@ def _cleared(island: Island, offers: list[Offer], scenarios: Scenarios) -> list[
     """The tables of `Dispatches`, filled a chunk at a time so that only one chunk's work is held."""
     tables: list[Array] = []
     for start in range(0, len(scenarios), _CHUNK):
-        found = clear(island, offers, scenarios[start : start + _CHUNK])
+        found = clear(island, offers, scenarios[start : start + _CHUNK], with_shadow_prices=False)
         parts = [found.price, found.output, found.flow, found.unserved, found.sent[..., 0] - found.sent[..., 1]]
         if len(scenarios) <= _CHUNK:
             return parts

@@ -1,6 +1,6 @@
 """The residual demand that a plant faces in each scenario, at each level of its offer."""
 
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -21,22 +21,31 @@ class Availability:
     def __init__(self, island: Island, plant: Plant, scenarios: Scenarios) -> None:
         self.plant, self._costs = plant, [island.output_costs[unit] for unit in plant.units]
         place = {unit: column for column, unit in enumerate(island.varying.tolist())}
-        self._most = [scenarios.available[:, place[unit], None] if unit in place else None for unit in plant.units]
-        self.varies = any(most is not None for most in self._most)
+        self.varies = any(unit in place for unit in plant.units)
+        # Few scenarios differ in what one plant has available, so each distinct case is worked out once.
+        most = np.full((len(scenarios) if self.varies else 1, len(plant.units)), np.inf)
+        for column, unit in zip(most.T, plant.units, strict=True):
+            column[:] = scenarios.available[:, place[unit]] if unit in place else np.inf
+        rows = most.view(np.dtype((np.void, most.strides[0]))).ravel()
+        _, first, case = np.unique(rows, return_index=True, return_inverse=True)
+        self._most, self._case = most[first].T[..., None], case if self.varies else 0
 
     def _outputs(self, levels: Array) -> Iterator[Array]:
         for share, most in zip(self.plant.cost.shares(levels), self._most, strict=True):
-            yield share if most is None else np.where(np.isnan(most), 0, np.minimum(share, most))
+            yield np.where(np.isnan(most), 0, np.minimum(share, most))
+
+    def _summed(self, by_unit: Iterable[Array]) -> Array:
+        return np.asarray(sum(by_unit))[self._case]
 
     def output(self, levels: Array) -> Array:
-        return np.asarray(sum(self._outputs(levels)))
+        return self._summed(self._outputs(levels))
 
     def cost(self, levels: Array) -> Array:
-        return np.asarray(sum(cost(output) for cost, output in zip(self._costs, self._outputs(levels), strict=True)))
+        return self._summed(cost(output) for cost, output in zip(self._costs, self._outputs(levels), strict=True))
 
     def sides(self, levels: Array) -> tuple[Array, Array]:
         """What its units sell, and what they buy."""
-        selling = np.asarray(sum(np.maximum(output, 0) for output in self._outputs(levels)))
+        selling = self._summed(np.maximum(output, 0) for output in self._outputs(levels))
         return selling, selling - self.output(levels)
 
     def stretched(self, levels: Array) -> Array:

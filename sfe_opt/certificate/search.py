@@ -8,7 +8,7 @@ import numpy as np
 from sfe_opt.certificate.demand import ResidualDemand, residual_demand
 from sfe_opt.certificate.lattice import Crossings, best_path
 from sfe_opt.common import Array
-from sfe_opt.dispatch.book import BLOCK_WIDTH, ExactBook, Polylines
+from sfe_opt.dispatch.book import BLOCK_WIDTH, Polylines
 from sfe_opt.dispatch.curves import Curves
 from sfe_opt.dispatch.operator import Operator
 from sfe_opt.dispatch.pool import total_shock
@@ -41,7 +41,7 @@ class Search:
             scenarios = sample(island, island.samples // 2, Stream.SEARCH)
             self.operators = [Operator(network, scenarios) for network in island.networks]
         for operator in self.operators:
-            operator.run(ExactBook(operator.layout, offers).book, [], [])
+            operator.clear(offers)
 
     def fork(self) -> "Search":
         """A search for another thread."""

@@ -62,8 +62,8 @@ class Valuer:
         for start in range(first, last, chunk):
             rows = slice(start, min(start + chunk, last))
             for network in self._operators:
-                found = network.run(exact.book, buses, units, rows=rows)
-                prices = np.split(exact.true_price(found.price[..., 0]), np.cumsum([len(s.buses) for s in stakes]))
+                found = network.run(exact.book, buses, units, axis=exact.axis, rows=rows)
+                prices = np.split(found.price[..., 0], np.cumsum([len(s.buses) for s in stakes]))
                 outputs = np.split(found.quantity[..., 0], np.cumsum([len(s.units) for s in stakes]))
                 for value, stake, price, output in zip(values, stakes, prices, outputs, strict=False):
                     here = value[:, rows.start - first : rows.stop - first]

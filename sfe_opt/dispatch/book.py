@@ -10,7 +10,7 @@ from functools import cached_property
 import numpy as np
 
 from sfe_opt.common import Array
-from sfe_opt.dispatch.arrays import COLUMN, INDEX, KNOT, Book
+from sfe_opt.dispatch.arrays import CELL, COLUMN, INDEX, KNOT, Book, padded
 from sfe_opt.dispatch.scenarios import Scenarios
 from sfe_opt.market.island import Island
 from sfe_opt.market.offer import Offer, points, within
@@ -18,6 +18,7 @@ from sfe_opt.market.offer import Offer, points, within
 BLOCK_WIDTH = 1e-9  # Of the price, or of a typical price if that is larger.
 _LINK_WIDTH = 1e-12  # Far narrower, so that a link with room to spare does not break ties between its ends.
 SPARE = 1e-9  # Of the load.
+_CHUNK = 1024  # Scenarios, which stay in the cache.
 _UNLIMITED = 1e3  # Times the load and all capacity: what a link with no limit can send.
 
 
@@ -54,12 +55,13 @@ class Layout:
         level, slope = island.linear_demand
         self.bent = np.flatnonzero(~island.is_linear)
         responses = sum(abs(float(island.responses[load].quantity_at(island.typical_price))) for load in self.bent)
-        demand = np.median(np.abs(scenarios.shock).sum(axis=1)) + responses + slope.sum() * island.typical_price
+        self.sizes = np.concatenate([np.abs(chunk.shock).sum(axis=1) for chunk in scenarios.chunks(_CHUNK)])
+        demand = np.median(self.sizes) + responses + slope.sum() * island.typical_price
         self.load = float(demand or np.median([u.capacity - u.min_output for u in island.units] or [1]) or 1)
         # Where it makes no difference to cost, load is shed in proportion to its usual size.
         at_bus = np.bincount(island.load_bus, island.load_sizes, buses)
         self.bus_share = (at_bus / (at_bus.sum() or 1) + 1e-3 / buses) / (1e-3 + bool(at_bus.sum()))
-        self._fixed = np.bincount(island.load_bus, level, buses).astype(float)
+        self._fixed = padded(np.bincount(island.load_bus, level, buses))
 
     @cached_property
     def demand(self) -> Polylines:
@@ -99,9 +101,10 @@ class Layout:
         columns["source"], columns["arrives"] = -1, 1
         columns["source"][first_link:], columns["arrives"][first_link:] = sources, arrives
         by_bus = np.argsort(columns["bus"][:first_link], kind="stable").astype(INDEX)
-        bus_starts = np.searchsorted(columns["bus"][by_bus], np.arange(buses + 1))
-        spare = SPARE * self.load * self.bus_share
-        return Book(knots, columns, bus_starts, by_bus, self._fixed, spare, self.load, island.cap - island.floor)
+        bus_starts = np.searchsorted(columns["bus"][by_bus], np.arange(len(self._fixed) + 1)).astype(INDEX)
+        cut, trace = np.flatnonzero(columns["cut"] >= 0).astype(INDEX), SPARE * self.load
+        spare, span = padded(trace * self.bus_share), float(island.cap - island.floor)
+        return Book(knots, columns, bus_starts, by_bus, cut, self._fixed, spare, trace, self.load, span)
 
     @cached_property
     def _unit_cuts(self) -> Array:
@@ -140,13 +143,13 @@ class ExactBook:
         room = np.append(0, (spread + width / 100).cumsum()[:-1])
         pushed = np.maximum.accumulate(prices - room)
         starts = np.where(pushed > prices - room, pushed + room, prices)
-        self._stretched, self._true = np.column_stack([starts, starts + spread]).ravel(), prices.repeat(2)
+        self.axis = _axis(np.column_stack([starts, starts + spread]).ravel(), prices.repeat(2))
         stretched = Polylines(starts[place] + ends_block * spread[place], lines.quantity, lines.line)
-        self.book = layout.book(stretched, ends_block, np.arange(len(offers)), *self._stretched[[0, -1]])
+        self.book = layout.book(stretched, ends_block, np.arange(len(offers)), *self.axis["stretched"][[0, -1]])
 
-    def true_price(self, stretched: Array) -> Array:
-        return np.asarray(np.interp(stretched, self._stretched, self._true))
 
-    def is_short(self, stretched: Array) -> Array:
-        """Whether every offer at the cap is taken."""
-        return stretched > self._stretched[-1]
+def _axis(stretched: Array, true: Array) -> Array:
+    cells, widths = np.zeros(len(true), CELL), np.diff(stretched)
+    cells["stretched"], cells["end"], cells["true"] = stretched, np.append(stretched[1:], np.inf), true
+    np.divide(np.diff(true), widths, out=cells["slope"][:-1], where=widths > 0)
+    return cells

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from sfe_opt.common import Array
-from sfe_opt.dispatch.book import SPARE, ExactBook
+from sfe_opt.dispatch.book import ExactBook
 from sfe_opt.dispatch.curves import Curves
 from sfe_opt.dispatch.network import network_of
 from sfe_opt.dispatch.operator import Operator
@@ -42,12 +42,22 @@ class Clearing:
     offers: Sequence[Offer]
     price: Array
     output: Array
-    demand: Array  # What each load wants at its price, before any shedding.
+    response: Array  # What the price takes off each load that is not linear.
     unserved: Array
     sent: Array
     shadow_price: Array
     known_flow: Array | None = None
     sensitivity: Sensitivity | None = None
+
+    @cached_property
+    def demand(self) -> Array:
+        """What each load wants at its price, before any shedding."""
+        island, (level, slope) = self.island, self.island.linear_demand
+        wanted = self.scenarios.shock - level - slope * self.price[:, island.load_bus]
+        wanted[:, ~island.is_linear] -= self.response
+        stops = np.array([load.stop_at_zero for load in island.loads], dtype=bool)
+        wanted[:, stops] = np.maximum(wanted[:, stops], 0)
+        return wanted
 
     @cached_property
     def withdrawal(self) -> Array:
@@ -75,28 +85,38 @@ def by_bus(island: Island, buses: Array, columns: Array) -> Array:
     return totals.T
 
 
-def clear(island: Island, offers: Sequence[Offer], scenarios: Scenarios, probed: Array | None = None) -> Clearing:
+def clear(
+    island: Island,
+    offers: Sequence[Offer],
+    scenarios: Scenarios,
+    probed: Array | None = None,
+    with_shadow_prices: bool = True,
+) -> Clearing:
     """The whole dispatch. On a network it can include the sensitivity of prices to injections at `probed` buses."""
     if island.is_pool:
         curves = Curves(island, offers)
         return pool_clearing(curves, scenarios, curves.position_of(scenarios.shock.sum(axis=1)))
     operator = Operator(island, scenarios)
-    exact, bent = ExactBook(operator.layout, offers), operator.layout.bent
-    everything = np.arange(len(island.buses)), np.arange(len(exact.book.columns))
-    found = operator.run(exact.book, *everything, in_full=True, probed=np.zeros(0) if probed is None else probed)
-    price, parts = exact.true_price(found.price[..., 0]).T, np.cumsum([len(offers), len(bent), len(island.buses)])
-    output, response, unserved, sent = np.split(found.quantity[..., 0].T, parts, axis=1)
-    unserved[np.abs(unserved) < SPARE * operator.layout.load] = 0
+    exact, bent, buses = ExactBook(operator.layout, offers), operator.layout.bent, np.arange(len(island.buses))
+    parts = np.cumsum([len(offers), len(bent), len(buses)])
+    found = operator.run(
+        exact.book,
+        buses,
+        np.delete(np.arange(len(exact.book.columns)), parts[1] + buses),
+        axis=exact.axis,
+        in_full=True,
+        with_shadow_prices=with_shadow_prices,
+        probed=np.zeros(0) if probed is None else probed,
+    )
+    output, response, sent = np.split(found.quantity[..., 0].T, parts[:2], axis=1)
     sensitivity = None
     if probed is not None:
         unit_slope, bent_slope, shedding_slope, _ = np.split(found.slope, parts, axis=1)
         load_slope = np.tile(island.linear_demand[1], (len(scenarios), 1))
         load_slope[:, bent] = bent_slope
         sensitivity = Sensitivity(found.falls.transpose(0, 2, 1), unit_slope, load_slope, shedding_slope)
-    demand, sent = _demand(island, scenarios, price, response), sent.reshape(len(scenarios), -1, 2)
-    return Clearing(
-        island, scenarios, offers, price, output, demand, unserved, sent, found.shadow_price, found.flow, sensitivity
-    )
+    tables = found.price[..., 0].T, output, response, found.unserved, sent.reshape(len(scenarios), -1, 2)
+    return Clearing(island, scenarios, offers, *tables, found.shadow_price, found.flow, sensitivity)
 
 
 def pool_clearing(curves: Curves, scenarios: Scenarios, position: Array) -> Clearing:
@@ -104,20 +124,11 @@ def pool_clearing(curves: Curves, scenarios: Scenarios, position: Array) -> Clea
     island, shock, count = curves.island, scenarios.shock.sum(axis=1), len(scenarios)
     price = np.repeat(curves.price_at(position[:, None]), len(island.buses), axis=1)
     bent = [island.responses[load] for load in np.flatnonzero(~island.is_linear)]
-    demand = _demand(island, scenarios, price, curves.read(bent, position).T)
+    response = curves.read(bent, position).T
     # Any split is optimal; the one in proportion to load is the natural one.
     share = by_bus(island, island.load_bus, np.abs(scenarios.shock)) + 1e-12 * island.size
     unserved = (shock - np.clip(shock, curves.net[0], curves.net[-1]))[:, None] * (share / share.sum(axis=1)[:, None])
     output, sent, shadow_price = curves.read(curves.offers, position).T, np.zeros((count, 0, 2)), len(island.lines)
     return Clearing(
-        island, scenarios, curves.offers, price, output, demand, unserved, sent, np.zeros((count, shadow_price))
+        island, scenarios, curves.offers, price, output, response, unserved, sent, np.zeros((count, shadow_price))
     )
-
-
-def _demand(island: Island, scenarios: Scenarios, price: Array, bent_response: Array) -> Array:
-    level, slope = island.linear_demand
-    wanted = scenarios.shock - level - slope * price[:, island.load_bus]
-    wanted[:, ~island.is_linear] -= bent_response
-    stops = np.array([load.stop_at_zero for load in island.loads], dtype=bool)
-    wanted[:, stops] = np.maximum(wanted[:, stops], 0)
-    return wanted

@@ -10,7 +10,7 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from sfe_opt.common import Array, InputError
-from sfe_opt.dispatch.arrays import ELIMINATION, INDEX, LINE, Grid
+from sfe_opt.dispatch.arrays import ELIMINATION, INDEX, LINE, Grid, padded
 from sfe_opt.market.island import Island
 from sfe_opt.market.shocks.distribution import Distribution
 from sfe_opt.memory import require_memory
@@ -58,14 +58,12 @@ class Network:
                 row[index[bus]] = factor
         self.given -= self.given[:, :1].copy()
 
-        incidence, hidden = _incidence(self.ends, nodes), _incidence(onward, nodes)
-        self._flow_by_angle = sparse.diags_array(self.susceptance) @ incidence
+        self._flow_by_angle = _incidence(self.ends, self.susceptance, nodes)
         # Tying a bus to the ground makes it the slack, and leaves the matrix square.
         ground = np.ones(nodes) if not physical else np.zeros(nodes)
         ground[np.unique(island.area, return_index=True)[1]] = typical
-        matrix = incidence.T @ self._flow_by_angle + hidden.T @ sparse.diags_array(cancelling) @ hidden
+        matrix = _susceptance_matrix(np.vstack([self.ends, onward]), np.append(self.susceptance, cancelling), ground)
         try:
-            matrix = (matrix + sparse.diags_array(ground)).tocsc()
             self.solver = splu(matrix, "MMD_AT_PLUS_A", diag_pivot_thresh=0.01, options={"SymmetricMode": True})
             largest = np.abs(self.flows(np.random.default_rng(0).uniform(0.5, 1, buses) / buses)).max(initial=0)
         except RuntimeError:
@@ -74,7 +72,8 @@ class Network:
             problem = "negative reactances cancel the others, so flows are undefined. Change one of them."
             raise InputError(problem, "lines", "reactance")
         shifted = self.susceptance * [line.phase_shift for line in physical]
-        self.loop_flow = self.flows(incidence.T @ shifted) - (shifted if physical else 0)
+        pushed = np.bincount(self.ends.ravel(), np.outer(shifted, [1, -1]).ravel(), nodes).astype(float)
+        self.loop_flow = self.flows(pushed) - (shifted if physical else 0)
 
     def flows(self, injection: Array) -> Array:
         """Each line's flow, less its loop flow, for injections by bus (rows)."""
@@ -85,9 +84,17 @@ class Network:
         return np.asarray(self._flow_by_angle @ self.solver.solve(injection))
 
 
-def _incidence(ends: Array, nodes: int) -> Any:
-    entries = np.tile([1.0, -1.0], len(ends)), (np.arange(2 * len(ends)) // 2, ends.ravel())
+def _incidence(ends: Array, weight: Array, nodes: int) -> Any:
+    entries = np.outer(weight, [1, -1]).ravel(), ends.ravel(), 2 * np.arange(len(ends) + 1)
     return sparse.csr_array(entries, shape=(len(ends), nodes))
+
+
+def _susceptance_matrix(ends: Array, susceptance: Array, ground: Array) -> Any:
+    nodes = np.arange(len(ground))
+    places = np.append(ends[:, [0, 1, 0, 1]], nodes), np.append(ends[:, [0, 1, 1, 0]], nodes)
+    matrix = sparse.csc_array((np.append(np.outer(susceptance, [1, 1, -1, -1]), ground), places))
+    matrix.eliminate_zeros()
+    return matrix
 
 
 def _in_loops(ends: Array) -> Array:
@@ -121,7 +128,8 @@ def grid_of(island: Island) -> Grid:
     network = network_of(island)
     solver, lines = network.solver, np.zeros(len(network.ends), LINE)
     lines["start"], lines["end"], lines["susceptance"] = *network.ends.T, network.susceptance
-    pivots = 1 / solver.U.diagonal()
+    upper = solver.U
+    pivots = 1 / upper.diagonal()
     fixed = [
         np.inf if line.capacity is None or isinstance(line.capacity, Distribution) else line.capacity
         for line in island.lines
@@ -129,29 +137,31 @@ def grid_of(island: Island) -> Grid:
     return Grid(
         areas=int(island.area.max()) + 1,
         area=island.area,
-        demand_slope=np.bincount(island.load_bus, island.linear_demand[1], len(island.buses)).astype(float),
+        demand_slope=padded(np.bincount(island.load_bus, island.linear_demand[1], len(island.buses))),
+        is_elastic=bool(island.linear_demand[1].any()),
         row_order=solver.perm_r.astype(INDEX),
         column_order=solver.perm_c.astype(INDEX),
-        forward=_eliminations(sparse.tril(solver.L, -1), 1),
+        forward=_eliminations(solver.L, np.ones(len(pivots)), 1),
         pivots=pivots,
-        backward=_eliminations(sparse.triu(sparse.diags_array(pivots) @ solver.U, 1), -1),
+        backward=_eliminations(upper, pivots, -1),
         lines=lines,
-        factors=network.given,
-        loop_flow=network.loop_flow,
+        factors=padded(network.given),
+        loop_flow=padded(network.loop_flow),
         limit=np.minimum(fixed, island.limit_ceiling),
     )
 
 
-def _eliminations(triangle: Any, direction: int) -> Array:
+def _eliminations(triangle: Any, scale: Array, direction: int) -> Array:
     """The steps of a triangular solve. Those that do not wait for each other come together, so that they overlap."""
-    triangle = sparse.coo_array(triangle)
-    order = np.argsort(direction * triangle.col, kind="stable")
-    depth = [0] * triangle.shape[0]
-    for target, source in zip(triangle.row[order].tolist(), triangle.col[order].tolist(), strict=True):
-        depth[target] = max(depth[target], depth[source] + 1)
-    order = order[np.argsort(np.array(depth)[triangle.col[order]], kind="stable")]
+    rows, columns = triangle.indices, np.repeat(np.arange(len(scale)), np.diff(triangle.indptr))
+    order, depth = np.flatnonzero((rows != columns) & (triangle.data != 0))[::direction], [0] * len(scale)
+    for target, source in zip(rows[order].tolist(), columns[order].tolist(), strict=True):
+        if depth[target] <= depth[source]:
+            depth[target] = depth[source] + 1
+    order = order[np.argsort(np.array(depth)[columns[order]], kind="stable")]
     steps = np.zeros(len(order), ELIMINATION)
-    steps["target"], steps["source"], steps["factor"] = triangle.row[order], triangle.col[order], triangle.data[order]
+    steps["target"], steps["source"] = rows[order], columns[order]
+    steps["factor"] = triangle.data[order] * scale[rows[order]]
     return steps
 
 

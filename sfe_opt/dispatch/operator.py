@@ -4,26 +4,24 @@ import threading
 from collections.abc import Sequence
 from copy import copy
 from dataclasses import replace
-from typing import TYPE_CHECKING
+from typing import Any
 from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from sfe_opt.common import Array, SolverError
-from sfe_opt.dispatch.arrays import INDEX, Book, Draws, Grid, Starts, Work, new_work
-from sfe_opt.dispatch.book import Layout
+from sfe_opt.dispatch.arrays import CELL, INDEX, Book, Draws, Grid, Request, Starts, Work, new_work
+from sfe_opt.dispatch.book import ExactBook, Layout
 from sfe_opt.dispatch.network import grid_of
 from sfe_opt.dispatch.parallel import in_parallel
 from sfe_opt.dispatch.scenarios import Scenarios, drawn_capacity
 from sfe_opt.market.island import Island
-
-if TYPE_CHECKING:
-    from sfe_opt.dispatch.kernel.dispatch import Request
+from sfe_opt.market.offer import Offer
 
 _KEPT_LINES = 256  # The most binding lines that are kept as a scenario's next start.
 _MOST_ROWS = 2048
-_TASK_WORK = 2**18  # Columns times clearings in one call, which Ctrl-C has to wait for.
-_NONE = np.zeros(0, dtype=int)
+_TASK_WORK = 2**19  # Columns times clearings in one call, which Ctrl-C has to wait for.
+_NONE, _NO_AXIS = np.zeros(0, dtype=int), np.zeros(0, CELL)
 
 _grids: WeakKeyDictionary[Island, tuple[Grid, threading.local]] = WeakKeyDictionary()
 
@@ -38,7 +36,7 @@ class Operator:
         self.grid, self._scratch = _grids[island]
         stops = [load.stop_at_zero for load in island.loads]
         self.draws = Draws(
-            np.ascontiguousarray(scenarios.shock),
+            np.require(scenarios.shock, requirements=("C", "W")),
             island.load_bus.astype(INDEX),
             np.ascontiguousarray(
                 np.hstack([scenarios.available, scenarios.shock[:, stops], drawn_capacity(island, scenarios)])
@@ -51,13 +49,16 @@ class Operator:
         )
         count, kept = len(scenarios), min(len(island.lines), _KEPT_LINES)
         self.starts = Starts(
-            np.full(count, -1), np.zeros((count, kept), INDEX), np.zeros((count, self.grid.areas + kept))
+            np.full(count, -1), np.zeros((kept, count), INDEX), np.zeros((self.grid.areas + kept, count))
         )
 
     def fork(self, island: Island | None = None) -> "Operator":
         """An operator that starts where this one stands. Its island may have other units, but the same scenarios."""
         other = copy(self) if island in (None, self.island) else Operator(island or self.island, self.scenarios)
-        other.starts = Starts(*(table.copy() for table in self.starts))
+        (known, line, multiplier), most = self.starts, self.starts.known.max(initial=0)
+        other.starts = Starts(known.copy(), np.zeros(line.shape, INDEX), np.zeros(multiplier.shape))
+        other.starts.line[:most] = line[:most]
+        other.starts.multiplier[: self.grid.areas + most] = multiplier[: self.grid.areas + most]
         return other
 
     def redraw(self, choice: Array) -> None:
@@ -70,9 +71,23 @@ class Operator:
         """This thread's scratch space."""
         work: Work | None = getattr(self._scratch, "work", None)
         if work is None or len(work.standing) < len(book.columns):
-            slots = self.grid.areas + min(len(self.island.lines) + 1, _MOST_ROWS)
+            slots = self.grid.areas + min(len(self.island.lines) + 2, _MOST_ROWS)
             work = self._scratch.work = new_work(self.grid, len(book.columns), slots, len(self.draws.fallible))
         return work
+
+    def by_price(self, rows: Array) -> Array:
+        """An order of some scenarios in which each is much like the one before, so that few columns need to move."""
+        if self.starts.known[rows].min() >= 0:
+            return np.argsort(self.starts.multiplier[0][rows])
+        profiled = np.flatnonzero(self.island.unit_profile[self.island.varying] >= 0)
+        return np.argsort(self.layout.sizes[rows] - np.fmax(self.draws.available[rows][:, profiled], 0).sum(axis=1))
+
+    def clear(
+        self, offers: Sequence[Offer], buses: Sequence[int] | Array = (), units: Sequence[int] = (), **options: Any
+    ) -> Request:
+        """The same as `run`, for the true prices under some offers."""
+        exact = ExactBook(self.layout, offers)
+        return self.run(exact.book, buses, units, axis=exact.axis, **options)
 
     def run(
         self,
@@ -80,44 +95,55 @@ class Operator:
         buses: Sequence[int] | Array,
         columns: Sequence[int] | Array,
         *,
+        axis: Array = _NO_AXIS,
         injected: tuple[int, Array] | None = None,
         rows: slice = slice(None),
         in_full: bool = False,
+        with_shadow_prices: bool = False,
         probed: Array = _NONE,
-    ) -> "Request":
-        """Clear some rows, for the prices at `buses` and the quantities of `columns`.
+    ) -> Request:
+        """Clear some rows, for the prices at `buses` and the quantities of `columns`, each by row and level.
 
-        `injected` is a bus and the levels, by scenario, of a further injection there. `in_full` adds the lines,
-        and balances to rounding.
+        `injected` is a bus and the levels, by scenario, of a further injection there. `in_full` adds flows and
+        shedding, and balances to rounding.
         """
-        from sfe_opt.dispatch.kernel.dispatch import Request, dispatch
+        from sfe_opt.dispatch.kernel.dispatch import dispatch
 
-        shared = ("load_bus", "rated", "fallible")
-        draws = Draws(*(table if key in shared else table[rows] for key, table in self.draws._asdict().items()))
-        starts, count = Starts(*(table[rows] for table in self.starts)), len(draws.shock)
-        bus, levels = injected or (0, np.zeros(1))
+        first, last, _ = rows.indices(len(self.scenarios))
+        count, (bus, levels) = last - first, injected or (0, np.zeros(1))
         levels = np.array(np.broadcast_to(levels, (count, levels.shape[-1])), order="C")
+        lines, every_bus = len(self.island.lines) * in_full, len(self.island.buses) * in_full
         request = Request(
-            in_full,
-            int(bus),
-            levels,
-            np.array(buses, dtype=int),
-            np.array(columns, dtype=int),
-            np.empty((len(buses), *levels.shape)),
-            np.empty((len(columns), *levels.shape)),
-            np.zeros((count, len(self.island.lines) * in_full)),
-            np.zeros((count, len(self.island.lines) * in_full)),
-            np.array(probed, dtype=int),
-            np.empty((count, len(probed), len(self.island.buses))),
-            np.empty((count, len(columns) * bool(len(probed)))),
+            is_exact=in_full,
+            first=first,
+            bus=int(bus),
+            levels=levels,
+            buses=np.array(buses, dtype=INDEX),
+            columns=np.array(columns, dtype=INDEX),
+            axis=axis,
+            price=np.empty(len(buses) * levels.size),
+            quantity=np.empty(len(columns) * levels.size),
+            is_short=np.zeros(levels.size, dtype=bool),
+            is_doubtful=np.zeros(count, dtype=bool),
+            flow=np.empty((count, lines)),
+            unserved=np.zeros((count, every_bus)),
+            shadow_price=np.zeros((count, lines * with_shadow_prices)),
+            probed=np.array(probed, dtype=int),
+            falls=np.empty((count, len(probed), every_bus)),
+            slope=np.empty((count, len(book.columns) * bool(len(probed)))),
         )
-        size = int(np.clip(_TASK_WORK // (len(book.columns) * levels.shape[1]), 16, 512))
+        size = int(np.clip(_TASK_WORK // (len(book.columns) * levels.shape[1]), 16, 1024))
 
-        def task(first: int) -> int:
-            return dispatch(self.grid, book, draws, starts, self.work(book), request, first, min(first + size, count))
+        def task(start: int) -> int:
+            order = start + self.by_price(np.arange(first + start, min(first + start + size, last)))
+            return dispatch(self.grid, book, self.draws, self.starts, self.work(book), request, order)
+
+        def shaped(table: Array, length: int) -> Array:
+            return table.reshape(count, length).T[..., None] if in_full else table.reshape(length, *levels.shape)
 
         check_settled(sum(in_parallel(task, range(0, count, size))))
-        return request
+        price, quantity = shaped(request.price, len(buses)), shaped(request.quantity, len(columns))
+        return request._replace(price=price, quantity=quantity, is_short=request.is_short.reshape(levels.shape))
 
 
 def check_settled(failures: int) -> None:

@@ -24,6 +24,11 @@ def thread_count() -> int:
     return int(given)
 
 
+def free_threads() -> int:
+    """How many tasks would run at once from here."""
+    return 1 if getattr(_inside, "stop", None) else thread_count()
+
+
 @cache
 def _pool(threads: int, process: int) -> ThreadPoolExecutor:
     """A forked process has none of its parent's threads, so it gets a pool of its own."""

@@ -4,7 +4,6 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from sfe_opt.common import Array
-from sfe_opt.dispatch.book import ExactBook
 from sfe_opt.dispatch.curves import Curves
 from sfe_opt.dispatch.operator import Operator
 from sfe_opt.dispatch.scenarios import Scenarios
@@ -46,7 +45,6 @@ def sweep(market: Cleared, rivals: Sequence[Offer], plant: Plant, levels: Array)
         is_short = position >= len(curves.prices) - 1
     else:
         operator = market if isinstance(market, Operator) else Operator(island, scenarios)
-        exact = ExactBook(operator.layout, rivals)
-        found = operator.run(exact.book, stake.buses, stake.units, injected=(plant.bus, levels))
-        price, output, is_short = exact.true_price(found.price), found.quantity, exact.is_short(found.price[0])
+        found = operator.clear(rivals, stake.buses, stake.units, injected=(plant.bus, levels))
+        price, output, is_short = found.price, found.quantity, found.is_short
     return Swept(price[0], is_short, stake.profit(rivals, price, output))

@@ -26,7 +26,8 @@ def given_scenarios(market: Market, shocks: Any, availability: Any) -> list[tupl
     if shares:  # A given share may pass the highest in the market, to which islands cut their units down.
         units = [unit.replace(availability=1.0) if unit.name in shares else unit for unit in market.units]
         islands = islands_of(market.replace(units=units))
-    return [_with_shares(island, table[:, list(island.load_columns)], shares) for island in islands]
+    parts = [table[:, list(island.load_columns)] for island in islands] if islands[1:] else [table]
+    return [_with_shares(island, part, shares) for island, part in zip(islands, parts, strict=True)]
 
 
 def _median_shocks(islands: list[Island]) -> Array:

@@ -30,7 +30,7 @@ def with_set(island: Island, offers: Sequence[Offer], chosen: OfferSet) -> list[
 
 def mixers_on(island: Island, mixture: Mixture) -> Mixture:
     """The part of a mixture that concerns the firms with a plant on the island."""
-    present = {plant.firm for plant in island.plants}
+    present = {plant.firm for plant in island.plants} if mixture else set()
     return {firm: sets for firm, sets in mixture.items() if firm in present}
 
 

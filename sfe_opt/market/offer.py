@@ -53,9 +53,9 @@ def _rising(values: Sequence[float] | Array, key: str) -> tuple[float, ...]:
     if array.ndim != 1 or not array.size or array.dtype.kind not in "fiu" or not np.isfinite(array).all():
         raise InputError("this must be a list of finite numbers, such as [10, 25, 40].", key)
     array = array.astype(float)
-    falls = np.flatnonzero(np.diff(array) < 0)
-    if falls.size:
-        at = falls[0]
+    falls = array[1:] < array[:-1]
+    if falls.any():
+        at = falls.argmax()
         raise InputError(
             f"it falls from {array[at]:g} to {array[at + 1]:g} at point {at + 2}. "
             "List the points so that neither price nor quantity decreases.",

@@ -1,5 +1,7 @@
 """The compiled clearing against the Pyomo dispatch, the conditions of an optimum, and closed forms."""
 
+from dataclasses import replace
+
 import numpy as np
 import pyomo.environ as pyo
 import pytest
@@ -9,6 +11,7 @@ from wild_markets import breaches, offered_cost, wild_market, with_ptdf_rows
 
 import sfe_opt
 from sfe_opt import Market, Offer
+from sfe_opt.dispatch import operator
 from sfe_opt.dispatch.clearing import clear
 from sfe_opt.dispatch.scenarios import sample
 from sfe_opt.formulations.dispatch import build_dispatch
@@ -56,6 +59,43 @@ def test_the_dispatch_is_optimal(seed):
 @pytest.mark.parametrize("seed", range(3))
 def test_the_dispatch_is_optimal_on_larger_grids(seed):
     assert_optimal(*wild_market(seed, most_buses=60))
+
+
+def busy_hours(seed, most_buses, count):
+    """The largest island of a wild market, in scenarios that fill many lines and leave them all in service."""
+    market, offers = wild_market(seed, most_buses=most_buses)
+    market = market.replace(lines=[each.replace(capacity=30, outage_probability=0) for each in market.lines])
+    market = market.replace(loads=[each.replace(stop_at_zero=False) for each in market.loads])
+    island = max(islands_of(market), key=lambda each: len(each.buses))
+    scenarios = sample(island, count, 0)
+    scenarios = scenarios[np.arange(count) % len(scenarios)]
+    shock = np.random.default_rng(seed).uniform(-1, 1, scenarios.shock.shape) * np.linspace(0, 90, count)[:, None]
+    return island, island.offered(offers), replace(scenarios, shock=shock)
+
+
+@pytest.mark.parametrize(("seed", "most_buses"), [*((seed, 12) for seed in range(8)), (4, 60), (7, 60)])
+def test_no_line_is_overloaded_that_was_checked_after_the_event(seed, most_buses):
+    clearing = clear(*busy_hours(seed, most_buses, 61))
+    assert max(max(breaches(clearing, row).values()) for row in range(61)) < 1e-4
+
+
+@pytest.mark.parametrize("seed", range(6))
+def test_levels_of_injection_clear_as_changes_of_load_do(seed):
+    island, offers, scenarios = busy_hours(seed, 12, 21)
+    levels, units = np.linspace(-60, 60, 5), range(len(offers))
+    swept = operator.Operator(island, scenarios).clear(offers, (), units, injected=(island.load_bus[0], levels))
+    for level, output in zip(levels, swept.quantity.T, strict=True):
+        shock = scenarios.shock - level * (np.arange(len(island.loads)) == 0)
+        assert output == approx(clear(island, offers, replace(scenarios, shock=shock)).output, abs=1e-3)
+
+
+def test_lines_that_no_longer_bind_give_up_their_rows_of_factors(monkeypatch):
+    binding = clear(*busy_hours(7, 60, 61)).shadow_price != 0
+    room = binding.sum(axis=1).max() + 6
+    assert binding.any(axis=0).sum() > room
+    monkeypatch.setattr(operator, "_MOST_ROWS", room)
+    clearing = clear(*busy_hours(7, 60, 61))
+    assert max(max(breaches(clearing, row).values()) for row in range(61)) < 1e-4
 
 
 @pytest.mark.parametrize("seed", range(4))

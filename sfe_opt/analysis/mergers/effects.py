@@ -9,7 +9,6 @@ import pandas as pd
 from sfe_opt.analysis.games import game_of, mean_price, outcome_of
 from sfe_opt.certificate.valuation import standard_error
 from sfe_opt.common import Array
-from sfe_opt.dispatch.book import ExactBook
 from sfe_opt.dispatch.expected.outcome import Outcome
 from sfe_opt.dispatch.operator import Operator
 from sfe_opt.dispatch.scenarios import Stream, replicated
@@ -60,9 +59,7 @@ def _replicated_prices(game: Result) -> dict[str, Array]:
         if not whole.has_one_price:
             island, offers = laid_out(whole, whole.offered(game.offers), game.mixture)
             scenarios, count = replicated(island, min(_SAMPLES, island.samples), Stream.REPORT)
-            operator = Operator(island, scenarios)
-            exact = ExactBook(operator.layout, offers)
-            price = exact.true_price(operator.run(exact.book, range(len(island.buses)), []).price[..., 0])
+            price = Operator(island, scenarios).clear(offers, range(len(island.buses))).price[..., 0]
             means = (price * scenarios.weight).reshape(len(price), count, -1).sum(axis=2) * count
             prices |= dict(zip(island.buses, means, strict=True))
     return prices

@@ -5,7 +5,6 @@ from collections.abc import Sequence
 import numpy as np
 
 from sfe_opt.common import Array
-from sfe_opt.dispatch.book import ExactBook
 from sfe_opt.dispatch.curves import Curves
 from sfe_opt.dispatch.operator import Operator
 from sfe_opt.dispatch.pool import total_shock
@@ -37,8 +36,7 @@ class PriceMeter:
             totals, weight = total_shock(self._island).quadrature(curves.net)
             return np.asarray(weight @ curves.price_at(curves.position_of(totals)[:, None]))
         operator, buses = self._operator, self._weight.nonzero()[0]
-        exact = ExactBook(operator.layout, offers)
-        price = np.average(exact.true_price(operator.run(exact.book, buses, []).price[..., 0]), 0, self._weight[buses])
+        price = np.average(operator.clear(offers, buses).price[..., 0], 0, self._weight[buses])
         return np.asarray((price * operator.scenarios.weight).reshape(self._replicates, -1).sum(1) * self._replicates)
 
 

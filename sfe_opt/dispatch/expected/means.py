@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from copy import copy
+from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -121,6 +122,8 @@ def _pool_unit_means(curves: Curves, position: Array, weight: Array) -> dict[str
 
 def _offer_margin(offer: Offer, cost: Cost, output: Array) -> Array:
     """Output times the height of the offer above marginal cost, read just short of any step at that output."""
+    if offer == cost.curve:
+        return np.zeros_like(output)
     prices, quantities = points(offer)
     last = np.maximum(output - _ROUNDING * (quantities[-1] - quantities[0]), quantities[0])
     asked, marginal = along(quantities, prices, last, "left"), cost.marginal(last)
@@ -164,10 +167,11 @@ def _load_figures(clearing: Clearing) -> _Figures:
 
 
 def _unit_figures(clearing: Clearing, before: Clearing | None) -> _Figures:
+    clearing = replace(clearing, output=np.asfortranarray(clearing.output))  # It is read a unit at a time.
     island, output = clearing.island, clearing.output
     price, marginal = clearing.price[:, island.unit_bus], np.zeros_like(output)
     for column, quantity, cost in zip(marginal.T, output.T, island.output_costs, strict=True):
-        column[:] = cost.marginal(quantity)
+        column[:] = cost.marginal(quantity) if cost.curve.price[0] < cost.curve.price[-1] else cost.curve.price[0]
     yield "output", output
     yield "revenue", price * output
     yield "cost", settlement.production_cost(clearing)

@@ -20,9 +20,9 @@ def inlined(function: F) -> F:
     return cast(F, njit(forceinline=True, no_cpython_wrapper=True, **_OPTIONS)(function))
 
 
-def vectorised(function: F) -> F:
-    """A loop whose sum may be taken in any order. The order is fixed at compilation, so results repeat."""
-    return cast(F, njit(fastmath={"reassoc", "contract"}, no_cpython_wrapper=True, **_OPTIONS)(function))
+def apart(function: F) -> F:
+    """A long piece that is called from several places, and seldom. It is compiled once."""
+    return cast(F, njit(no_cpython_wrapper=True, **_OPTIONS)(function))
 
 
 def entry(function: F) -> F:

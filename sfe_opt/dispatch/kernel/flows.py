@@ -3,41 +3,22 @@
 import numpy as np
 
 from sfe_opt.common import Array
-from sfe_opt.dispatch.arrays import Draws, Grid, Work
-from sfe_opt.dispatch.kernel.compiled import inlined, vectorised
+from sfe_opt.dispatch.arrays import WIDTH, Draws, Grid, Work
+from sfe_opt.dispatch.kernel.compiled import apart, inlined
+from sfe_opt.dispatch.kernel.vectors import add_multiple, dot, fill, load, repeated, total
 
 _LAST_LINK = 1e-9  # If less of a transfer than this goes round a line, nothing else joins its ends.
 
 
-@vectorised
-def dot(left: Array, right: Array) -> float:
-    total = 0.0
-    for i in range(len(left)):
-        total += left[i] * right[i]
-    return total
-
-
-@vectorised
-def add_multiple(target: Array, factor: float, source: Array) -> None:
-    for i in range(len(target)):
-        target[i] += factor * source[i]
-
-
-@vectorised
-def _weighted_dot(left: Array, weight: Array, right: Array) -> float:
-    total = 0.0
-    for i in range(len(left)):
-        total += left[i] * right[i] * weight[i]
-    return total
-
-
 @inlined
-def fill(target: Array, value: float) -> None:
-    for i in range(len(target)):
-        target[i] = value
+def _weighted_dot(left: Array, weight: Array, right: Array) -> float:
+    sums = repeated(0.0)
+    for i in range(0, len(left), WIDTH):
+        sums = sums + load(left, i) * load(right, i) * load(weight, i)
+    return total(sums)
 
 
-@vectorised
+@apart
 def _solve_angles(forward: Array, pivots: Array, backward: Array, angle: Array) -> None:
     for i in range(len(forward)):
         angle[forward[i].target] -= forward[i].factor * angle[forward[i].source]
@@ -63,9 +44,9 @@ def _flows_of_angles(grid: Grid, angle: Array, flow: Array) -> None:
 @inlined
 def find_flows(grid: Grid, work: Work) -> None:
     """Set `work.flow` from `work.injection`."""
-    for bus in range(len(work.injection)):
+    for bus in range(len(grid.area)):
         work.angle[grid.row_order[bus]] = work.injection[bus]
-    for node in range(len(work.injection), len(work.angle)):
+    for node in range(len(grid.area), len(work.angle)):
         work.angle[grid.row_order[node]] = 0.0
     _solve_angles(grid.forward, grid.pivots, grid.backward, work.angle)
     _flows_of_angles(grid, work.angle, work.flow)
@@ -79,7 +60,13 @@ def find_flows(grid: Grid, work: Work) -> None:
 def set_lines(grid: Grid, draws: Draws, scenario: int, work: Work) -> None:
     """Set the scenario's limits and failures. A failed line that is a last link stays in, with a limit of zero."""
     counts, limit = work.counts[0], work.limit
-    for line in range(len(limit)):
+    is_usual = not (draws.unlimited[scenario] or len(draws.rated))
+    for k in range(len(draws.fallible)):
+        is_usual &= not draws.failed[scenario, k]
+    if is_usual and counts.has_usual_lines:
+        return
+    counts.has_usual_lines = is_usual
+    for line in range(len(grid.limit)):
         limit[line] = np.inf if draws.unlimited[scenario] else grid.limit[line]
     if counts.failed:
         forget_rows(grid, work)
@@ -117,9 +104,29 @@ def forget_rows(grid: Grid, work: Work) -> None:
 
 @inlined
 def slot_of(grid: Grid, work: Work, line: int) -> int:
-    """The slot that holds minus the line's PTDF row. There must be a free one."""
-    if work.slot_of[line] >= 0:
-        return work.slot_of[line]
+    """The slot that holds minus the line's PTDF row."""
+    if work.slot_of[line] < 0:
+        _find_slot(grid, work, line)
+    return work.slot_of[line]
+
+
+@apart
+def _find_slot(grid: Grid, work: Work, line: int) -> None:
+    """If none is free, only the lines that bind keep theirs."""
+    counts = work.counts[0]
+    is_full = counts.slots == len(work.factors)
+    if is_full:
+        forget_rows(grid, work)
+    for i in range(grid.areas if is_full else counts.rows, counts.rows + 1):
+        each = work.rows[i].line if i < counts.rows else line
+        if work.slot_of[each] < 0:
+            _fill_slot(grid, work, each)
+        if i < counts.rows:
+            work.rows[i].slot = work.slot_of[each]
+
+
+@inlined
+def _fill_slot(grid: Grid, work: Work, line: int) -> None:
     counts, weight = work.counts[0], work.flow
     slot, row = counts.slots, work.factors[counts.slots]
     counts.slots += 1
@@ -137,13 +144,12 @@ def slot_of(grid: Grid, work: Work, line: int) -> int:
             work.angle[grid.row_order[ends.start]] += weight[other] * ends.susceptance
             work.angle[grid.row_order[ends.end]] -= weight[other] * ends.susceptance
     _solve_angles(grid.forward, grid.pivots, grid.backward, work.angle)
-    for bus in range(len(row)):
+    for bus in range(len(grid.area)):
         row[bus] = work.angle[grid.column_order[bus]]
     if len(grid.factors):
         add_multiple(row, -1.0, grid.factors[line])
     for other in range(slot + 1):
         work.stiffness[slot, other] = np.nan
-    return slot
 
 
 @inlined

@@ -14,9 +14,9 @@ from typing import NamedTuple
 import numpy as np
 
 from sfe_opt.common import Array
-from sfe_opt.dispatch.arrays import Book, Draws, Grid, Starts, Work
+from sfe_opt.dispatch.arrays import INDEX, Book, Draws, Grid, Starts, Work
 from sfe_opt.dispatch.kernel.compiled import entry, inlined
-from sfe_opt.dispatch.kernel.newton import keep, settle, start
+from sfe_opt.dispatch.kernel.newton import begin, fetch, keep, settle, start
 from sfe_opt.dispatch.kernel.system import factorise, solve
 
 
@@ -35,7 +35,7 @@ class Stakes(NamedTuple):
 
 
 class Batch(NamedTuple):
-    """The scenarios of `rows[ends[part]:ends[part + 1]]` add to `sums[part]`."""
+    """The scenarios of `rows[ends[part]:ends[part + 1]]` are summed in `sums[part]`, by price and plant."""
 
     rows: Array
     weight: Array
@@ -58,21 +58,48 @@ def add_gradients(
     work: Work,
     stakes: Stakes,
     batch: Batch,
-    part: int,
+    parts: Array,
     scratch: Scratch,
 ) -> int:
-    """Clear one part of the batch, and return how many scenarios failed."""
+    """Clear some parts of the batch, and return how many scenarios failed."""
     failures = 0
-    for place in range(batch.ends[part], batch.ends[part + 1]):
-        scenario = batch.rows[place]
-        like = batch.rows[place - 1] if starts.known[scenario] < 0 and place > batch.ends[part] else scenario
-        start(grid, book, draws, starts, scenario, like, work)
-        failures += not settle(grid, book, work)
-        keep(grid, starts, scenario, work)
-        factorise(grid, book, work)
-        _find_stakes(book, work, stakes, scratch)
-        _add_plants(work, stakes, scratch, batch.weight[place], batch.sums[part])
+    for part in parts:
+        first, end = batch.ends[part], batch.ends[part + 1]
+        begin(grid, book, work)
+        _set_to_zero(batch.sums[part])
+        for place in range(first, end):
+            scenario = batch.rows[place]
+            like = batch.rows[place - 1] if starts.known[scenario] < 0 and place > first else scenario
+            fetch(draws, starts, batch.rows[min(place + 1, end - 1)])
+            start(grid, book, draws, starts, scenario, like, work)
+            failures += not settle(grid, book, work, True)
+            keep(grid, starts, scenario, work)
+            factorise(grid, book, work)
+            _find_stakes(book, work, stakes, scratch)
+            _add_plants(work, stakes, scratch, batch.weight[place], batch.sums[part])
     return failures
+
+
+@entry
+def add_parts(sums: Array, tables: Array) -> None:
+    """Set a table by plant and price for each field of the sums."""
+    for cell in range(sums.shape[1]):
+        for number in range(sums.shape[2]):
+            chance = mass = sold = loss = fall = harm = 0.0
+            for part in range(len(sums)):
+                at = sums[part, cell, number]
+                chance, mass, sold = chance + at.chance, mass + at.mass, sold + at.sold
+                loss, fall, harm = loss + at.loss, fall + at.fall, harm + at.harm
+            for field, value in enumerate((chance, mass, sold, loss, fall, harm)):
+                tables[field, number, cell] = value
+
+
+@inlined
+def _set_to_zero(sums: Array) -> None:
+    for cell in range(sums.shape[0]):
+        for number in range(sums.shape[1]):
+            at = sums[cell, number]
+            at.chance = at.mass = at.sold = at.loss = at.fall = at.harm = 0.0
 
 
 @inlined
@@ -123,17 +150,19 @@ def _is_out(work: Work, first: int, end: int) -> bool:
 def _add_plants(work: Work, stakes: Stakes, scratch: Scratch, weight: float, sums: Array) -> None:
     """Share each plant's terms between the two prices of the grid that lie around its own."""
     size, vector, prices = work.counts[0].rows, work.vector, stakes.prices
-    bus, cell, right, fall = -1, 0, 0.0, 0.0
+    bus, price, cell, right, fall = INDEX(len(work.price)), np.nan, 0, 0.0, 0.0
     for number in range(len(stakes.plants)):
         plant = stakes.plants[number]
         if _is_out(work, plant.first_column, plant.end_column):
             continue
-        if plant.bus != bus:
-            bus, cell, count = plant.bus, 0, len(prices) - 1
+        if work.price[plant.bus] != price:
+            price, cell, count = work.price[plant.bus], 0, len(prices) - 1
             while count > 1:
-                cell += (count >> 1) * (prices[cell + (count >> 1)] <= work.price[bus])
+                cell += (count >> 1) * (prices[INDEX(cell + (count >> 1))] <= price)
                 count -= count >> 1
-            right, fall = min(max((work.price[bus] - prices[cell]) / (prices[cell + 1] - prices[cell]), 0.0), 1.0), 0.0
+            right = min(max((price - prices[cell]) / (prices[cell + 1] - prices[cell]), 0.0), 1.0)
+        if plant.bus != bus:
+            bus, fall = plant.bus, 0.0
             for i in range(size):
                 vector[i] = work.factors[work.rows[i].slot, bus]
             for i in range(size):
@@ -148,7 +177,7 @@ def _add_plants(work: Work, stakes: Stakes, scratch: Scratch, weight: float, sum
         # If the offer rises here and no column does, the unit at the margin is not available.
         moves = scratch.slope[number] > 0 or stakes.supply[number, cell + 1] == stakes.supply[number, cell]
         for side in range(2):
-            share, total = weight * (right if side else 1 - right), sums[number, cell + side]
+            share, total = weight * (right if side else 1 - right), sums[INDEX(cell + side), number]
             total.chance += share
             if moves:
                 total.mass += share

@@ -3,6 +3,7 @@
 from typing import NamedTuple
 
 from sfe_opt.common import Array
+from sfe_opt.dispatch.arrays import Step
 from sfe_opt.dispatch.kernel.compiled import entry, inlined
 
 _NEAR = 1e-6  # Of a cell: a bend in cost that is nearer to a point than this gets none of its own.
@@ -78,21 +79,23 @@ def _lay(
 
 
 @entry
-def best_supply(
-    plants: Array, curves: Costs, gain: Array, sold: Array, firmness: Array, supply: Array, pools: Array
+def step_supply(
+    prices: Array, plants: Array, curves: Costs, ceiling: Array, step: Step, supply: Array, scratch: Array
 ) -> None:
-    """Set the rising `supply` that maximises the sum of `gain * q - sold * cost(q) - firmness * q^2 / 2`.
+    """Move to the rising `supply` that maximises the sum of `gain * q - sold * cost(q) - firmness * q^2 / 2`.
 
-    Its ends stay. Neighbours that would fall are pooled. `pools` is scratch space, with five rows.
+    Its ends stay. Neighbours that would fall are pooled. `scratch` has nine rows.
     """
+    pools, gain, sold, firmness = scratch[:5], scratch[5], scratch[6], scratch[7]
     for number in range(len(plants)):
+        _set_terms(prices, step, number, supply[number], gain, sold, firmness, scratch[8])
         plant, count = plants[number], 0
         level, marginal = (
             curves.quantity[plant.first_point : plant.end_point],
             curves.price[plant.first_point : plant.end_point],
         )
         for k in range(1, supply.shape[1] - 1):
-            start, pooled_gain, pooled_sold, pooled_firmness = k, gain[number, k], sold[number, k], firmness[number, k]
+            start, pooled_gain, pooled_sold, pooled_firmness = k, gain[k], sold[k], firmness[k]
             best = _best_output(level, marginal, pooled_gain, pooled_sold, pooled_firmness)
             while count and pools[0, count - 1] > best:
                 count -= 1
@@ -104,7 +107,25 @@ def best_supply(
             count += 1
         for k in range(supply.shape[1] - 2, 0, -1):
             count -= pools[1, count - 1] > k
-            supply[number, k] = min(pools[0, count - 1], supply[number, -1])
+            supply[number, k] = min(pools[0, count - 1], supply[number, -1], ceiling[number])
+
+
+@inlined
+def _set_terms(
+    prices: Array, step: Step, number: int, start: Array, gain: Array, sold: Array, firmness: Array, kink: Array
+) -> None:
+    """Firmness holds a plant near its start. Each change in its slope pulls on the three knots that make it."""
+    at, last = step.at[number], len(prices) - 1
+    kink[0] = kink[last] = 0.0
+    for k in range(1, last):
+        below, above = prices[k] - prices[k - 1], prices[k + 1] - prices[k]
+        kink[k] = ((at[k + 1] - at[k]) / above - (at[k] - at[k - 1]) / below) * step.stiffness[number, k]
+    for k in range(1, last):
+        below, above = prices[k] - prices[k - 1], prices[k + 1] - prices[k]
+        loss, pull = step.loss[number, k], (kink[k + 1] - kink[k]) / above - (kink[k] - kink[k - 1]) / below
+        sold[k], mass = step.sold[number, k] + step.least_mass, step.mass[number, k] + step.least_mass
+        firmness[k] = max(mass / step.pace[number, k], abs(loss) / step.reach[number, k])
+        gain[k] = sold[k] * prices[k] - (loss + pull) + firmness[k] * start[k]
 
 
 @inlined

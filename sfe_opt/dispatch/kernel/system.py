@@ -1,10 +1,13 @@
 """The Newton matrix `B = sum of slope * a a'`, where `a` is a column's vector over the rows, as `U' D U`."""
 
+import numpy as np
+
 from sfe_opt.common import Array
-from sfe_opt.dispatch.arrays import Book, Grid, Work
+from sfe_opt.dispatch.arrays import WIDTH, Book, Grid, Work
 from sfe_opt.dispatch.kernel.columns import seen_by
 from sfe_opt.dispatch.kernel.compiled import inlined
-from sfe_opt.dispatch.kernel.flows import add_multiple, fill, stiffness_between
+from sfe_opt.dispatch.kernel.flows import stiffness_between
+from sfe_opt.dispatch.kernel.vectors import load, repeated, store
 
 # Of the load over the price range. Where nothing responds to a price, it makes the step long rather than undefined.
 _RIDGE = 1e-12
@@ -13,10 +16,12 @@ _RIDGE = 1e-12
 @inlined
 def factorise(grid: Grid, book: Book, work: Work) -> None:
     """Linear demand is eliminated as a matrix. Columns are then rotated in, since blocks are steeper by far."""
-    size, upper, diagonal = work.counts[0].rows, work.upper, work.diagonal
+    if work.counts[0].is_factorised:
+        return
+    size, upper, diagonal, work.counts[0].is_factorised = work.counts[0].rows, work.upper, work.diagonal, True
     for i in range(size):
         for k in range(i, size):
-            upper[i, k] = stiffness_between(grid, work, i, k)
+            upper[i, k] = stiffness_between(grid, work, i, k) if grid.is_elastic else 0.0
         diagonal[i] = 1e-13 * upper[i, i] + _RIDGE * book.load / book.span
     for i in range(size):
         diagonal[i] += max(upper[i, i], 0.0)
@@ -56,9 +61,8 @@ def _rotate_in(upper: Array, diagonal: Array, size: int, weight: float, vector: 
             inverse = 1 / grown
             cosine, sine = diagonal[i] * inverse, weight * head * inverse
             weight, diagonal[i] = weight * cosine, grown
-            row, rest = upper[i, i + 1 : size], vector[i + 1 : size]
-            for k in range(len(row)):
-                rest[k], row[k] = rest[k] - head * row[k], cosine * row[k] + sine * rest[k]
+            for k in range(np.uint64(i + 1), np.uint64(size)):
+                vector[k], upper[i, k] = vector[k] - head * upper[i, k], cosine * upper[i, k] + sine * vector[k]
 
 
 @inlined
@@ -101,6 +105,8 @@ def _substitute_back(work: Work, right: Array) -> None:
 @inlined
 def spread(work: Work, by_row: Array, by_bus: Array) -> None:
     """The prices that multipliers of the rows give."""
-    fill(by_bus, 0.0)
-    for i in range(work.counts[0].rows):
-        add_multiple(by_bus, by_row[i], work.factors[work.rows[i].slot])
+    for bus in range(0, len(by_bus), WIDTH):
+        sums = repeated(0.0)
+        for i in range(work.counts[0].rows):
+            sums = sums + repeated(by_row[i]) * load(work.factors, work.rows[i].slot * len(by_bus) + bus)
+        store(by_bus, bus, sums)

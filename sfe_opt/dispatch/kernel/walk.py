@@ -79,6 +79,7 @@ def move_columns(book: Book, work: Work, passed: float, beyond: float) -> None:
         change = at.rate * (passed + beyond)
         if at.entered >= 0:
             width, at.slope, low, high = piece_of(book.knots, at.trial, at.most)
+            work.counts[0].is_factorised = False
             at.piece, change = at.trial, at.rate * ((passed - at.entered) + beyond)
             at.quantity, at.up, at.down = (low, width, 0.0) if at.rate > 0 else (high, 0.0, width)
         # In a long step, rounding of the length is wider than a block.

@@ -23,7 +23,7 @@ def ceilings(island: Island) -> dict[Plant, float]:
         if not island.has_one_price:
             shocks = median_scenario(island).shock + np.outer(_LOAD_CHANGES, island.load_sizes)
             operator = Operator(island, with_shocks(island, shocks))
-            operator.run(ExactBook(operator.layout, island.at_cost()).book, [], [])
+            operator.clear(island.at_cost())
         first = {
             p.units[0]: _ceiling(operator, p) if operator else output_range(island, p)[1]
             for p in island.plants

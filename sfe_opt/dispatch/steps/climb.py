@@ -5,12 +5,12 @@ own slope plus its part of the market's, so steep and level offers both move at 
 """
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
 
 import numpy as np
 from scipy.ndimage import gaussian_filter1d, maximum_filter1d
 
 from sfe_opt.common import Array
+from sfe_opt.dispatch.arrays import Step
 from sfe_opt.dispatch.operator import Operator
 from sfe_opt.dispatch.steps.gradient import Gradient, Sums
 from sfe_opt.dispatch.steps.ladder import Ladder
@@ -46,13 +46,7 @@ class Batches:
         return np.concatenate(parts)[order], np.concatenate(weights)[order]
 
 
-@dataclass(frozen=True)
-class _Metric:
-    """By plant and price: the step for a unit of gradient per mass, the longest step, and each kink's stiffness."""
-
-    pace: Array
-    reach: Array
-    stiffness: Array
+_Metric = tuple[Array, Array, Array]  # The pace, the reach and the stiffness of a `Step`.
 
 
 class Climb:
@@ -122,11 +116,7 @@ class Climb:
         return supply
 
     def _stepped(self, start: Array, at: Array, sums: Sums, mass: Array, metric: _Metric) -> Array:
-        pull = np.diff(np.diff(at) / self._widths) * metric.stiffness
-        pull = np.diff(pull, prepend=0, append=0) / self._widths
-        loss = sums.loss + self.extra_loss
-        firmness = np.maximum((mass + _NO_MASS) / metric.pace, np.abs(loss) / metric.reach)
-        return self.ladder.stepped(start, sums.sold + _NO_MASS, loss + np.diff(pull, prepend=0, append=0), firmness)
+        return self.ladder.stepped(start, Step(at, sums.sold, sums.loss + self.extra_loss, mass, _NO_MASS, *metric))
 
     def _metric(self, supply: Array, mass: Array, fall: Array, rate: float) -> _Metric:
         ladder, typical = self.ladder, self.ladder.island.typical_price
@@ -148,4 +138,4 @@ class Climb:
         stiffness[:, [1, -2]] = 0
         stiffness[is_drawn] *= _MIXED_KINKS
         # A reply is the mark-up times the rivals' slope, so it amplifies ripples by the mark-up over a cell's width.
-        return _Metric(mobility / (markup + 2 * width), _LONGEST * mobility, stiffness[:, 1:-1])
+        return mobility / (markup + 2 * width), _LONGEST * mobility, stiffness

@@ -1,8 +1,8 @@
 """How each firm's expected profit changes with the quantities that it offers at the prices of a grid."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
-from itertools import product
+from dataclasses import dataclass, fields
+from itertools import accumulate, pairwise, product
 
 import numpy as np
 
@@ -10,7 +10,7 @@ from sfe_opt.common import Array
 from sfe_opt.dispatch.arrays import CONTRACT, SUMS
 from sfe_opt.dispatch.book import Polylines
 from sfe_opt.dispatch.operator import Operator, check_settled
-from sfe_opt.dispatch.parallel import in_parallel
+from sfe_opt.dispatch.parallel import free_threads, in_parallel
 from sfe_opt.dispatch.steps.ladder import Ladder
 from sfe_opt.market.island import Island
 from sfe_opt.market.offer import Offer, points, within
@@ -70,7 +70,7 @@ class Gradient:
 
     def __call__(self, supply: Array, rows: Array, weight: Array, watched: str | None = None) -> Sums:
         """The weighted sums over some scenarios, none of which may come twice."""
-        from sfe_opt.dispatch.kernel.gradient import Batch, Scratch, Stakes, add_gradients
+        from sfe_opt.dispatch.kernel.gradient import Batch, Scratch, Stakes, add_gradients, add_parts
         from sfe_opt.dispatch.kernel.offers import lay_columns
 
         ladder, book, share = self._ladder, self._book, float(self._ladder.island.surplus_share)
@@ -80,38 +80,53 @@ class Gradient:
         terms = [
             Stakes(*owned, ladder.firms.index(watched) if watched else 0, *w) for w in ((1 - share, 1.0), (share, 0.0))
         ]
-        # Each part has a table of sums, which should cost less than its clearings.
-        pairs = min(len(rows) * len(book.columns) / max(_PART_WORK, 2 * supply.size), _MOST_PARTS) // 2
-        parts = min(int(2 * pairs) or 1 + (len(rows) * len(book.columns) > _PART_WORK / 4), len(rows))
-        ends = np.arange(parts + 1) * len(rows) // parts
-        batches = [Batch(rows, weight, ends, np.zeros((parts, *supply.shape), SUMS)) for _ in self._operators]
+        order, ends = self._parts(rows, supply.size)
+        parts, threads = len(ends) - 1, min(free_threads(), len(ends) - 1)
+        rows, weight = rows[order], weight[order]
+        batches = [Batch(rows, weight, ends, np.empty((parts, *supply.T.shape), SUMS)) for _ in self._operators]
 
-        def task(term_and_part: tuple[int, int]) -> int:
-            term, part = term_and_part
-            operator = self._operators[term]
+        def task(term_and_thread: tuple[int, int]) -> int:
+            term, thread = term_and_thread
+            operator, own = self._operators[term], np.arange(thread, parts, threads)
             work = operator.work(book)
             scratch = Scratch(
                 np.empty((len(ladder.firms), len(work.rows))), np.empty(len(supply)), np.empty(len(supply))
             )
             market = operator.grid, book, operator.draws, operator.starts
-            return add_gradients(*market, work, terms[term], batches[term], part, scratch)
+            return add_gradients(*market, work, terms[term], batches[term], own, scratch)
 
-        check_settled(sum(in_parallel(task, product(range(len(batches)), range(parts)))))
-        now, *before = (batch.sums.view(float).sum(axis=0).view(SUMS) for batch in batches)
-        loss = now["loss"] + (share * self._surplus(supply, now) if share else 0)
-        harm = now["harm"]
+        check_settled(sum(in_parallel(task, product(range(len(batches)), range(threads)))))
+        tables = np.empty((len(batches), len(fields(Sums)), *supply.shape))
+        for batch, table in zip(batches, tables, strict=True):
+            add_parts(batch.sums, table)
+        now, *before = (Sums(*table) for table in tables)
+        if share:
+            now.loss[:] += share * self._surplus(supply, now)
         for sums in before:
-            harm = harm + sums["harm"]
-            loss += sums["loss"] - share * self._surplus(supply, sums)
-        return Sums(now["chance"], now["mass"], now["sold"].copy(), loss, now["fall"], harm)
+            now.harm[:] += sums.harm
+            now.loss[:] += sums.loss - share * self._surplus(supply, sums)
+        return now
 
-    def _surplus(self, supply: Array, sums: Array) -> Array:
+    def _parts(self, rows: Array, cells: int) -> tuple[Array, Array]:
+        """An order of the rows, and where its parts end. Each has a table of sums, which should cost less than they do.
+
+        A band of prices is dealt to two parts, so that two threads get equal shares of the slow scenarios.
+        """
+        work, order = len(rows) * len(self._book.columns), self._operators[0].by_price(rows)
+        bands = int(min(work / max(_PART_WORK, 2 * cells), _MOST_PARTS, len(rows)) // 2)
+        if not bands and (work <= _PART_WORK / 4 or len(rows) < 2):
+            return order, np.array([0, len(rows)])
+        edges = [band * len(rows) // (bands or 1) for band in range((bands or 1) + 1)]
+        parts = [order[first + side : end : 2] for first, end in pairwise(edges) for side in (0, 1)]
+        return np.concatenate(parts), np.array([0, *accumulate(map(len, parts))])
+
+    def _surplus(self, supply: Array, sums: Sums) -> Array:
         """What one more unit at a price adds to the observed surplus: on sales above it, or on purchases below."""
-        chance, widths = sums["chance"], np.diff(self._ladder.prices)
+        chance, widths = sums.chance, np.diff(self._ladder.prices)
         below = chance.cumsum(axis=1)
         cells = np.array([below[:, -1:] - below[:, :-1], -below[:, :-1]]) * widths / 2
         selling, buying = np.pad(cells, ((0, 0), (0, 0), (1, 0))) + np.pad(cells, ((0, 0), (0, 0), (0, 1)))
-        mass, inner = (sums[key][:, 1:-1].sum(axis=1, keepdims=True) + 1e-12 for key in ("mass", "chance"))
+        mass, inner = (table[:, 1:-1].sum(axis=1, keepdims=True) + 1e-12 for table in (sums.mass, chance))
         available = mass / inner
         return np.asarray(available * np.where((supply < 0) | (self._ladder.most[:, None] <= 0), buying, selling))
 

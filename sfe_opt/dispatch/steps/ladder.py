@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from sfe_opt.common import Array
-from sfe_opt.dispatch.arrays import PLANT
+from sfe_opt.dispatch.arrays import PLANT, Step
 from sfe_opt.dispatch.residual import output_range
 from sfe_opt.dispatch.steps.ceilings import ceilings
 from sfe_opt.market.island import Island, Plant
@@ -73,11 +73,10 @@ class Ladder:
                 offers[unit] = part
         return offers
 
-    def stepped(self, supply: Array, sold: Array, loss: Array, firmness: Array) -> Array:
-        """The rising supply with the most gain, less `firmness` times half the square of each change."""
-        from sfe_opt.dispatch.kernel.offers import best_supply
+    def stepped(self, supply: Array, step: Step) -> Array:
+        """The rising supply with the most gain, less a penalty on the square of each change."""
+        from sfe_opt.dispatch.kernel.offers import step_supply
 
-        moved, gain = supply.copy(), sold * self.prices - loss + firmness * supply
-        best_supply(self.table, self.costs, gain, sold, firmness, moved, np.empty((5, len(self.prices))))
-        moved[:, :-1] = np.minimum(moved[:, :-1], self.ceiling[:, None])
+        moved = supply.copy()
+        step_supply(self.prices, self.table, self.costs, self.ceiling, step, moved, np.empty((9, len(self.prices))))
         return moved

@@ -6,7 +6,6 @@ import numpy as np
 from scipy.ndimage import gaussian_filter1d
 
 from sfe_opt.common import Array
-from sfe_opt.dispatch.book import ExactBook
 from sfe_opt.dispatch.operator import Operator
 from sfe_opt.dispatch.steps.gradient import block_spread
 from sfe_opt.market.island import Plant
@@ -23,11 +22,9 @@ def price_grid(operator: Operator, plants: Sequence[Plant], profiles: Sequence[S
     island, typical = operator.island, operator.island.typical_price
     offers, buses = profiles[0], np.array([plant.bus for plant in plants])
     sizes = np.bincount(buses, [np.ptp(plant.cost.curve.quantity) for plant in plants]).clip(0, operator.layout.load)
-    books, rows = [ExactBook(operator.layout, each) for each in profiles], slice(_SCENARIOS)
-    price = np.hstack(
-        [b.true_price(operator.run(b.book, sizes.nonzero()[0], [], rows=rows).price[..., 0]) for b in books]
-    )
-    weight = np.outer(sizes[sizes > 0], np.tile(operator.scenarios.weight[rows], len(books)))
+    rows = slice(_SCENARIOS)
+    price = np.hstack([operator.clear(each, sizes.nonzero()[0], rows=rows).price[..., 0] for each in profiles])
+    weight = np.outer(sizes[sizes > 0], np.tile(operator.scenarios.weight[rows], len(profiles)))
     weight *= (price > island.floor) & (price < island.cap)
     edges = np.linspace(np.arcsinh(island.floor / typical), np.arcsinh(island.cap / typical), _BINS + 1)
     often = np.histogram(np.arcsinh(price / typical), edges, weights=weight)[0] + 1e-12 * (weight.sum() or 1) / _BINS
