@@ -32,7 +32,7 @@ class Rival:
 RIVALS = (
     Rival("PYPOWER", pypower_prices, 10, 100),
     Rival("warm HiGHS, bus angles", highs_by_angles, 2_000, 10),
-    Rival("warm HiGHS, PTDFs of the lines that bind", highs_by_factors, SCENARIOS, 10),
+    Rival("warm HiGHS, PTDFs of the lines that bind", highs_by_factors, SCENARIOS, 15),
 )
 
 
