@@ -61,7 +61,6 @@ PLANT = _record(
     **dict.fromkeys(("first_point", "end_point", "first_share"), int),
 )
 CONTRACT = _record(firm=INDEX, bus=INDEX, quantity=float)
-SUMS = _record(chance=float, mass=float, sold=float, loss=float, fall=float, harm=float)
 
 
 class Grid(NamedTuple):
@@ -89,7 +88,7 @@ class Book(NamedTuple):
     columns: Array
     bus_starts: Array
     by_bus: Array
-    cut: Array  # Those that scenarios may cut off.
+    cut: Array  # Those that scenarios may cut off, by bus.
     fixed: Array  # What each bus injects at a price of zero, apart from columns and shocks.
     spare: Array  # A trace more, which picks the lowest price where several would clear.
     trace: float  # Its total.

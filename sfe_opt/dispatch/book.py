@@ -102,7 +102,7 @@ class Layout:
         columns["source"][first_link:], columns["arrives"][first_link:] = sources, arrives
         by_bus = np.argsort(columns["bus"][:first_link], kind="stable").astype(INDEX)
         bus_starts = np.searchsorted(columns["bus"][by_bus], np.arange(len(self._fixed) + 1)).astype(INDEX)
-        cut, trace = np.flatnonzero(columns["cut"] >= 0).astype(INDEX), SPARE * self.load
+        cut, trace = by_bus[columns["cut"][by_bus] >= 0], SPARE * self.load
         spare, span = padded(trace * self.bus_share), float(island.cap - island.floor)
         return Book(knots, columns, bus_starts, by_bus, cut, self._fixed, spare, trace, self.load, span)
 

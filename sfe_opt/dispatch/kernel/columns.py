@@ -114,12 +114,13 @@ def place_columns(book: Book, draws: Draws, scenario: int, work: Work) -> None:
     work.counts[0].live = 0
     for i in range(0, len(work.price), WIDTH):
         store(work.dormant, i, load(work.uncut, i))
+    available, last_bus, dormant = draws.available[scenario], INDEX(len(work.price)), 0.0
     for place in range(len(book.cut)):
         column, at = book.columns[book.cut[place]], work.standing[book.cut[place]]
-        most = draws.available[INDEX(scenario), INDEX(column.cut)]
-        quantity = _available(at.level, most)
-        at.most, at.quantity = most, quantity
-        work.dormant[column.bus] += quantity
+        bus, most = column.bus, available[INDEX(column.cut)]
+        uncut, quantity = work.uncut[bus], _available(at.level, most)
+        dormant, last_bus = (dormant if bus == last_bus else uncut) + quantity, bus
+        at.most, at.quantity, work.dormant[bus] = most, quantity, dormant
     for i in range(0, len(work.price), WIDTH):
         price = load(work.price, i)
         stale = exceeds(load(work.below, i), price) | (exceeds(load(work.lasting, i), price) ^ (2**WIDTH - 1))
@@ -129,7 +130,8 @@ def place_columns(book: Book, draws: Draws, scenario: int, work: Work) -> None:
                 _place(book, work, book.by_bus[place], work.price[bus])
             _sum_dormant(book, work, bus)
     for link in range(len(book.by_bus), len(book.columns)):
-        seen = seen_by(book, link, work.price)
+        seen, cut = seen_by(book, link, work.price), book.columns[link].cut
+        work.standing[link].most = available[cut] if cut >= 0 else np.inf
         work.standing[link].piece = _piece_at(book, work, link, seen)
         _make_live(book, work, link, seen)
 

@@ -14,10 +14,11 @@ from typing import NamedTuple
 import numpy as np
 
 from sfe_opt.common import Array
-from sfe_opt.dispatch.arrays import INDEX, Book, Draws, Grid, Starts, Work
+from sfe_opt.dispatch.arrays import INDEX, WIDTH, Book, Draws, Grid, Starts, Work
 from sfe_opt.dispatch.kernel.compiled import entry, inlined
 from sfe_opt.dispatch.kernel.newton import begin, fetch, keep, settle, start
 from sfe_opt.dispatch.kernel.system import factorise, solve
+from sfe_opt.dispatch.kernel.vectors import add_multiple, fill, load, packed, repeated, store
 
 
 class Stakes(NamedTuple):
@@ -35,12 +36,16 @@ class Stakes(NamedTuple):
 
 
 class Batch(NamedTuple):
-    """The scenarios of `rows[ends[part]:ends[part + 1]]` are summed in `sums[part]`, by price and plant."""
+    """The scenarios of `rows[ends[part]:ends[part + 1]]` are summed in `sums[part]`.
+
+    That has a row for each price, in which each plant has a vector. Only the rows that are `reached` hold sums.
+    """
 
     rows: Array
     weight: Array
     ends: Array
     sums: Array
+    reached: Array
 
 
 class Scratch(NamedTuple):
@@ -66,7 +71,7 @@ def add_gradients(
     for part in parts:
         first, end = batch.ends[part], batch.ends[part + 1]
         begin(grid, book, work)
-        _set_to_zero(batch.sums[part])
+        fill(batch.reached[part], False)
         for place in range(first, end):
             scenario = batch.rows[place]
             like = batch.rows[place - 1] if starts.known[scenario] < 0 and place > first else scenario
@@ -76,30 +81,23 @@ def add_gradients(
             keep(grid, starts, scenario, work)
             factorise(grid, book, work)
             _find_stakes(book, work, stakes, scratch)
-            _add_plants(work, stakes, scratch, batch.weight[place], batch.sums[part])
+            _add_plants(work, stakes, scratch, batch.weight[place], batch.sums[part], batch.reached[part])
     return failures
 
 
 @entry
-def add_parts(sums: Array, tables: Array) -> None:
-    """Set a table by plant and price for each field of the sums."""
+def add_parts(sums: Array, reached: Array, tables: Array) -> None:
+    """Set a table by plant and price for each of the terms that are summed."""
     for cell in range(sums.shape[1]):
-        for number in range(sums.shape[2]):
-            chance = mass = sold = loss = fall = harm = 0.0
-            for part in range(len(sums)):
-                at = sums[part, cell, number]
-                chance, mass, sold = chance + at.chance, mass + at.mass, sold + at.sold
-                loss, fall, harm = loss + at.loss, fall + at.fall, harm + at.harm
-            for field, value in enumerate((chance, mass, sold, loss, fall, harm)):
-                tables[field, number, cell] = value
-
-
-@inlined
-def _set_to_zero(sums: Array) -> None:
-    for cell in range(sums.shape[0]):
-        for number in range(sums.shape[1]):
-            at = sums[cell, number]
-            at.chance = at.mass = at.sold = at.loss = at.fall = at.harm = 0.0
+        row = sums[0, cell]
+        if not reached[0, cell]:
+            fill(row, 0.0)
+        for part in range(1, len(sums)):
+            if reached[part, cell]:
+                add_multiple(row, 1.0, sums[part, cell])
+        for number in range(tables.shape[1]):
+            for term in range(len(tables)):
+                tables[term, number, cell] = row[WIDTH * number + term]
 
 
 @inlined
@@ -147,7 +145,7 @@ def _is_out(work: Work, first: int, end: int) -> bool:
 
 
 @inlined
-def _add_plants(work: Work, stakes: Stakes, scratch: Scratch, weight: float, sums: Array) -> None:
+def _add_plants(work: Work, stakes: Stakes, scratch: Scratch, weight: float, sums: Array, reached: Array) -> None:
     """Share each plant's terms between the two prices of the grid that lie around its own."""
     size, vector, prices = work.counts[0].rows, work.vector, stakes.prices
     bus, price, cell, right, fall = INDEX(len(work.price)), np.nan, 0, 0.0, 0.0
@@ -161,6 +159,10 @@ def _add_plants(work: Work, stakes: Stakes, scratch: Scratch, weight: float, sum
                 cell += (count >> 1) * (prices[INDEX(cell + (count >> 1))] <= price)
                 count -= count >> 1
             right = min(max((price - prices[cell]) / (prices[cell + 1] - prices[cell]), 0.0), 1.0)
+            for near in (cell, cell + 1):
+                if not reached[near]:
+                    fill(sums[near], 0.0)
+                    reached[near] = True
         if plant.bus != bus:
             bus, fall = plant.bus, 0.0
             for i in range(size):
@@ -176,12 +178,7 @@ def _add_plants(work: Work, stakes: Stakes, scratch: Scratch, weight: float, sum
         sold = max(1 - fall * scratch.slope[number], 0.0)
         # If the offer rises here and no column does, the unit at the margin is not available.
         moves = scratch.slope[number] > 0 or stakes.supply[number, cell + 1] == stakes.supply[number, cell]
-        for side in range(2):
-            share, total = weight * (right if side else 1 - right), sums[INDEX(cell + side), number]
-            total.chance += share
-            if moves:
-                total.mass += share
-                total.sold += share * sold
-                total.loss += share * loss
-                total.fall += share * fall
-                total.harm += share * harm
+        terms = packed((1.0, 1.0, sold, loss, fall, harm) if moves else (1.0, 0.0, 0.0, 0.0, 0.0, 0.0))
+        for near, share in ((cell, 1 - right), (cell + 1, right)):
+            place = near * sums.shape[1] + WIDTH * number
+            store(sums, place, load(sums, place) + repeated(weight * share) * terms)

@@ -61,6 +61,14 @@ def _repeated(builder: Any, number: Any) -> Any:
     return builder.shuffle_vector(first, first, ir.VectorType(_INT, WIDTH)(None))
 
 
+def _packed(builder: Any, numbers: Any) -> Any:
+    """A vector that starts with a tuple of numbers, and ends with zeros."""
+    vector = _DOUBLES(None)
+    for i in range(len(numbers.type)):
+        vector = builder.insert_element(vector, builder.extract_value(numbers, i), _INT(i))
+    return vector
+
+
 def _total(builder: Any, vector: Any) -> Any:
     """The order of the sum is fixed at compilation, so results repeat."""
     zero = ir.DoubleType()(-0.0)
@@ -82,6 +90,7 @@ load = _instruction(_VECTOR, lambda builder, data, index: builder.load(_address(
 store = _instruction(types.none, lambda builder, data, i, value: builder.store(value, _address(builder, data, i), 8))
 prefetch = _instruction(types.none, _prefetch)
 repeated = _instruction(_VECTOR, _repeated)
+packed = _instruction(_VECTOR, _packed)
 sizes = _instruction(_VECTOR, lambda builder, vector: _call(builder, f"fabs.v{WIDTH}f64", _DOUBLES, vector))
 total = _instruction(types.float64, _total)
 exceeds = _instruction(types.int64, _exceeds)

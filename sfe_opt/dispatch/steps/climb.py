@@ -39,11 +39,10 @@ class Batches:
         for number, (rows, share, total) in enumerate(self._groups):
             count = min(len(rows), round(size * share))
             parts.append(rows.take(self._taken[number] + np.arange(count), mode="wrap"))
-            weights.append(self.weight[parts[-1]] * (total / self.weight[parts[-1]].sum()))
+            weight = self.weight[parts[-1]]
+            weights.append(weight * (total / weight.sum()))
             self._taken[number] = (self._taken[number] + count) % len(rows)
-        # The groups are mixed, so that each thread gets an equal share of the slow ones.
-        order = np.argsort(np.concatenate([np.arange(len(part)) / len(part) for part in parts]), kind="stable")
-        return np.concatenate(parts)[order], np.concatenate(weights)[order]
+        return np.concatenate(parts), np.concatenate(weights)
 
 
 _Metric = tuple[Array, Array, Array]  # The pace, the reach and the stiffness of a `Step`.

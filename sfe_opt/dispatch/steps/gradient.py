@@ -7,7 +7,7 @@ from itertools import accumulate, pairwise, product
 import numpy as np
 
 from sfe_opt.common import Array
-from sfe_opt.dispatch.arrays import CONTRACT, SUMS
+from sfe_opt.dispatch.arrays import CONTRACT, WIDTH, zeros
 from sfe_opt.dispatch.book import Polylines
 from sfe_opt.dispatch.operator import Operator, check_settled
 from sfe_opt.dispatch.parallel import free_threads, in_parallel
@@ -58,7 +58,7 @@ class Gradient:
         lines = Polylines(np.arange(len(line)), 0.0 * line, line) + _with_slopes(fixed + layout.demand, width)
         ends = island.floor - width / 2, island.cap + width / 2
         self._book = layout.book(lines, np.zeros(0, dtype=bool), np.array(own + others), *ends)
-        self._costs = np.zeros((len(self._book.knots), 2))
+        self._costs, self._sums = np.zeros((len(self._book.knots), 2)), np.zeros((0, 0))
 
         firms = {firm: number for number, firm in enumerate(ladder.firms)}
         owners = ((firms.get(island.units[unit].firm), column) for column, unit in enumerate(others, len(own)))
@@ -83,7 +83,10 @@ class Gradient:
         order, ends = self._parts(rows, supply.size)
         parts, threads = len(ends) - 1, min(free_threads(), len(ends) - 1)
         rows, weight = rows[order], weight[order]
-        batches = [Batch(rows, weight, ends, np.empty((parts, *supply.T.shape), SUMS)) for _ in self._operators]
+        if self._sums.shape[1] < parts:
+            self._sums = zeros(len(self._operators), parts, len(ladder.prices), WIDTH * len(supply))
+        shape = parts, len(ladder.prices)
+        batches = [Batch(rows, weight, ends, sums[:parts], np.empty(shape, bool)) for sums in self._sums]
 
         def task(term_and_thread: tuple[int, int]) -> int:
             term, thread = term_and_thread
@@ -98,7 +101,7 @@ class Gradient:
         check_settled(sum(in_parallel(task, product(range(len(batches)), range(threads)))))
         tables = np.empty((len(batches), len(fields(Sums)), *supply.shape))
         for batch, table in zip(batches, tables, strict=True):
-            add_parts(batch.sums, table)
+            add_parts(batch.sums, batch.reached, table)
         now, *before = (Sums(*table) for table in tables)
         if share:
             now.loss[:] += share * self._surplus(supply, now)
@@ -113,7 +116,7 @@ class Gradient:
         A band of prices is dealt to two parts, so that two threads get equal shares of the slow scenarios.
         """
         work, order = len(rows) * len(self._book.columns), self._operators[0].by_price(rows)
-        bands = int(min(work / max(_PART_WORK, 2 * cells), _MOST_PARTS, len(rows)) // 2)
+        bands = int(min(work / max(_PART_WORK, WIDTH * cells), _MOST_PARTS, len(rows)) // 2)
         if not bands and (work <= _PART_WORK / 4 or len(rows) < 2):
             return order, np.array([0, len(rows)])
         edges = [band * len(rows) // (bands or 1) for band in range((bands or 1) + 1)]
