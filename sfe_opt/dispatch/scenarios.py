@@ -111,26 +111,34 @@ def is_exhaustive(island: Island, count: int) -> bool:
 
 def sample(island: Island, count: int, *stream: int) -> Scenarios:
     """Scrambled Sobol scenarios from the market's own distributions; `count` is rounded up to a power of two."""
-    table, sources = island.table, [load.shock for load in island.loads]
     if is_exhaustive(island, count):
-        fixed = _values(sources, np.empty((1, 0)))
+        table, fixed = island.table, _values([load.shock for load in island.loads], np.empty((1, 0)))
         if table is None:
             return _with_every_choice(island, with_shocks(island, fixed))
         return _with_every_choice(island, with_shocks(island, fixed + table.shock, table.weight, table.availability))
+    return _drawn(island, count, [stream])
 
+
+def _drawn(island: Island, count: int, streams: Sequence[Sequence[int]]) -> Scenarios:
+    """A sample from each stream, one after another."""
+    table, sources = island.table, [load.shock for load in island.loads]
     for source in sources:
         check_shock(source)
     sizes = [int(table is not None), *_dimensions(island)]
-    what, fix = f"a sample of {count:,} scenarios", "Lower samples under [solve], or merge loads and units."
-    require_memory(8 * count * (sum(sizes) + 3 * len(sources) + 2 * len(island.varying)), what, fix)
-    cube = sobol(sum(sizes) + len(island.chances), count, np.random.default_rng([island.market.solve.seed, *stream]))
+    what, fix = (
+        f"a sample of {count * len(streams):,} scenarios",
+        "Lower samples under [solve], or merge loads and units.",
+    )
+    require_memory(8 * count * len(streams) * (sum(sizes) + 3 * len(sources) + 2 * len(island.varying)), what, fix)
+    generators = (np.random.default_rng([island.market.solve.seed, *stream]) for stream in streams)
+    cube = np.vstack([sobol(sum(sizes) + len(island.chances), count, generator) for generator in generators])
     # The firms' draws matter more than any but the first dimension, so they take the next most even ones.
     draws = np.arange(len(island.chances)) + any(sizes)
     choice = chosen_sets(list(island.chances.values()), cube[:, draws])
     cube = np.delete(cube, draws, axis=1) if island.chances else cube
     rows, loads, ratings, lines, plant = np.split(cube, np.cumsum(sizes)[:-1], axis=1)
 
-    shock, shares = _values(sources, _correlated(loads, island.correlation)), None
+    shock, shares = _values(sources, _correlated(loads, island.correlation), len(streams)), None
     if table is not None:
         profiled = island.unit_profile >= 0
         supply = table.availability[:, island.unit_profile[profiled]] @ _nameplate(island)[profiled]
@@ -144,7 +152,7 @@ def sample(island: Island, count: int, *stream: int) -> Scenarios:
     return replace(
         scenarios,
         choice=choice,
-        rating=_values([island.lines[line].capacity for line in island.rated_lines], ratings),
+        rating=_values([island.lines[line].capacity for line in island.rated_lines], ratings, len(streams)),
         outage=lines < np.array([island.lines[line].outage_probability for line in island.fallible_lines]),
     )
 
@@ -190,8 +198,7 @@ def replicated(island: Island, count: int, stream: int) -> tuple[Scenarios, int]
     """Independent samples of equal size, one after another, and their number. Their spread is the error."""
     if is_exhaustive(island, count):
         return sample(island, count), 1
-    parts = [sample(island, count // _REPLICATES, stream, index) for index in range(_REPLICATES)]
-    return joined(parts, [1 / _REPLICATES] * _REPLICATES), _REPLICATES
+    return _drawn(island, count // _REPLICATES, [(stream, index) for index in range(_REPLICATES)]), _REPLICATES
 
 
 def _outage_chances(island: Island) -> Array:
@@ -206,12 +213,12 @@ def _dimensions(island: Island) -> tuple[int, int, int, int]:
     return shocks, len(island.rated_lines), len(island.fallible_lines), int(np.count_nonzero(_outage_chances(island)))
 
 
-def _values(sources: list[float | Distribution | None], ranks: Array) -> Array:
+def _values(sources: list[float | Distribution | None], ranks: Array, samples: int = 1) -> Array:
     """Each source's value, where each random one in turn takes its quantile from the next column."""
     columns, values = iter(ranks.T), np.empty((len(ranks), len(sources)))
     for column, source in zip(values.T, sources, strict=True):
         if isinstance(source, Distribution):
-            column[:] = draws(source, next(columns), min(1 / len(ranks), 0.5))
+            column[:] = draws(source, next(columns), min(samples / len(ranks), 0.5))
         else:
             column[:] = np.inf if source is None else source
     return values
