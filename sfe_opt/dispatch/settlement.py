@@ -84,13 +84,6 @@ def withheld(clearing: Clearing, before: Clearing | None) -> Array:
     return island.surplus_share * surplus
 
 
-def production_cost(clearing: Clearing) -> Array:
-    cost = np.empty_like(clearing.output)
-    for column, quantity, unit_cost in zip(cost.T, clearing.output.T, clearing.island.output_costs, strict=True):
-        column[:] = unit_cost(quantity)
-    return cost
-
-
 def firm_profit(clearing: Clearing, before: Clearing | None, firm: str) -> Array:
     stake = Stake(clearing.island, firm)
     exempt = stake.surplus(before.offers, *stake.within(before)) if before else 0.0

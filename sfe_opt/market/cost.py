@@ -110,8 +110,14 @@ class MeritOrder:
 
     def __init__(self, costs: Sequence[Cost]) -> None:
         self.costs = costs
-        self.curve = total([cost.curve for cost in costs])
-        self._totals = points(self.curve)[1]
+
+    @cached_property
+    def curve(self) -> Offer:
+        return total([cost.curve for cost in self.costs])
+
+    @property
+    def _totals(self) -> Array:
+        return points(self.curve)[1]
 
     @cached_property
     def _outputs(self) -> Array:

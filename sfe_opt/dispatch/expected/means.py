@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Iterator, Sequence
 from copy import copy
-from dataclasses import replace
 from functools import partial
 
 import numpy as np
@@ -25,7 +24,7 @@ _ROUNDING = 1e-6  # Of the energy, or of the price range.
 _UNIT_KEYS = ("output", "revenue", "cost", "tax", "margin", "offer_margin")
 _LINK_KEYS = ("link_flow", "link_binding", "link_rent", "link_lost", "link_cost")
 
-_Figures = Iterator[tuple[str, Array]]  # Each figure's values, with a row for each scenario.
+_Figures = Iterator[tuple[str, Array]]  # Each figure's table with a row for each scenario, or else its weighted sum.
 
 
 def island_means(island: Island, offers: Sequence[Offer]) -> dict[str, Array]:
@@ -114,20 +113,25 @@ def _pool_unit_means(curves: Curves, position: Array, weight: Array) -> dict[str
         paid = np.concatenate([[low], price[start:stop], [high]])
         (output,) = curves.read([offer], np.concatenate([[0], position[start:stop], [len(curves.prices) - 1]]))
         tax = taxed * settlement.observed_surplus(island, offer, paid, output) if taxed else np.zeros_like(output)
-        values = [output, paid * output, cost(output), tax, (paid - cost.marginal(output)) * output]
-        values.append(_offer_margin(offer, cost, output))
-        column[:] = np.array(values) @ np.concatenate([[below], weight[start:stop], [above]])
+        weights = np.concatenate([[below], weight[start:stop], [above]])
+        column[:] = _unit_sums(offer, cost, paid, output, weights @ tax, weights)
     return dict(zip(_UNIT_KEYS, means, strict=True))
 
 
-def _offer_margin(offer: Offer, cost: Cost, output: Array) -> Array:
-    """Output times the height of the offer above marginal cost, read just short of any step at that output."""
-    if offer == cost.curve:
-        return np.zeros_like(output)
+def _unit_sums(offer: Offer, cost: Cost, price: Array, output: Array, tax: float, weight: Array) -> Array:
+    """One unit's figures, in the order of `_UNIT_KEYS`."""
+    sold, lowest, highest = weight * output, cost.curve.price[0], cost.curve.price[-1]
+    margin = price - (cost.marginal(output) if lowest < highest else lowest)
+    asked = 0.0 if offer == cost.curve else sold @ _offer_markup(offer, cost, output)
+    return np.array([sold.sum(), sold @ price, weight @ cost(output), tax, sold @ margin, asked])
+
+
+def _offer_markup(offer: Offer, cost: Cost, output: Array) -> Array:
+    """The height of the offer above marginal cost, read just short of any step at each output."""
     prices, quantities = points(offer)
     last = np.maximum(output - _ROUNDING * (quantities[-1] - quantities[0]), quantities[0])
     asked, marginal = along(quantities, prices, last, "left"), cost.marginal(last)
-    return np.where(np.abs(asked - marginal) > _ROUNDING * np.abs(marginal), (asked - marginal) * output, 0.0)
+    return np.where(np.abs(asked - marginal) > _ROUNDING * np.abs(marginal), asked - marginal, 0.0)
 
 
 def _averaged(island: Island, scenarios: Scenarios, figures: Callable[[Scenarios], _Figures]) -> dict[str, Array]:
@@ -135,7 +139,7 @@ def _averaged(island: Island, scenarios: Scenarios, figures: Callable[[Scenarios
     prices, done = np.empty((len(island.buses), len(scenarios))), 0
     for chunk in scenarios.chunks(max(256, _CHUNK_VALUES // (len(island.buses) + len(island.units)))):
         for key, values in figures(chunk):
-            means[key] = means.get(key, 0) + chunk.weight @ values
+            means[key] = means.get(key, 0) + (chunk.weight @ values if values.ndim > 1 else values)
             if key == "price":
                 prices[:, done : done + len(chunk)], done = values.T, done + len(chunk)
     return means | {"percentiles": _percentiles(prices, scenarios.weight)}
@@ -167,18 +171,12 @@ def _load_figures(clearing: Clearing) -> _Figures:
 
 
 def _unit_figures(clearing: Clearing, before: Clearing | None) -> _Figures:
-    clearing = replace(clearing, output=np.asfortranarray(clearing.output))  # It is read a unit at a time.
-    island, output = clearing.island, clearing.output
-    price, marginal = clearing.price[:, island.unit_bus], np.zeros_like(output)
-    for column, quantity, cost in zip(marginal.T, output.T, island.output_costs, strict=True):
-        column[:] = cost.marginal(quantity) if cost.curve.price[0] < cost.curve.price[-1] else cost.curve.price[0]
-    yield "output", output
-    yield "revenue", price * output
-    yield "cost", settlement.production_cost(clearing)
-    yield "tax", settlement.withheld(clearing, before)
-    yield "margin", (price - marginal) * output
-    margins = list(map(_offer_margin, clearing.offers, island.output_costs, output.T))
-    yield "offer_margin", np.reshape(margins, output.T.shape).T
+    island, weight = clearing.island, clearing.scenarios.weight
+    taxes = weight @ settlement.withheld(clearing, before) if island.surplus_share else np.zeros(len(island.units))
+    units = zip(clearing.offers, island.output_costs, island.unit_bus, clearing.output.T, taxes, strict=True)
+    price = np.ascontiguousarray(clearing.price.T)
+    sums = [_unit_sums(offer, cost, price[bus], output.copy(), tax, weight) for offer, cost, bus, output, tax in units]
+    yield from zip(_UNIT_KEYS, np.reshape(sums, (-1, len(_UNIT_KEYS))).T, strict=True)
 
 
 def _network_figures(clearing: Clearing) -> _Figures:
@@ -189,7 +187,7 @@ def _network_figures(clearing: Clearing) -> _Figures:
     binding = (np.abs(flow) >= scenarios.limit(island) - near) & ~scenarios.failed(island)
     yield "line_flow", flow
     yield "line_binding", binding
-    yield "line_rent", flow * clearing.shadow_price
+    yield "line_rent", np.einsum("s,sl,sl->l", scenarios.weight, flow, clearing.shadow_price)
     full = ((sent >= island.link_capacity - near[..., None]) & (island.link_capacity > 0)).any(axis=2)
     yield "link_flow", sent[..., 0] - sent[..., 1]
     yield "link_binding", full
