@@ -4,16 +4,12 @@ Most columns are level at the present price. Those are *dormant*: only their sum
 they are, even from one scenario to the next, until the price leaves that level piece. The others are *live*.
 """
 
-from typing import Any
-
 import numpy as np
 
 from sfe_opt.common import Array
 from sfe_opt.dispatch.arrays import INDEX, WIDTH, Book, Draws, Work
-from sfe_opt.dispatch.kernel.compiled import inlined
+from sfe_opt.dispatch.kernel.compiled import SIGNED, inlined
 from sfe_opt.dispatch.kernel.vectors import exceeds, load, lowest_bit, repeated, store
-
-_SIGNED: Any = np.int64
 
 
 @inlined
@@ -57,21 +53,21 @@ def _last_knot(knots: Array, k: int, last: int, price: float, most: float) -> in
 @inlined
 def _piece_at(book: Book, work: Work, j: int, price: float) -> int:
     """The piece of the uncut polyline that holds the price. It is seldom far from the last one."""
-    knots, k, last = book.knots, _SIGNED(work.standing[j].piece), book.columns[j].last
+    knots, k, last = book.knots, SIGNED(work.standing[j].piece), book.columns[j].last
     k += (knots[INDEX(min(k + 1, last))].price <= price) & (k < last)
     k -= knots[INDEX(k)].price > price
     if knots[INDEX(k)].price <= price and (k == last or price < knots[INDEX(k + 1)].price):
         return k
-    return _last_knot(knots, _SIGNED(book.columns[j].first), last, price, np.inf)
+    return _last_knot(knots, SIGNED(book.columns[j].first), last, price, np.inf)
 
 
 @inlined
 def _make_live(book: Book, work: Work, j: int, price: float) -> None:
     """Set how far the price can move within the column's piece, as that is once the column is cut off."""
-    knots, at, counts, first = book.knots, work.standing[j], work.counts[0], _SIGNED(book.columns[j].first)
+    knots, at, counts, first = book.knots, work.standing[j], work.counts[0], SIGNED(book.columns[j].first)
     if at.most > knots[book.columns[j].last].quantity:
         at.most = knots[book.columns[j].last].quantity
-    k, most, at.slope, at.is_live, counts.is_factorised = _SIGNED(at.piece), at.most, 0.0, True, False
+    k, most, at.slope, at.is_live, counts.is_factorised = SIGNED(at.piece), at.most, 0.0, True, False
     if np.isnan(most):  # It is out of service, so the steps need not know of it.
         at.quantity = 0.0
         return

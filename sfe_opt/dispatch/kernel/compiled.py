@@ -6,12 +6,16 @@ from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
+import numpy as np
 
 F = TypeVar("F", bound=Callable[..., Any])
 
 # The kernel allocates nothing, so it can do without reference counts, for which threads would contend.
 _OPTIONS: dict[str, Any] = {"_nrt": False, "nogil": True, "error_model": "numpy", "no_cfunc_wrapper": True}
 njit: Any = numba.njit
+# A function is compiled afresh for each type of argument, and a literal is a type of its own. Casts avoid that.
+SIGNED: Any = np.int64
+FLAG: Any = np.bool_
 _SOURCES = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
 
 
@@ -21,7 +25,7 @@ def inlined(function: F) -> F:
 
 
 def apart(function: F) -> F:
-    """A long piece that is called from several places, and seldom. It is compiled once."""
+    """A long piece with several callers, which would take long to compile into each."""
     return cast(F, njit(no_cpython_wrapper=True, **_OPTIONS)(function))
 
 

@@ -4,7 +4,7 @@ import numpy as np
 
 from sfe_opt.common import Array
 from sfe_opt.dispatch.arrays import INDEX, WIDTH, Book, Draws, Grid, Request, Starts, Work
-from sfe_opt.dispatch.kernel.compiled import entry, inlined
+from sfe_opt.dispatch.kernel.compiled import SIGNED, apart, entry, inlined
 from sfe_opt.dispatch.kernel.newton import begin, fetch, keep, settle, start
 from sfe_opt.dispatch.kernel.overloads import check_lanes, defer
 from sfe_opt.dispatch.kernel.system import factorise, solve, spread
@@ -19,7 +19,7 @@ def dispatch(grid: Grid, book: Book, draws: Draws, starts: Starts, work: Work, r
 
     Most lines are checked after the event. A second pass, which checks them as it goes, clears the rows in doubt.
     """
-    failures, levels, lanes = 0, request.levels.shape[1], 0
+    failures, levels, lanes = 0, request.levels.shape[1], SIGNED(0)
     begin(grid, book, work)
     for is_second in (False, True):
         for place in range(len(rows)):
@@ -47,12 +47,12 @@ def dispatch(grid: Grid, book: Book, draws: Draws, starts: Starts, work: Work, r
                     work.lane_row[lanes], lanes = row, lanes + 1
                     if lanes == WIDTH:
                         _empty_lanes(grid, book, work, request, lanes)
-                        lanes = 0
+                        lanes = SIGNED(0)
             if request.is_exact:
                 _record_network(grid, book, work, request, row, is_thorough)
         if lanes:
             _empty_lanes(grid, book, work, request, lanes)
-            lanes = 0
+            lanes = SIGNED(0)
     return failures
 
 
@@ -62,7 +62,7 @@ def _may_defer(grid: Grid, work: Work) -> bool:
     return len(grid.lines) > 0 and counts.has_usual_lines and counts.watched < len(work.watched)
 
 
-@inlined
+@apart
 def _empty_lanes(grid: Grid, book: Book, work: Work, request: Request, lanes: int) -> None:
     """The margin covers a line that would be overloaded only while the spare supply is in."""
     doubtful = check_lanes(grid, work, lanes, 2 * book.trace)

@@ -15,7 +15,7 @@ import numpy as np
 
 from sfe_opt.common import Array
 from sfe_opt.dispatch.arrays import INDEX, WIDTH, Book, Draws, Grid, Starts, Work
-from sfe_opt.dispatch.kernel.compiled import entry, inlined
+from sfe_opt.dispatch.kernel.compiled import FLAG, entry, inlined
 from sfe_opt.dispatch.kernel.newton import begin, fetch, keep, settle, start
 from sfe_opt.dispatch.kernel.system import factorise, solve
 from sfe_opt.dispatch.kernel.vectors import add_multiple, fill, load, packed, repeated, store
@@ -77,7 +77,7 @@ def add_gradients(
             like = batch.rows[place - 1] if starts.known[scenario] < 0 and place > first else scenario
             fetch(draws, starts, batch.rows[min(place + 1, end - 1)])
             start(grid, book, draws, starts, scenario, like, work)
-            failures += not settle(grid, book, work, True)
+            failures += not settle(grid, book, work, FLAG(True))
             keep(grid, starts, scenario, work)
             factorise(grid, book, work)
             _find_stakes(book, work, stakes, scratch)

@@ -169,7 +169,7 @@ def settle(grid: Grid, book: Book, work: Work, is_thorough: bool) -> bool:
             if counts.rows + 1 == len(work.rows):
                 return False
             side, slack = np.sign(flow), work.limit[line] - abs(flow)
-            _join(grid, work, line, side, 0.0)
+            _join(grid, work, INDEX(line), side, 0.0)
             work.residual[counts.rows - 1] = side * slack
         _step(grid, book, work)
     return False
