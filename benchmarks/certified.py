@@ -12,7 +12,7 @@ from statistics import median
 import random_markets
 
 import sfe_opt
-from sfe_opt.methods.complementarity import concession, off_path
+from sfe_opt.methods.gradient import CONCEDED
 
 COUNTS = {"one_bus": 200, "stepped_costs": 50, "fringe": 50, "unequal_contracts": 50, "network": 50}
 
@@ -24,8 +24,7 @@ def run(kind: str, seed: int, mixed: bool) -> dict:
         print(f"{kind} {seed}: {result.message}", flush=True)
     return {
         "certified": result.status == "equilibrium",
-        "off_path": result.status == "equilibrium" and off_path.NOTE in result.notes,
-        "conceded": result.status == "equilibrium" and concession.NOTE in result.notes,
+        "conceded": result.status == "equilibrium" and CONCEDED in result.notes,
         "mixed": result.status == "equilibrium" and bool(result.mixture),
         "regret": result.certificate.worst_regret if result.certificate else float("inf"),
         "congested": result.expected.totals["congestion_probability"] if result.expected else 0,
@@ -44,8 +43,8 @@ def main() -> None:
             runs = list(pool.map(run, [kind] * COUNTS[kind], range(COUNTS[kind]), repeat(options.mixed)))
             column = {key: [each[key] for each in runs] for key in runs[0]}
             print(
-                f"{kind}: {sum(column['certified'])} of {len(runs)} certified ({sum(column['off_path'])} with offers "
-                f"changed off the path, {sum(column['conceded'])} with a concession, {sum(column['mixed'])} mixed); "
+                f"{kind}: {sum(column['certified'])} of {len(runs)} certified ({sum(column['conceded'])} with "
+                f"a concession, {sum(column['mixed'])} mixed); "
                 f"median regret {median(column['regret']):.0e}; median CPU time "
                 f"{median(column['seconds']):.1f} s, longest {max(column['seconds']):.0f} s; "
                 f"mean chance of congestion {sum(column['congested']) / len(runs):.2f}",

@@ -9,7 +9,7 @@ from importlib import import_module
 from pathlib import Path
 
 # Each is a module of this folder with `compare() -> list[Row]`.
-COMPARISONS = ("anderson_hu", "shooting", "nash_solver", "clearing", "competitive", "overheads", "scaling")
+COMPARISONS = ("anderson_hu", "shooting", "nash_solver", "clearing", "competitive", "scaling")
 
 
 def main() -> None:

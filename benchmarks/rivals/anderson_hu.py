@@ -1,4 +1,4 @@
-"""Our one-bus solver against Anderson and Hu's NLP, on the same Ipopt."""
+"""Our one-bus solver against Anderson and Hu's NLP."""
 
 from functools import partial
 from itertools import product

@@ -23,6 +23,7 @@ _TARGET, _MARKETS = 20, 5
 _MOST_FIRMS, _MOST_CELLS = 5, 35  # Its Jacobian is dense, so small games suit it best.
 # Its root finder, a factor on the payoffs, and the most evaluations.
 _SETTINGS = (("lm", 30, 20), ("hybr", 30, 200), ("lm", 30, 200), ("lm", 1000, 200))
+_IPOPT = {"tol": 1e-6, "nlp_scaling_method": "none", "mumps_pivot_order": 0}
 _PACKAGES = ("nashopt", "qpsolvers")  # nashopt imports qpsolvers without declaring it.
 
 
@@ -79,7 +80,7 @@ def _games(regret: float) -> Iterator[tuple[Market, int]]:
 
 def _our_run(market: Market, cells: int) -> Run:
     model = timed(lambda: sfe_opt.equilibrium_model(market, cells=cells), warm_up=False)
-    solving = timed(lambda: sfe_opt.solve_model(model.value, race.SOLVER, race.IPOPT), warm_up=False)
+    solving = timed(lambda: sfe_opt.solve_model(model.value, "casadi", _IPOPT), warm_up=False)
     offers = timed(lambda: sfe_opt.model_offers(market, model.value), warm_up=False)
     return Run(offers.value, model.seconds + solving.seconds + offers.seconds, solving.seconds)
 

@@ -15,16 +15,19 @@ import sfe_opt
 from rivals.measure import Row, timed
 from sfe_opt import Market, Offer, SolverError
 from sfe_opt.certificate.audit import Examiner, audit
+from sfe_opt.formulations.game import Game
 from sfe_opt.inputs import on_island
 from sfe_opt.market.partition import islands_of
+from sfe_opt.methods.complementarity import newton, tuning
+from sfe_opt.methods.rounds.iterate import Iterate
+from sfe_opt.methods.rounds.pool import flat_surroundings
 
 Offers = Mapping[str, Offer]
 Setting = Callable[[], Iterator[Offers]]  # Yields ever better offers, and is charged up to the first good ones.
 
 CELLS = (6, 9, 13, 18, 25, 35, 50, 70, 100, 140, 200)
 _LOOSEST_BOUND = 10  # Offers whose upper bound on regret is this many times too high are not searched.
-IPOPT = {"tol": 1e-6, "nlp_scaling_method": "none", "mumps_pivot_order": 0}
-SOLVER = "casadi"  # The Ipopt that the rivals use too.
+_GAP = 1e-6  # The tolerance that the rivals give Ipopt.
 
 
 @dataclass(frozen=True)
@@ -79,12 +82,16 @@ def cheapest(
 
 
 def rounds(market: Market, cells: int) -> Iterator[Offers]:
-    """Our model on its first grid, and then on one adapted to the answer."""
-    offers = None
+    """The first two rounds of `solve` with fewer cells: on the first grid, and then on one adapted to the answer."""
+    (island,) = islands_of(market)
+    game = Game(island)
+    iterate = Iterate(game, None, cells)
+    around = flat_surroundings(game, iterate.prices)
     for _ in range(2):
-        model = sfe_opt.equilibrium_model(market, offers, cells=cells)
-        sfe_opt.solve_model(model, SOLVER, IPOPT)
-        yield (offers := sfe_opt.model_offers(market, model))
+        iterate.supply = newton.solve(game, iterate.prices, around, iterate.supply, lambda: inf, _GAP).supply
+        yield {unit.name: offer for unit, offer in zip(island.units, iterate.offers(), strict=True)}
+        iterate.regrid(cells)
+        around = iterate.surroundings(tuning.POOL.usual.tail)
 
 
 def our_cheapest(market: Market, regret: float) -> Finish | None:
@@ -101,7 +108,7 @@ class Race:
 
 def default_race(market: Market, theirs: Finish | None, regret: float) -> Race:
     """`solve` as it comes, which certifies its answer, so the rival's time gains that of `verify`."""
-    solved = timed(lambda: sfe_opt.solve(market, solver=SOLVER, tolerance=regret), warm_up=False)
+    solved = timed(lambda: sfe_opt.solve(market, tolerance=regret), warm_up=False)
     ours = solved.seconds if solved.value.status == "equilibrium" else None
     if theirs is None:
         return Race(None, ours)
@@ -116,7 +123,7 @@ def tuned_race(market: Market, theirs: Finish | None, regret: float) -> Race:
 
 def warm_up(market: Market, rival: Setting) -> None:
     """Run both sides once, so that no time includes imports."""
-    sfe_opt.solve(market, solver=SOLVER)
+    sfe_opt.solve(market)
     list(rounds(market, CELLS[0]))
     next(rival())
 

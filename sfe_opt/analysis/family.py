@@ -14,6 +14,7 @@ from sfe_opt.dispatch.expected.outcome import Outcome
 from sfe_opt.inputs import MarketLike, as_game, on_island
 from sfe_opt.io.tables.writer import csv_of
 from sfe_opt.market.options import checked_count
+from sfe_opt.methods.choice import chosen_solver
 from sfe_opt.report.market.page import family_page
 from sfe_opt.report.notebook import framed
 from sfe_opt.report.plots import plot_family, png_of
@@ -87,7 +88,6 @@ def trace_family(market: MarketLike, *, members: int = 5, progress: Progress = s
     If the price reaches the cap under `shortage`, there is no family, and that result is the only member.
     """
     from sfe_opt.methods.complementarity.selection import clearing_price, lowest_peak_price, peak_shock
-    from sfe_opt.solvers.choice import choose_solver
 
     market = as_game(market, method="complementarity", mixed=False)
     members = checked_count(members, "members", 0, 1000)
@@ -112,7 +112,7 @@ def trace_family(market: MarketLike, *, members: int = 5, progress: Progress = s
     if members and results[-1].expected:
         progress("Looking for the lowest peak price")
         ends = sorted(_peak_price(result) for result in results if result.expected)
-        solver = choose_solver(market.solve.solver, "complementarity", None, market.solve.reformulation)
+        solver = chosen_solver("complementarity", [island])
         prices = np.linspace(lowest_peak_price(island, ends[0], solver), ends[-1], members + 1)[:-1]
         results += [member("peak-price", peak_price=float(price)) for price in prices]
     return Family(tuple(sorted(results, key=lambda result: np.nan_to_num(_peak_price(result), nan=np.inf))))

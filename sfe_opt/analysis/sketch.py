@@ -6,15 +6,12 @@ from sfe_opt.market.offer import Offer, Offers
 from sfe_opt.market.profile import whole_offers
 from sfe_opt.market.time.periods import one_game
 from sfe_opt.methods.choice import sketch_island
-from sfe_opt.methods.loop.run import Run
-from sfe_opt.solvers.choice import choose_solver
 from sfe_opt.threads import one_thread
 
 
 def sketched(market: Market, start: Offers | None = None) -> dict[str, Offer]:
     """Offers that meet the first-order conditions on a coarse grid. They may not be an equilibrium."""
     islands = covered_islands(one_game(market))
-    solver = choose_solver(market.solve.solver, "complementarity", None, None)
     with one_thread():
-        parts = [sketch_island(each, Run(solver, start=each.offered(start) if start else None)) for each in islands]
+        parts = [sketch_island(each, each.offered(start) if start else None) for each in islands]
     return whole_offers(market, [zip(each.units, part, strict=True) for each, part in zip(islands, parts, strict=True)])

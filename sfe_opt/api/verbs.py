@@ -34,25 +34,21 @@ from sfe_opt.io.provenance import reading
 from sfe_opt.io.results.folders import check_result
 from sfe_opt.market.island import Island
 from sfe_opt.market.market import Market
-from sfe_opt.market.options import SolveOptions, checked_seconds
+from sfe_opt.market.options import checked_seconds
 from sfe_opt.market.profile import Profile, notes_on_limits, offers_at_cost
 from sfe_opt.market.time.offers import TimedOffers, at_time
-from sfe_opt.methods.choice import chosen_method, solve_island, suits_gradient
+from sfe_opt.methods.choice import chosen_method, chosen_solver, solve_island, suits_gradient
 from sfe_opt.methods.loop.clock import NOTE as OUT_OF_TIME
 from sfe_opt.methods.loop.clock import Clock
-from sfe_opt.methods.loop.islands import profile_of, solve_islands
+from sfe_opt.methods.loop.islands import solve_islands, whole_profile
 from sfe_opt.methods.loop.run import Run
 from sfe_opt.periods.clearing import clear_periods
 from sfe_opt.periods.replay import replay
 from sfe_opt.periods.run import PeriodRun
 from sfe_opt.results.price import error_of, price_error, selection_note
 from sfe_opt.results.result import RESULT_FILES, Result, certified
-from sfe_opt.solvers.solver import Solver
 from sfe_opt.threads import one_thread
 
-# The kind of model that each method hands to the solver.
-_MODELS = dict.fromkeys(("complementarity", "gradient"), "complementarity")
-_MODELS |= {"diagonalisation": "nonlinear", "epec": "bilevel"}
 _TRY_MIXED = "There may be no pure equilibrium: --mixed (mixed=True) lets firms randomise."
 _CANNOT_MIX = 'Firms could not mix: that needs the "shortage" selection, and no bounds on offers.'
 _NUMERICAL_FAILURES = (SolverError, ArithmeticError, MemoryError, np.linalg.LinAlgError)
@@ -120,9 +116,9 @@ def _solved(
         raise InputError(problem, "additions")
     if method == "affine" and start is not None:
         raise InputError("the affine method has no use for offers to begin from. Leave them out.", "start")
-    run = Run(_solver_for(method, market.solve, solver, solver_options), progress, clock=clock)
+    run = Run(chosen_solver(method, islands, solver, solver_options), progress, clock=clock)
     starts = None if start is None else given_profile(market, start)
-    details: dict[str, Any] = {"method": method, "solver": run.solver.name or None}
+    details: dict[str, Any] = {"method": method, "solver": run.solver.label or None}
     try:
         with one_thread():
             begun = [on_island(island, starts) if starts else None for island in islands]
@@ -132,7 +128,7 @@ def _solved(
             details["notes"] = changed.notes + tuple(dict.fromkeys(note for part in parts for note in part.notes))
             details["notes"] += (OUT_OF_TIME,) * clock.has_refused
             audits, errors = [part.audit for part in parts], list(map(error_of, islands, parts))
-            result = _result(islands, profile_of(islands, parts), audits, errors, progress, **details)
+            result = _result(islands, whole_profile(islands, parts), audits, errors, progress, **details)
     except _NUMERICAL_FAILURES as error:
         return _failure(islands, error, **details)
     can_mix = all(map(suits_gradient, islands))
@@ -140,15 +136,6 @@ def _solved(
         return result
     advice = _TRY_MIXED if can_mix else _CANNOT_MIX if market.solve.mixed else ""
     return replace(result, message=f"{result.message} {advice}".strip())
-
-
-def _solver_for(method: str, settings: SolveOptions, solver: Any, options: Mapping[str, Any] | None) -> Solver:
-    if method not in _MODELS:
-        return Solver("")
-    from sfe_opt.solvers.choice import choose_solver
-
-    named = settings.solver if solver is None else solver
-    return choose_solver(named, _MODELS[method], options, settings.reformulation)
 
 
 @reading()

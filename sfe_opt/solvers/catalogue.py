@@ -40,6 +40,11 @@ CATALOGUE = {
         Entry("scip", "pyscipopt", _ALL[1:], 'pip install "sfe-opt[scip]"'),
     )
 }
+NEWTON = "newton"  # Our own, which takes no Pyomo model and so is not in the catalogue.
 # Pyomo runs any program on the PATH as an AMPL solver. A name in a market file must not be able to do that.
 AMPL_PROGRAMS = ("bonmin", "couenne", "knitro", "loqo", "minos", "snopt")
 GLOBAL_SOLVERS = ("baron", "couenne", "gurobi", "maingo", "scip")
+
+
+def default_ipopt() -> str:
+    return "cyipopt" if CATALOGUE["cyipopt"].is_installed else "casadi"

@@ -10,15 +10,13 @@ from typing import Any
 from pyomo.common.log import LoggingIntercept
 
 from sfe_opt.common import InputError, SolverError, suggest
-from sfe_opt.solvers.catalogue import CATALOGUE, GLOBAL_SOLVERS, USES
+from sfe_opt.solvers.catalogue import CATALOGUE, GLOBAL_SOLVERS, NEWTON, USES, default_ipopt
 from sfe_opt.solvers.interrupt import kept_interrupt
 from sfe_opt.solvers.names import check_solver_name
 from sfe_opt.solvers.plugins import engine_of
 from sfe_opt.solvers.reformulations import REFORMULATIONS
 from sfe_opt.solvers.solver import Solver
 from sfe_opt.solvers.trial import dual_sign_in_trial, run_quietly, tiny_model
-
-__all__ = ["Solver", "check_reformulation", "choose_solver"]
 
 _PASSED_TRIALS: set[str] = set()  # A trial can take as long as a small solve, so each is run once.
 
@@ -48,7 +46,7 @@ def check_reformulation(reformulation: str | None, use: str) -> None:
 def _default(use: str, reformulation: str | None) -> str:
     if reformulation == "disjunctive" or (use == "bilevel" and not reformulation and CATALOGUE["scip"].is_installed):
         return "scip"
-    return "cyipopt" if CATALOGUE["cyipopt"].is_installed else "casadi"
+    return default_ipopt()
 
 
 def _described(name: str, kind: str, engine: Any = None) -> Solver:
@@ -57,6 +55,9 @@ def _described(name: str, kind: str, engine: Any = None) -> Solver:
 
 
 def _named(name: str) -> Solver:
+    if name == NEWTON:
+        problem = "newton takes only the rounds of a solve at one price with few cost steps, and has no options"
+        raise InputError(f'{problem}, reformulations or bounds on offers. Use "{default_ipopt()}".', "solver")
     if name in CATALOGUE:
         if not CATALOGUE[name].is_installed:
             problem = f'{name} is not installed. Run `{CATALOGUE[name].install}`, or use "casadi".'

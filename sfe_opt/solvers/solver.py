@@ -5,6 +5,8 @@ from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, replace
 from typing import Any
 
+from sfe_opt.solvers.catalogue import NEWTON
+
 
 def _no_limit() -> float:
     return math.inf
@@ -16,7 +18,8 @@ class Solver:
 
     `is_ipopt` says that Ipopt's options apply to it, and `is_global` that it branches. `engine` is the
     user's own Pyomo object, if there is one. `dual_sign` turns its duals into derivatives of a minimum.
-    A solve stops, unconverged, when `seconds_left` runs out.
+    A solve stops, unconverged, when `seconds_left` runs out. With `after_newton`, it is only the last
+    resort of Newton's method.
     """
 
     name: str
@@ -27,6 +30,11 @@ class Solver:
     engine: Any = None
     dual_sign: float = 1.0
     seconds_left: Callable[[], float] = _no_limit
+    after_newton: bool = False
+
+    @property
+    def label(self) -> str:
+        return NEWTON if self.after_newton else self.name
 
     def unhurried(self) -> "Solver":
         return replace(self, seconds_left=_no_limit)

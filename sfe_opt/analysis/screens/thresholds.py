@@ -19,7 +19,7 @@ Share = Annotated[float, BeforeValidator(_share)]
 
 
 class Thresholds(Record):
-    """The amounts are prices, in the market's own money. docs/screens.md gives the source of each default."""
+    """The amounts are prices, in the market's money. docs/reference/screens.md gives each default's source."""
 
     hhi: NonNegative = 1800.0
     share: Share = 0.2

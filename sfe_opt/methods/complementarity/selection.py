@@ -6,22 +6,17 @@ from dataclasses import replace
 import numpy as np
 
 from sfe_opt.certificate.audit import audit
-from sfe_opt.common import InputError, SolverError
+from sfe_opt.common import InputError, SolverError, silent
 from sfe_opt.dispatch.curves import Curves
 from sfe_opt.dispatch.pool import total_shock
 from sfe_opt.formulations.game import Game
 from sfe_opt.market.features import USE_GRADIENT, require_fixed_capacity, require_no_links
 from sfe_opt.market.island import Island
 from sfe_opt.market.offer import Offer
-from sfe_opt.methods.loop.pace import Pace
+from sfe_opt.methods.complementarity import tuning
+from sfe_opt.methods.complementarity.play import trial
 from sfe_opt.methods.loop.run import Run
-from sfe_opt.methods.rounds.iterate import Iterate, Stage
 from sfe_opt.solvers.solver import Solver
-
-_TRIAL = Stage(60, 1, 0.1)
-_SEARCH_TIME = 0.7  # Of a time limit. The rest is for solving the member that was found.
-_PRECISION = 5e-4  # Of the end's distance from the competitive price.
-_FORCED = 1e-4  # A push beyond this, for each unit of strategic output, distorts the offers.
 
 
 def selected_game(game: Game, run: Run) -> Game:
@@ -30,7 +25,7 @@ def selected_game(game: Game, run: Run) -> Game:
         return game
     peak = peak_shock(island)
     if options.peak_price is None:
-        return _least_competitive(game, peak, run.share(_SEARCH_TIME))
+        return _least_competitive(game, peak, run.share(tuning.SEARCH_TIME))
     competitive = clearing_price(island, island.at_cost(), peak)
     if not competitive < options.peak_price <= island.cap:
         fix = f"Give a price above the competitive one at the peak ({competitive:g}), up to the cap ({island.cap:g})."
@@ -70,7 +65,7 @@ def clearing_price(island: Island, offers: list[Offer], shock: float) -> float:
 def _least_competitive(game: Game, peak: float, run: Run) -> Game:
     """Move each end away from the competitive price for as long as the offers need no push to get there."""
     island = game.island
-    shortage = _trial(game, run).offers()
+    shortage = trial(game, replace(run, progress=silent)).iterate.offers()
     if not run.clock.allows(0):
         return game
     start = clearing_price(island, shortage, peak)
@@ -94,7 +89,7 @@ def lowest_peak_price(island: Island, member: float, solver: Solver) -> float:
     failing = clearing_price(island, island.at_cost(), peak)
     for _ in range(4):
         middle = (failing + member) / 2
-        regret = audit(island, _trial(Game(island, (middle, peak)), Run(solver)).offers()).worst
+        regret = audit(island, trial(Game(island, (middle, peak)), Run(solver)).iterate.offers()).worst
         failing, member = (failing, middle) if regret <= island.market.solve.tolerance else (middle, member)
     return member
 
@@ -104,30 +99,24 @@ def _furthest(
 ) -> Game:
     if limit in (ending_at(good).island.floor, ending_at(good).island.cap) and _solves(ending_at(limit), run, sign):
         return ending_at(limit)
-    while abs(limit - good) > _PRECISION * abs(good - competitive) and run.clock.allows(0):
+    while abs(limit - good) > tuning.PRECISION * abs(good - competitive) and run.clock.allows(0):
         # Halve the ratio of the mark-ups, since a cap may be far away.
         middle = competitive + sign * np.sqrt((good - competitive) * (limit - competitive))
         good, limit = (middle, limit) if _solves(ending_at(middle), run, sign) else (good, middle)
     return ending_at(good)
 
 
-def _trial(game: Game, run: Run) -> Iterate:
-    quiet = Run(run.solver, clock=run.clock)
-    iterate = Iterate(game, quiet, Pace(quiet))
-    iterate.run(_TRIAL, iterate.offers())
-    return iterate
-
-
 def _solves(game: Game, run: Run, sign: int) -> bool:
     """Past the last member, some offer turns flat before the end, and then has to be pushed there."""
     try:
-        iterate = _trial(game, run)
+        play = trial(game, replace(run, progress=silent))
     except SolverError:
         return False
+    iterate = play.iterate
     cell, knots = (len(iterate.prices) - 2, [-2, -3, -4]) if sign > 0 else (0, [1, 2, 3])
-    if cell not in iterate.push or not iterate.has_converged or run.clock.has_refused:
+    if cell not in play.push or not play.has_converged or run.clock.has_refused:
         return False
-    pushed = -sign * iterate.push[cell] > _FORCED * iterate.supply[:, -2].mean()
+    pushed = -sign * play.push[cell] > tuning.FORCED * iterate.supply[:, -2].mean()
     widths = np.maximum(np.abs(np.diff(iterate.prices[knots])), 1e-12 * game.span)
     for plant in game.island.plants:
         blocks = iterate.supply[[block.plant is plant for block in game.blocks]]

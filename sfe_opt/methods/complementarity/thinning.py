@@ -7,9 +7,7 @@ import numpy as np
 from sfe_opt.common import Array
 from sfe_opt.formulations.game import Game
 from sfe_opt.formulations.surroundings import Surroundings
-
-_COUPLINGS = 12  # For each node and cell.
-_NEAR = 2  # Cells.
+from sfe_opt.methods.complementarity import tuning
 
 
 def thinned(game: Game, prices: Array, supply: Array, around: Surroundings) -> Surroundings:
@@ -18,14 +16,14 @@ def thinned(game: Game, prices: Array, supply: Array, around: Surroundings) -> S
     Freezing a coupling to a nearby price would amplify ripples, so such a coupling acts on the same cell instead,
     and only the difference is frozen.
     """
-    if around.apart is None or around.together is None or around.apart[0, 0].size <= _COUPLINGS:
+    if around.apart is None or around.together is None or around.apart[0, 0].size <= tuning.COUPLINGS:
         return around
     widths = np.diff(game.scaled(prices))
     per_width = np.divide(1, widths, out=np.zeros_like(widths), where=widths > 0)
     place = np.cumsum(widths > 0)
-    near = ((np.abs(place[:, None] - place) <= _NEAR) & (widths > 0)[:, None])[:, None, :]
+    near = ((np.abs(place[:, None] - place) <= tuning.NEAR) & (widths > 0)[:, None])[:, None, :]
     rows = around.apart.reshape(*around.apart.shape[:2], -1)
-    weak = around.apart <= np.partition(rows, -_COUPLINGS - 1)[:, :, -_COUPLINGS - 1, None, None]
+    weak = around.apart <= np.partition(rows, -tuning.COUPLINGS - 1)[:, :, -tuning.COUPLINGS - 1, None, None]
 
     def moved(means: Array) -> Array:
         return (means * (weak & near)).sum(axis=3).transpose(0, 2, 1)

@@ -11,13 +11,12 @@ from sfe_opt.formulations.offer_variables import read_supply
 from sfe_opt.formulations.reply import build_reply
 from sfe_opt.formulations.surroundings import Surroundings
 from sfe_opt.market.island import Plant
+from sfe_opt.methods.diagonalisation import tuning
 from sfe_opt.solvers.problem import read_problem
 from sfe_opt.solvers.run import run_solver
 from sfe_opt.solvers.solver import Solver
 
 _OPTIONS = {"tol": 1e-8, "mu_init": 1e-6, "bound_push": 1e-9, "nlp_scaling_method": "none", "max_iter": 200}
-_LONGEST_CYCLE = 8
-_RETURNED = 0.01  # Of the largest step within a cycle.
 
 
 def sweep(
@@ -67,8 +66,8 @@ def extrapolated(starts: Sequence[Array], replies: Sequence[Array]) -> Array:
 
 def cycle_length(history: Sequence[Array]) -> int | None:
     """After how many rounds the offers have come back to where they were, if they have."""
-    for length in range(2, min(_LONGEST_CYCLE, len(history) - 1) + 1):
+    for length in range(2, min(tuning.LONGEST_CYCLE, len(history) - 1) + 1):
         steps = np.abs(np.diff(history[-length - 1 :], axis=0))
-        if np.abs(history[-1] - history[-1 - length]).max() < _RETURNED * steps.max():
+        if np.abs(history[-1] - history[-1 - length]).max() < tuning.RETURNED * steps.max():
             return length
     return None

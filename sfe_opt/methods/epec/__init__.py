@@ -12,59 +12,56 @@ from sfe_opt.dispatch.scenarios import Scenarios
 from sfe_opt.formulations.bilevel import bilevel_scenarios, check_bilevel, is_sampled
 from sfe_opt.market.island import Island
 from sfe_opt.market.offer import Offer, tabulate
+from sfe_opt.methods.epec import tuning
 from sfe_opt.methods.epec.reply import Reply, bilevel_reply, cleared_profit
 from sfe_opt.methods.loop.pace import Pace
 from sfe_opt.methods.loop.run import Run
+from sfe_opt.methods.loop.search import Candidate, Search
 from sfe_opt.methods.loop.solution import Round, Solution
-
-_ROUNDS = 15
-_SEARCH_TIME = 0.8  # Of a time limit. The rest is for the replies that challenge the certificate.
-_WORTH_MOVING = 0.2  # Of the tolerance.
-_SAME = 1e-5  # Of the size: offers this close have come round again.
 
 
 def solve_island(island: Island, run: Run) -> Solution:
     """The last offers that the certificate passes, or else those with the least regret."""
     _check(island)
     settings, scenarios = island.market.solve, bilevel_scenarios(island)
-    offers, pace = run.start or island.at_cost(), Pace(run)
-    reached = [(offers, pace.audit(island, offers))]
+    search, searching = Search(island, run), run.share(tuning.SEARCH_TIME)
+    pace, tried = search.pace, search.tried
+    firms = len(search.certified(Candidate(run.start or island.at_cost())).audit.findings)
     if not island.plants:
-        return Solution(*reached[0])
-    rounds: list[Round] = []
-    limit, unfinished, has_moved = settings.max_rounds or _ROUNDS, 0, True
-    firms, search = len(reached[0][1].findings), run.share(_SEARCH_TIME)
+        return search.latest
+    limit, unfinished, has_moved = settings.max_rounds or tuning.ROUNDS, 0, True
     notes = [f"The firms were still moving after round {limit}."]
     for number in range(1, limit + 1):
-        if not pace.allows(1) or not search.clock.allows(0):
+        if not pace.allows(1) or not searching.clock.allows(0):
             break
         pace.plan((limit - number + 2) * firms, limit - number + 1)
-        offers, replies = _sweep(island, *reached[-1], scenarios, search, pace, number)
+        offers, replies = _sweep(search, scenarios, searching)
         unfinished += sum(not reply.report.converged for reply in replies)
-        has_moved = offers != reached[-1][0]
-        earlier = [index for index, (each, _) in enumerate(reached[:-1]) if _distance(island, each, offers) < _SAME]
-        if has_moved:
-            reached.append((offers, pace.audit(island, offers)))
+        has_moved = offers != search.latest.offers
+        earlier = [
+            index for index, each in enumerate(tried[:-1]) if _distance(island, each.offers, offers) < tuning.SAME
+        ]
         iterations, residual = sum(r.report.iterations for r in replies), max(r.report.residual for r in replies)
-        rounds.append(Round(len(scenarios), iterations, residual, reached[-1][1].worst))
+        search.rounds.append(Round(len(scenarios), iterations, residual, search.latest.audit.worst))
+        if has_moved:
+            search.certified(Candidate(offers))
         if not has_moved or earlier:
             notes = [f"The firms' replies cycle every {number - earlier[-1]} rounds."] if has_moved else []
             break
     if run.clock.has_refused:
         notes, has_moved = [], True
-    elif len(reached) == 1 and unfinished == firms:
+    elif len(tried) == 1 and unfinished == firms:
         raise SolverError(f"{run.solver.name} solved none of the firms' bilevel models")
     if unfinished:
         notes.append(f"{run.solver.name} stopped early on {unfinished} of the bilevel models.")
     if is_sampled(island):
         notes.append(f"The firms saw {len(scenarios)} sampled scenarios. The certificate uses the whole distribution.")
-    offers, found = min(reversed(reached), key=lambda pair: max(pair[1].worst, settings.tolerance))
-    if has_moved or settings.segments or offers is not reached[-1][0]:
+    best = min(reversed(tried), key=lambda each: max(each.audit.worst, settings.tolerance))
+    meter, other, found = PriceMeter(island), tried[-2:][0] if best is search.latest else search.latest, best.audit
+    if has_moved or settings.segments or best is not search.latest:
         pace.plan(firms, 0)
-        found = _challenged(island, offers, found, scenarios, run, pace)
-    meter = PriceMeter(island)
-    error = abs(meter(offers) - meter(reached[-2:][0][0] if offers is reached[-1][0] else reached[-1][0]))
-    return Solution(offers, found, rounds, tuple(notes), price_error=error)
+        found = _challenged(island, best.offers, found, scenarios, run, pace)
+    return replace(best, audit=found, notes=tuple(notes), price_error=abs(meter(best.offers) - meter(other.offers)))
 
 
 def _check(island: Island) -> None:
@@ -75,17 +72,16 @@ def _check(island: Island) -> None:
         raise InputError('the epec method would ignore it. Remove it, or use "diagonalisation".', "solve", key)
 
 
-def _sweep(
-    island: Island, offers: list[Offer], found: Audit, scenarios: Scenarios, run: Run, pace: Pace, number: int
-) -> tuple[list[Offer], list[Reply]]:
+def _sweep(search: Search, scenarios: Scenarios, run: Run) -> tuple[list[Offer], list[Reply]]:
     """Each firm replies once. It moves only if clearing the market confirms a gain."""
+    island, offers, found = search.island, search.latest.offers, search.latest.audit
     settings, latest, replies = island.market.solve, offers, []
     for firm in found.findings:
         seen = offers if settings.update == "jacobi" else latest
-        with pace.step(f"Round {number}: solving the bilevel model of {firm}", 1):
+        with search.round(f"solving the bilevel model of {firm}", 1):
             replies.append(reply := bilevel_reply(island, seen, firm, scenarios, run.solver, settings.segments))
         gain = reply.cleared_profit - cleared_profit(island, seen, firm, scenarios)
-        if gain > _WORTH_MOVING * settings.tolerance * found.yardstick(firm):
+        if gain > tuning.WORTH_MOVING * settings.tolerance * found.yardstick(firm):
             latest = [(reply.offers if unit.firm == firm else latest)[i] for i, unit in enumerate(island.units)]
         if not run.clock.allows(0):
             break

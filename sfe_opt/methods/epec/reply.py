@@ -12,13 +12,12 @@ from sfe_opt.dispatch.settlement import firm_profit
 from sfe_opt.formulations.bilevel import build_bilevel, read_offers
 from sfe_opt.market.island import Island
 from sfe_opt.market.offer import Offer
+from sfe_opt.methods.epec import tuning
 from sfe_opt.solvers.problem import read_problem
 from sfe_opt.solvers.run import run_solver
 from sfe_opt.solvers.solver import Solver, SolverReport
 
-_NUDGE = 1e-5  # Of the price range or the size: beyond a solver's tolerance, and the clearing's spread of a block.
-_MOST_RESIDUAL = 1e-3
-_TUNING = {"max_iter": 500}
+_OPTIONS = {"max_iter": 500}
 
 
 @dataclass(frozen=True)
@@ -46,11 +45,11 @@ def bilevel_reply(
 ) -> Reply:
     """The model wins every tie, so its offers are also tried a hair cheaper and a hair smaller."""
     model = build_bilevel(island, offers, firm, scenarios, segments)
-    report = run_solver(read_problem(model), solver, _TUNING)
-    if report.converged and report.residual > _MOST_RESIDUAL:
+    report = run_solver(read_problem(model), solver, _OPTIONS)
+    if report.converged and report.residual > tuning.MOST_RESIDUAL:
         report = replace(report, converged=False, message="the operator's conditions do not hold")
     trials = []
-    for undercut, withheld in product((0.0, _NUDGE), repeat=2):
+    for undercut, withheld in product((0.0, tuning.NUDGE), repeat=2):
         own = read_offers(island, model, undercut, withheld)
         trial = [own.get(index, offer) for index, offer in enumerate(offers)]
         trials.append((cleared_profit(island, trial, firm, scenarios), trial))

@@ -16,10 +16,7 @@ from sfe_opt.common import Array
 from sfe_opt.dispatch.scenarios import Stream
 from sfe_opt.dispatch.steps.climb import Climb
 from sfe_opt.market.offer import Offer
-
-ROUNDS, STEPS = 24, 16
-_LEAST_MULTIPLE, _FIRST_MULTIPLE, _GROWTH = 1e-4, 4e-3, 0.5
-_FULL_GROWTH = 0.2  # Of the first gain: from this far off its target, a multiple changes at the full pace.
+from sfe_opt.methods.gradient import tuning
 
 
 @dataclass
@@ -29,7 +26,7 @@ class Threat:
     firm: str
     supply: Array
     first_gain: float
-    multiple: float = _FIRST_MULTIPLE
+    multiple: float = tuning.FIRST_MULTIPLE
 
 
 class Deterrence:
@@ -61,17 +58,21 @@ class Deterrence:
             weight = threat.multiple * is_rival * self._yardsticks / self._found.yardstick(threat.firm)
             climb.extra_loss += weight * (staying.harm - leaving.harm)
             climb.extra_mass += weight * leaving.mass
-        supply, gains = climb.advance(STEPS, rate, size, look_ahead=True), []
+        supply, gains = climb.advance(tuning.DETERRING_STEPS, rate, size, look_ahead=True), []
         firms = list(dict.fromkeys(threat.firm for threat in self.threats))
         profits = self._staying.profits(climb.ladder.offers(supply, self._offers), firms).sum(axis=1).mean(axis=1)
         for threat in self.threats:
             # The deviation follows the rivals' moves, but not all the way back to the firm's present offer.
-            moved = climb.reply(self._deviated(threat, supply), self._owners == threat.firm, STEPS // 4, size)
+            moved = climb.reply(
+                self._deviated(threat, supply), self._owners == threat.firm, tuning.DETERRING_STEPS // 4, size
+            )
             profit = self._leaving.profit(climb.ladder.offers(moved, self._offers), threat.firm).mean()
             gains.append(float(profit - profits[firms.index(threat.firm)]) / self._found.yardstick(threat.firm))
             threat.supply = moved if gains[-1] > target else threat.supply
-            excess = (gains[-1] - target) / (_FULL_GROWTH * threat.first_gain)
-            threat.multiple = max(threat.multiple * float(np.exp(_GROWTH * np.clip(excess, -1, 1))), _LEAST_MULTIPLE)
+            excess = (gains[-1] - target) / (tuning.FULL_GROWTH * threat.first_gain)
+            threat.multiple = max(
+                threat.multiple * float(np.exp(tuning.GROWTH * np.clip(excess, -1, 1))), tuning.LEAST_MULTIPLE
+            )
         return supply, max(gains)
 
     def _deviated(self, threat: Threat, supply: Array) -> Array:

@@ -22,13 +22,10 @@ from sfe_opt.dispatch.steps.price_grid import price_grid
 from sfe_opt.market.island import Island
 from sfe_opt.market.mixture import Mixture, OfferSet, laid_out, with_set
 from sfe_opt.market.offer import Offer, along
-from sfe_opt.methods.gradient.steps import RATE, Play
+from sfe_opt.methods.gradient import tuning
+from sfe_opt.methods.gradient.steps import Play
 
 _LOTS = 1024
-_LONGEST = 0.5  # The most that the logarithm of a set's odds moves in a round.
-_LEAST_ODDS = np.log(1e-4)  # Such a set is only watched, and can come back.
-_SAME, _NEAR = 0.005, 0.05  # Of the output: sets this close are one, and may be if profit does not dip between them.
-_DIP = 0.2  # Of the temperature.
 
 
 class Stakes(NamedTuple):
@@ -84,15 +81,15 @@ class MixedPlay:
     def round(self, stakes: Mapping[str, Stakes]) -> None:
         """Move the offers, and then the odds. The last move counts twice, which damps their circling."""
         climb, before, turn = self._climb, dict(self._chances), len(self.played)
-        supply = climb.advance(self._steps, RATE, self._size, look_ahead=True)
+        supply = climb.advance(self._steps, tuning.RATE, self._size, look_ahead=True)
         offers = self._ladder.offers(supply, self._offers)
         for firm, odds in self._odds.items():
             profits = np.array([self._payoffs.of(firm, number, offers, before, turn) for number in range(len(odds))])
             lead = profits - stakes[firm].temperature * odds * np.maximum(-odds, 1)
             move = (lead - before[firm] @ lead) / stakes[firm].gain
-            odds += move.clip(-_LONGEST, _LONGEST)
-            odds[:] = np.maximum(odds - odds.max(), _LEAST_ODDS)
-            self._chances[firm] = softmax(odds + move.clip(-2 * _LONGEST, 2 * _LONGEST))
+            odds += move.clip(-tuning.LONGEST, tuning.LONGEST)
+            odds[:] = np.maximum(odds - odds.max(), np.log(tuning.LEAST_ODDS))
+            self._chances[firm] = softmax(odds + move.clip(-2 * tuning.LONGEST, 2 * tuning.LONGEST))
         climb.batches.weight = self._redraw()
         climb.reweigh(self._chances)
         self.played.append(Played(supply, before))
@@ -106,7 +103,7 @@ class MixedPlay:
         supply = self._ladder.tidied(supply)
         chances = {firm: np.mean([each.chances[firm] for each in rounds], axis=0) for firm in self._chances}
         for firm in (firm for firm in chances if firm in stakes):
-            self._join_twins(firm, supply, chances, _DIP * stakes[firm].temperature)
+            self._join_twins(firm, supply, chances, tuning.DIP * stakes[firm].temperature)
         mixed, every = self._mixed, self._ladder.offers(supply, self._offers)
         offers, mixture = every[: len(self._island.units)], {}
         for firm, each in chances.items():
@@ -136,8 +133,9 @@ class MixedPlay:
             beyond_least = (often * ((one + other) / 2 - ladder.least[rows[first], None])).sum()
             distance, between = (often * np.abs(one - other)).sum() / (beyond_least or 1), supply.copy()
             between[rows[first]] = (one + other) / 2
-            if distance < _SAME or (
-                distance < _NEAR and profit(first, between) > (profit(first, supply) + profit(second, supply)) / 2 - dip
+            if distance < tuning.SAME or (
+                distance < tuning.NEAR
+                and profit(first, between) > (profit(first, supply) + profit(second, supply)) / 2 - dip
             ):
                 supply[rows[first]] = np.average([one, other], 0, own[[first, second]])
                 own[first], own[second] = own[first] + own[second], 0

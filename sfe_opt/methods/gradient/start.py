@@ -1,4 +1,4 @@
-"""The first offers: the equilibrium of a smooth copy of the market at one price and untaxed, from the Pyomo model.
+"""The first offers: the equilibrium of a smooth copy of the market at one price and untaxed.
 
 Explicit steps settle the level of the offers slowly where few firms dominate, and the stacked model settles it at once.
 """
@@ -21,15 +21,13 @@ from sfe_opt.market.island import Island, Plant
 from sfe_opt.market.market import Market
 from sfe_opt.market.offer import Offer, along, points
 from sfe_opt.market.partition import islands_of
-from sfe_opt.methods.loop.pace import Pace
+from sfe_opt.methods.complementarity.play import trial
+from sfe_opt.methods.gradient import tuning
 from sfe_opt.methods.loop.run import Run
-from sfe_opt.methods.rounds.iterate import Iterate, Stage
 
-_MOST_FIRMS = 12  # The smaller ones start at cost.
 _DEGREE = 4
 _POINTS = 129
 _PASSIVE_POINTS = 32
-_STAGE = Stage(44, 1, 0.1)
 
 
 def one_price_offers(island: Island, scenarios: Scenarios, run: Run) -> list[Offer]:
@@ -38,14 +36,12 @@ def one_price_offers(island: Island, scenarios: Scenarios, run: Run) -> list[Off
     for plant in movable(island):
         fleets.setdefault(plant.firm, []).append(plant)
     orders = {firm: MeritOrder([plant.cost.joint for plant in plants]) for firm, plants in fleets.items()}
-    leaders = sorted(orders, key=lambda firm: -np.ptp(orders[firm].curve.quantity))[:_MOST_FIRMS]
+    leaders = sorted(orders, key=lambda firm: -np.ptp(orders[firm].curve.quantity))[: tuning.MOST_FIRMS]
     (copy,) = islands_of(_smooth_copy(island, scenarios, {firm: orders[firm] for firm in leaders}))
     game, offers = Game(copy), island.at_cost()
     if not game.blocks:
         return offers
-    iterate = Iterate(game, run, Pace(run))
-    iterate.run(_STAGE, iterate.offers())
-    for firm, offer, cost in zip(leaders, iterate.offers(), copy.costs, strict=True):
+    for firm, offer, cost in zip(leaders, trial(game, run).iterate.offers(), copy.costs, strict=True):
         (price, quantity), order = points(offer), orders[firm]
         ends = order.curve.quantity[0], order.curve.quantity[-1]
         stretched = np.interp(quantity, (cost.curve.quantity[0], cost.curve.quantity[-1]), ends)

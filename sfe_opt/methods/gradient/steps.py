@@ -15,36 +15,23 @@ from sfe_opt.dispatch.steps.price_grid import price_grid
 from sfe_opt.dispatch.stress import STRESS_PROBABILITY, stressed_sample
 from sfe_opt.market.island import Island
 from sfe_opt.market.offer import Offer
-from sfe_opt.methods.gradient.deterrence import ROUNDS, STEPS, Deterrence
-from sfe_opt.methods.loop.pace import Pace
+from sfe_opt.methods.gradient import tuning
+from sfe_opt.methods.gradient.deterrence import Deterrence
+from sfe_opt.methods.loop.search import Search
 from sfe_opt.methods.loop.settling import Track
 from sfe_opt.methods.loop.solution import Round
 
-_SAMPLES, _SAMPLE_VALUES = 16384, 2**22  # Fewer scenarios where there are so many loads.
-RATE = 0.3
-_LEAST_BATCH, _BATCH_PER_CELL = 256, 4  # With fewer scenarios in a cell, the noise lowers the price.
-_FEWEST_STEPS = 64  # In a round. It has a step for each cell, since a change travels a fraction of a cell in one.
-MOST_ROUNDS = 8  # On one grid.
-# The dearest 64th of the scenarios, the rest of the dearest eighth, the others, and the stress scenarios.
-_STRATA, _BATCH_SHARES = (1 / 64, 1 / 8), (1 / 8, 1 / 4, 5 / 8, 1 / 4)
-# Where the weight of prices falls off a cliff, as past the highest demand, the steps there run away.
-_STRESS_WEIGHT = 0.1
-_MIXED_SAMPLES, _MIXED_STRESS_WEIGHT = 65536, 0.03
-_LEAST_SLOPE = 0.01  # Of the load over the price range.
-_BIAS = 0.01  # Of the mark-up: about what the aids to stability, and noise, do to the price.
-_SLOPE_BIAS = 0.01  # As much again where demand is given its least slope.
-_DETERRED = 6  # Rounds that meet the target, after which deterrence ends.
 _GOLDEN = (5**0.5 - 1) / 2
 
 
 def round_steps(cells: int) -> int:
-    return max(cells, _FEWEST_STEPS)
+    return max(cells, tuning.FEWEST_STEPS)
 
 
 def _with_some_slope(island: Island) -> Island:
     """Where nothing at all responds to a range of prices, no scenario clears in it, and a firm's power goes unseen."""
     sizes = island.load_sizes
-    missing = _LEAST_SLOPE * sizes.sum() / (island.cap - island.floor) - island.linear_demand[1].sum()
+    missing = tuning.LEAST_SLOPE * sizes.sum() / (island.cap - island.floor) - island.linear_demand[1].sum()
     if missing <= 0:
         return island
     slopes = (load.slope + missing * size / sizes.sum() for load, size in zip(island.loads, sizes, strict=True))
@@ -54,16 +41,16 @@ def _with_some_slope(island: Island) -> Island:
 class Play:
     """The scenarios that the firms learn from, and the rounds that they have played."""
 
-    def __init__(self, island: Island, pace: Pace) -> None:
-        self.track, self.price_error, self.rounds = Track(island), 0.0, list[Round]()
+    def __init__(self, island: Island, search: Search) -> None:
+        self.track, self.price_error, self.rounds = Track(island), 0.0, search.rounds
         self._price_at_cost = self.track.meter(island.at_cost())
-        self.island, self._pace = _with_some_slope(island), pace
-        self._plants, self._bias = movable(self.island), _BIAS + _SLOPE_BIAS * (self.island is not island)
-        self._draw(_SAMPLES, _STRESS_WEIGHT)
+        self.island, self._search, self._pace = _with_some_slope(island), search, search.pace
+        self._plants, self._bias = movable(self.island), tuning.BIAS + tuning.SLOPE_BIAS * (self.island is not island)
+        self._draw(tuning.SAMPLES, tuning.STRESS_WEIGHT)
 
     def _draw(self, most: int, stress: float) -> None:
         island = self.island
-        count = island.market.solve.samples or min(most, max(_SAMPLE_VALUES // (len(island.loads) + 1), 2048))
+        count = island.market.solve.samples or min(most, max(tuning.SAMPLE_VALUES // (len(island.loads) + 1), 2048))
         # A tax depends on the chance of a higher price, which heavy stress scenarios would change.
         stress = STRESS_PROBABILITY if island.surplus_share else stress
         self.stressed, self._ordinary = stressed_sample(island, count, 0, stress)
@@ -71,9 +58,11 @@ class Play:
         self.scenarios = self.stressed[: self._ordinary]
 
     def for_mixing(self) -> "Play":
-        """The same on a larger and truer sample, since sets often differ only at rare prices."""
+        """The same on a larger sample."""
         play = copy(self)
-        play._draw(max(_MIXED_SAMPLES >> len(self.island.varying) // 64, _SAMPLES), _MIXED_STRESS_WEIGHT)
+        play._draw(
+            max(tuning.MIXED_SAMPLES >> len(self.island.varying) // 64, tuning.SAMPLES), tuning.MIXED_STRESS_WEIGHT
+        )
         return play
 
     def settle(self, offers: Sequence[Offer], cells: int, precision: float) -> list[Offer]:
@@ -84,9 +73,9 @@ class Play:
         climb, steps = self.climb(offers, cells), round_steps(cells)
         ladder = climb.ladder
         supplies, prices, is_calm = list[Array](), [self.track.begin(offers)], list[bool]()
-        while len(supplies) < MOST_ROUNDS and is_calm[-2:] != [True, True] and self._pace.allows(steps):
-            with self._pace.step(f"Round {len(self.rounds) + 1}: moving all offers on {cells} price cells", steps):
-                supplies.append(climb.advance(steps, RATE, self.batch(cells), look_ahead=True))
+        while len(supplies) < tuning.MOST_ROUNDS and is_calm[-2:] != [True, True] and self._pace.allows(steps):
+            with self._search.round(f"moving all offers on {cells} price cells", steps):
+                supplies.append(climb.advance(steps, tuning.RATE, self.batch(cells), look_ahead=True))
                 prices.append(self.track.add(cells, ladder.offers(supplies[-1], offers)))
             *before, move = np.diff(prices) / self.track.scale
             is_calm.append(bool(abs(move) < precision or (len(before) > 1 and move * before[-1] < 0)))
@@ -101,13 +90,18 @@ class Play:
     def deter(self, deterrence: Deterrence, target: float) -> list[Offer]:
         """Play on until no firm gains more than the target by a deviation that is known."""
         climb, played = deterrence.climb, list[tuple[Array, float]]()
-        work, firms = STEPS * (1 + len(deterrence.threats) / 2), {threat.firm: 0 for threat in deterrence.threats}
+        work, firms = (
+            tuning.DETERRING_STEPS * (1 + len(deterrence.threats) / 2),
+            {threat.firm: 0 for threat in deterrence.threats},
+        )
         while (
-            len(played) < ROUNDS and sum(gain <= target for _, gain in played) < _DETERRED and self._pace.allows(work)
+            len(played) < tuning.DETERRING_ROUNDS
+            and sum(gain <= target for _, gain in played) < tuning.DETERRED
+            and self._pace.allows(work)
         ):
-            with self._pace.step(f"Round {len(self.rounds) + 1}: deterring {', '.join(firms)}", work):
-                played.append(deterrence.round(RATE, self.batch(len(climb.ladder.prices)), target))
-            self.rounds.append(Round(len(climb.ladder.prices) - 1, STEPS, max(played[-1][1], 0)))
+            with self._search.round(f"deterring {', '.join(firms)}", work):
+                played.append(deterrence.round(tuning.RATE, self.batch(len(climb.ladder.prices)), target))
+            self.rounds.append(Round(len(climb.ladder.prices) - 1, tuning.DETERRING_STEPS, max(played[-1][1], 0)))
         # Of those that deter, the one that comes nearest to the target concedes least.
         supply = min(played, key=lambda each: (max(each[1], target), -each[1]))[0] if played else climb.supply
         return climb.ladder.offers(supply, self.island.at_cost())
@@ -120,7 +114,7 @@ class Play:
         )
 
     def batch(self, cells: int) -> int:
-        return max(_LEAST_BATCH, min(_BATCH_PER_CELL * cells, self.island.samples // 4))
+        return max(tuning.LEAST_BATCH, min(tuning.BATCH_PER_CELL * cells, self.island.samples // 4))
 
     def by_price(self, offers: Sequence[Offer]) -> Array:
         """The scenarios, dearest first."""
@@ -130,10 +124,10 @@ class Play:
 
     def batches(self, order: Array) -> Batches:
         """Dear scenarios come more often, since the tops of the offers set their level. Each batch spans all prices."""
-        strata = np.split(order[order < self._ordinary], (self._ordinary * np.array(_STRATA)).astype(int))
+        strata = np.split(order[order < self._ordinary], (self._ordinary * np.array(tuning.STRATA)).astype(int))
         groups = [
             (rows[np.argsort(np.argsort(np.arange(len(rows)) * _GOLDEN % 1))], share)
-            for rows, share in zip([*strata, order[order >= self._ordinary]], _BATCH_SHARES, strict=True)
+            for rows, share in zip([*strata, order[order >= self._ordinary]], tuning.BATCH_SHARES, strict=True)
             if len(rows)
         ]
         return Batches(self._operators[0].scenarios.weight, groups)

@@ -30,7 +30,7 @@ def solve_islands(
     return [solutions[index] for index in range(len(islands))]
 
 
-def profile_of(islands: Sequence[Island], parts: Sequence[Solution]) -> Profile:
+def whole_profile(islands: Sequence[Island], parts: Sequence[Solution]) -> Profile:
     """The islands' offers and mixtures as those of the whole market."""
     market, owned, mixtures = islands[0].market, dict[str, list[str]](), []
     pairs = [list(zip(island.units, part.offers, strict=True)) for island, part in zip(islands, parts, strict=True)]

@@ -24,8 +24,8 @@ class Track:
         self._marks = ()
         return self.add(0, offers)
 
-    def add(self, cells: int, offers: Sequence[Offer]) -> float:
-        self._marks += ((cells, self.meter(offers)),)
+    def add(self, grid: int, offers: Sequence[Offer]) -> float:
+        self._marks += ((grid, self.meter(offers)),)
         return self.price
 
     @property

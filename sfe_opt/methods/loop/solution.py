@@ -27,5 +27,4 @@ class Solution:
     notes: tuple[str, ...] = ()
     mixture: Mixture = field(default_factory=dict)
     price_error: float = 0.0
-    is_settled: bool = True
     method: str | None = None  # If another has taken over from the one that was chosen.

@@ -1,4 +1,4 @@
-"""Price grids that put knots where the offers are long, bend, or often set the price."""
+"""Price grids that put knots where the offers bend, or often set the price."""
 
 from collections.abc import Sequence
 
@@ -7,16 +7,7 @@ import numpy as np
 from sfe_opt.common import Array
 from sfe_opt.formulations.game import Game
 from sfe_opt.market.offer import Offer, shared_knots
-
-MANY_BLOCKS = 40
-_GROWTH = 0.3  # How fast cell widths may grow with distance.
-_FINEST = 1e-7  # Of the price range.
-_FINEST_ON_NETWORKS = 2e-5  # Well above the width that the clearing gives to a block.
-_FINEST_BY_DISTANCE = 3e-4  # Of the distance to the nearest anchor, so that a jump cannot swallow the grid.
-_UNLIKELY = 2e-3
-_FIRST_CELLS = 32
-_MOST_ANCHORS = 60
-_MOST_JUMPS_ON_NETWORKS = 12
+from sfe_opt.methods.rounds import tuning
 
 
 def anchors(game: Game) -> Array:
@@ -36,14 +27,14 @@ def anchors(game: Game) -> Array:
     gap = _finest(game) * game.span
     inner = np.unique([price for price in prices if lowest + gap < price < game.top - gap])
     inner = inner[np.diff(inner, prepend=lowest) > gap]
-    most = _MOST_ANCHORS if island.is_pool else _MOST_ANCHORS // 3
+    most = tuning.MOST_ANCHORS if island.is_pool else tuning.MOST_ANCHORS // 3
     if len(inner) > most:
         inner = inner[np.linspace(0, len(inner) - 1, most).round().astype(int)]
     return np.concatenate([[lowest], inner, [game.top]])
 
 
 def _finest(game: Game) -> float:
-    return _FINEST if game.island.is_pool else _FINEST_ON_NETWORKS
+    return tuning.FINEST if game.island.is_pool else tuning.FINEST_ON_NETWORKS
 
 
 def first_grid(game: Game, cells: int) -> Array:
@@ -65,12 +56,12 @@ def grid_through(game: Game, offers: Sequence[Offer]) -> Array:
     return np.sort(np.concatenate([fixed, fixed, inner[(inner > fixed[0]) & (inner < fixed[-1])]]))
 
 
-def first_offers(game: Game, start: Sequence[Offer] | None) -> tuple[Array, Array]:
+def first_offers(game: Game, start: Sequence[Offer] | None, cells: int | None = None) -> tuple[Array, Array]:
     """A grid and each block's supply on it: the given offers, or else an equal rise in every cell."""
     if start:
         prices = grid_through(game, start)
         return prices, game.supply_of(start, prices)
-    prices = first_grid(game, _FIRST_CELLS)
+    prices = first_grid(game, cells or tuning.FIRST_CELLS)
     return prices, np.array([np.linspace(0, block.size, len(prices)) for block in game.blocks])
 
 
@@ -85,18 +76,16 @@ def adapted_grid(game: Game, prices: Array, supply: Array, probability: Array, c
     bend = np.sqrt(np.pad(np.linalg.norm(turns, axis=0), 1, mode="edge" if len(wide) > 1 else "constant"))
     bend = (bend[1:] + bend[:-1]) / 2
     likely = probability[wide]
-    length = np.linalg.norm(rises, axis=0)
     # A bend matters most where the market clears, or near there.
     often = np.convolve(np.pad(likely / np.maximum(rises.sum(axis=0), 1e-9), 2), np.ones(5))[4:-4] > 0
     if not game.island.is_pool:
         passed = np.cumsum(probability)[wide] / max(probability.sum(), 1e-12)
         # Cells are dear on a network, and those below every likely price matter least.
-        detail = np.where(passed < _UNLIKELY, 0.1, 1)
-        length, bend = length * detail, bend * detail
-    parts = [(0.15, np.sqrt(width)), (0.15, length), (0.25, bend), (0.2, likely), (0.25, bend * often)]
-    if len(game.blocks) >= MANY_BLOCKS:
-        # Among n equal costs, offers start as the nth root of the mark-up, which needs geometric cells.
-        parts.append((0.7, np.diff(np.log(edges - edges[0] + 10 * _finest(game) * game.span))))
+        bend = bend * np.where(passed < tuning.UNLIKELY, 0.1, 1)
+    parts = [(tuning.BY_WIDTH, np.sqrt(width)), (tuning.BY_BEND, bend)]
+    parts += [(tuning.BY_CHANCE, likely), (tuning.BY_LIKELY_BEND, bend * often)]
+    if len(game.blocks) >= tuning.MANY_BLOCKS:
+        parts.append((tuning.BY_RATIO, np.diff(np.log(edges - edges[0] + 10 * _finest(game) * game.span))))
     need = sum(share * part / part.sum() for share, part in parts if part.sum() > 1e-6)
     return _place(game, edges, np.asarray(need), cells)
 
@@ -108,8 +97,8 @@ def _place(game: Game, edges: Array, need: Array, cells: int) -> Array:
     fine = np.unique(np.concatenate([(edges[:-1, None] + np.diff(edges)[:, None] * pieces).ravel(), fixed]))
     middle = (fine[1:] + fine[:-1]) / 2
     wanted = (np.diff(edges) / need)[np.clip(np.searchsorted(edges, middle) - 1, 0, len(need) - 1)]
-    room = _GROWTH * (middle.clip(edges[0], edges[-1]) - edges[0])
-    finest = _finest(game) * game.span + _FINEST_BY_DISTANCE * np.abs(middle[:, None] - fixed).min(axis=1)
+    room = tuning.GROWTH * (middle.clip(edges[0], edges[-1]) - edges[0])
+    finest = _finest(game) * game.span + tuning.FINEST_BY_DISTANCE * np.abs(middle[:, None] - fixed).min(axis=1)
     scale = need.sum() / cells
     for _ in range(4 if game.island.is_pool else 2):
         width = np.maximum(scale * wanted, finest)
@@ -118,7 +107,7 @@ def _place(game: Game, edges: Array, need: Array, cells: int) -> Array:
         count = np.append(0, np.cumsum(np.diff(fine) / np.minimum(rising, falling)))
         scale *= np.clip(count[-1] / cells, 0.8, 1.25)
     marks = np.interp(fixed, fine, count)
-    jumps = game.island.is_pool or len(fixed) <= _MOST_JUMPS_ON_NETWORKS
+    jumps = game.island.is_pool or len(fixed) <= tuning.MOST_JUMPS_ON_NETWORKS
     knots = [fixed[:1], fixed[:1]]
     for start, end, price in zip(marks[:-1], marks[1:], fixed[1:], strict=True):
         steps = np.linspace(start, end, max(1, round(end - start)) + 1)[1:-1]

@@ -1,115 +1,51 @@
-"""Offers on a price grid, improved by repeated solves of the complementarity model."""
+"""Offers on a price grid, and what a round takes as given about them."""
 
-from collections.abc import Iterator
-from contextlib import AbstractContextManager
-from dataclasses import dataclass, replace
-from itertools import count, takewhile
+from functools import cached_property
 
-from sfe_opt.common import SolverError
+from sfe_opt.common import Array
 from sfe_opt.formulations.game import Game
 from sfe_opt.formulations.surroundings import Surroundings
 from sfe_opt.market.offer import Offer
-from sfe_opt.methods.complementarity.stacked import solve_stacked
-from sfe_opt.methods.complementarity.thinning import thinned
-from sfe_opt.methods.loop.pace import Pace, round_work
-from sfe_opt.methods.loop.run import Run
 from sfe_opt.methods.loop.settling import Track
-from sfe_opt.methods.loop.solution import Round, Solution
 from sfe_opt.methods.rounds.grid import adapted_grid, first_offers
 from sfe_opt.methods.rounds.network import NetworkEstimate
-from sfe_opt.methods.rounds.pool import clearing_probability, flat_surroundings, pool_surroundings
-
-_FADE = 0.3  # Steps shrink with each round, or the feedback between offers and congestion can cycle.
-
-
-@dataclass(frozen=True)
-class Stage:
-    """Some rounds on one new grid, with weight tails of height `tail`.
-
-    The conditions are only local. A `restart` begins where the last certificate's worst firm has made its
-    deviation, which can lead to another solution of them. On a network, offers move by the share `damping`
-    of the first step. `concede` tries concessions if no stage so far is certified.
-    """
-
-    cells: int
-    rounds: int
-    tail: float
-    certify: bool = True
-    restart: bool = False
-    damping: float = 1.0
-    concede: bool = False
-
-    @property
-    def work(self) -> float:
-        return self.rounds * round_work(self.cells)
+from sfe_opt.methods.rounds.pool import clearing_probability, pool_surroundings
 
 
 class Iterate:
-    """The current grid and offers."""
+    """Each block's `supply` at the knots `prices`. A method alternates `surroundings` with a step of its own."""
 
-    def __init__(self, game: Game, run: Run, pace: Pace) -> None:
-        self.game, self.solver, self._clock, self._pace = game, run.solver, run.clock, pace
-        self.rounds: list[Round] = []
-        self.prices, self.supply = first_offers(game, run.start)
-        self.push: dict[int, float] = {}
-        self._draws = count()
-        self.has_converged = False
-        if not run.start and pace.allows():
-            with self._round():
-                self._solve(flat_surroundings(game, self.prices))
-        self._probability = clearing_probability(game, self.prices, self.supply)
-        self.track = Track(game.island)
-        self.track.begin(self.offers())
+    def __init__(self, game: Game, start: list[Offer] | None, cells: int | None = None) -> None:
+        self.game, self._grids, self._draws = game, 0, 0
+        self.prices, self.supply = first_offers(game, start, cells)
+        self._seen: list[Array] = []
+        self._estimate: NetworkEstimate | None = None
 
     def offers(self) -> list[Offer]:
         return self.game.offers_of(self.supply, self.prices)
 
-    def certified(self) -> Solution:
-        if not (self.has_converged or self._clock.has_refused):
-            raise SolverError(f"{self.solver.name} solved none of {len(self.rounds)} complementarity models")
-        found = self._pace.audit(self.game.island, offers := self.offers())
-        if self.rounds:
-            self.rounds[-1] = replace(self.rounds[-1], regret=found.worst)
-        return Solution(offers, found, self.rounds, price_error=self.track.error, is_settled=self.track.is_settled)
+    def regrid(self, cells: int, offers: list[Offer] | None = None) -> None:
+        """Move to about this many cells, placed to suit the present offers. Others may take their place."""
+        game, estimate, offers = self.game, self._estimate, offers or self.offers()
+        probability = estimate.probability() if estimate else clearing_probability(game, self.prices, self.supply)
+        self.prices = adapted_grid(game, self.prices, self.supply, probability, cells)
+        self.supply, self._seen, self._estimate = game.supply_of(offers, self.prices), [], None
+        self._grids += 1
 
-    def run(self, stage: Stage, start: list[Offer]) -> None:
-        """Play the stage's first round, and as many more as there is time for."""
-        game = self.game
-        self.prices = adapted_grid(game, self.prices, self.supply, self._probability, stage.cells)
-        self.supply = game.supply_of(start, self.prices)
-        if game.island.is_pool:
-            supplies = []
-            for _ in self._in_time(stage):
-                supplies.append(self.supply)
-                with self._round():
-                    has_converged = self._solve(pool_surroundings(game, self.prices, supplies, stage.tail))
-                self.track.add(stage.cells, self.offers())
-                if not has_converged:
-                    break
-            self._probability = clearing_probability(game, self.prices, self.supply)
-        else:
-            estimate = NetworkEstimate(game, self.prices)
-            for number in self._in_time(stage):
-                before = self.supply
-                with self._round():
-                    estimate.update(before, next(self._draws))
-                    self._solve(thinned(game, self.prices, before, estimate.surroundings(stage.tail)))
-                self.supply = before + stage.damping / (1 + _FADE * number) * (self.supply - before)
-                self.track.add(stage.cells, self.offers())
-            self._probability = estimate.probability()
+    def surroundings(self, tail: float) -> Surroundings:
+        """The density of prices, congestion and tax, as a mean over the offers that this grid has had."""
+        if self.game.island.is_pool:
+            self._seen.append(self.supply)
+            return pool_surroundings(self.game, self.prices, self._seen, tail)
+        self._estimate = self._estimate or NetworkEstimate(self.game, self.prices)
+        self._estimate.update(self.supply, self._draws)
+        self._draws += 1
+        return self._estimate.surroundings(tail)
 
-    def _in_time(self, stage: Stage) -> Iterator[int]:
-        return takewhile(lambda number: not number or self._pace.allows(round_work(stage.cells)), range(stage.rounds))
+    @cached_property
+    def track(self) -> Track:
+        return Track(self.game.island)
 
-    def _round(self) -> AbstractContextManager[None]:
-        cells = len(self.prices) - 1
-        return self._pace.step(f"Round {len(self.rounds) + 1}: solving on {cells} price cells", round_work(cells))
-
-    def _solve(self, surroundings: Surroundings) -> bool:
-        step = solve_stacked(self.game, self.prices, surroundings, self.supply, self.solver)
-        was_stopped = not (step.converged or self._clock.allows(0))
-        if step.converged or not (self.has_converged or was_stopped):
-            self.supply, self.push = step.supply, step.push
-        self.has_converged |= step.converged
-        self.rounds.append(Round(len(self.prices) - 1, step.iterations, step.residual))
-        return step.converged
+    def mark(self) -> None:
+        """Add the present mean price to the `track`."""
+        self.track.add(self._grids, self.offers())

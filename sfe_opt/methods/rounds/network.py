@@ -8,14 +8,9 @@ from sfe_opt.common import Array
 from sfe_opt.dispatch.stress import stressed_sample
 from sfe_opt.formulations.game import GAUSS, Game
 from sfe_opt.formulations.surroundings import Surroundings
+from sfe_opt.methods.rounds import tuning
 from sfe_opt.methods.rounds.tally import Tally, spread_firms, tally
 from sfe_opt.methods.rounds.weights import with_tails
-
-_SAMPLES = 16384  # So many, since solving the model takes longer than clearing them.
-_ENOUGH = 60.0  # Effective scenarios in a cell for a spread of one cell.
-_SPREAD = (0.5, 4.0)  # The least and the most, in cells.
-_NEWEST = 0.7  # The share of a new sample in the mean. A longer memory lags, and the rounds then cycle.
-_BLUR = 0.01  # Of each block.
 
 
 class NetworkEstimate:
@@ -29,13 +24,13 @@ class NetworkEstimate:
     def update(self, supply: Array, draw: int) -> None:
         """Add a new sample, cleared at these offers."""
         game, island = self.game, self.game.island
-        scenarios, _ = stressed_sample(island, island.market.solve.samples or _SAMPLES, draw)
+        scenarios, _ = stressed_sample(island, island.market.solve.samples or tuning.SAMPLES, draw)
         supply = self._blurred(supply)
         fresh = tally(game, self.prices, supply, scenarios)
-        self._now = self._now.mixed(1 - _NEWEST, fresh, _NEWEST) if self._now else fresh
+        self._now = self._now.mixed(1 - tuning.NEWEST, fresh, tuning.NEWEST) if self._now else fresh
         if island.before_expansion:
             fresh = tally(game, self.prices, supply, scenarios, before=True)
-            self._before = self._before.mixed(1 - _NEWEST, fresh, _NEWEST) if self._before else fresh
+            self._before = self._before.mixed(1 - tuning.NEWEST, fresh, tuning.NEWEST) if self._before else fresh
 
     def _blurred(self, supply: Array) -> Array:
         """Offers with a little slope in every cell.
@@ -45,7 +40,7 @@ class NetworkEstimate:
         """
         rises = np.array([(np.diff(self.prices) > 0) & (self.prices[1:] > b.entry) for b in self.game.blocks])
         ramps = np.pad(rises.cumsum(axis=1), ((0, 0), (1, 0))) / np.maximum(rises.sum(axis=1, keepdims=True), 1)
-        return (1 - _BLUR) * supply + _BLUR * ramps * supply[:, -1:]
+        return (1 - tuning.BLUR) * supply + tuning.BLUR * ramps * supply[:, -1:]
 
     def probability(self) -> Array:
         """How often a node's price falls in each cell, on average over the nodes."""
@@ -111,6 +106,6 @@ def _kernel(sums: Tally, widths: Array) -> Array:
     distance = np.abs(place[:, None] - place)
     nearby = np.exp(-distance * 2)
     effective = (sums.mass @ nearby) ** 2 / np.maximum(sums.squares @ nearby**2, 1e-300)
-    spread = np.clip(_ENOUGH / np.maximum(effective, 1), *_SPREAD)[:, None, :]
+    spread = np.clip(tuning.ENOUGH / np.maximum(effective, 1), *tuning.SPREAD)[:, None, :]
     kernel = np.exp(-((distance / spread) ** 2) / 2) + 1e-9 / (1 + distance**4)
     return kernel / (widths @ kernel)[:, None, :]
