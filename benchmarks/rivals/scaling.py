@@ -1,4 +1,4 @@
-"""Time and peak memory with ten times the firms, cells, scenarios or buses. Linux only.
+"""Time and peak memory of a solve with ten times the units, firms, hours, links or buses. Linux only.
 
 Each size runs in a fresh process. What that holds before the task starts is subtracted from its peak.
 """
@@ -7,7 +7,7 @@ import re
 from collections.abc import Callable, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass
-from importlib import import_module
+from functools import partial
 from multiprocessing import get_context
 from pathlib import Path
 from statistics import median
@@ -17,8 +17,9 @@ import numpy as np
 import sfe_opt
 from rivals.measure import Row, timed
 from rivals.synthetic import grid, pool
+from rivals.zonal import zonal
 
-TIME_TARGET, MEMORY_TARGET = 20, 12
+TARGET = 12
 
 Task = Callable[[], str]  # It returns how it ended.
 
@@ -28,15 +29,8 @@ def _solve_by_firms(firms: int, seed: int) -> Task:
     return lambda: sfe_opt.solve(market).status
 
 
-def _model_by_cells(cells: int, seed: int) -> Task:
-    market = pool(3, seed)
-    return lambda: (
-        "solved" if sfe_opt.solve_model(sfe_opt.equilibrium_model(market, cells=cells)).converged else "failed"
-    )
-
-
-def _solve_by_scenarios(scenarios: int, seed: int) -> Task:
-    market = grid(12, seed, scenarios)
+def _solve_zones_by(key: str, size: int, seed: int) -> Task:
+    market = zonal(seed, **{key: size})
     return lambda: sfe_opt.solve(market).status
 
 
@@ -45,39 +39,21 @@ def _solve_by_buses(buses: int, seed: int) -> Task:
     return lambda: sfe_opt.solve(market).status
 
 
-def _clearing(buses: int, scenarios: int, seed: int) -> Task:
-    market, rng = grid(buses, seed), np.random.default_rng(seed)
-    common, shocks = rng.random((scenarios, 1)), rng.random((scenarios, buses))
-    for column, load in zip(shocks.T, market.loads, strict=True):
-        assert isinstance(load.shock, sfe_opt.Distribution)
-        column[:] = load.shock.quantile((column + common[:, 0]) / 2)
-    return lambda: "cleared" if len(sfe_opt.clear_scenarios(market, shocks).price) == scenarios else "failed"
-
-
-def _clearing_by_scenarios(scenarios: int, seed: int) -> Task:
-    return _clearing(100, scenarios, seed)
-
-
-def _clearing_by_buses(buses: int, seed: int) -> Task:
-    return _clearing(buses, 10_000, seed)
-
-
 @dataclass(frozen=True)
 class Growth:
     name: str
     task: Callable[[int, int], Task]
     sizes: tuple[int, int]
-    seeds: int = 3  # The slow ones take fewer.
+    seeds: int = 1
 
 
 GROWTHS = (
-    Growth("firms, solve at one bus", _solve_by_firms, (3, 30)),
-    Growth("cells, one model built and solved", _model_by_cells, (50, 500)),
-    # A solve rounds its samples up to a power of two, so this is 16 times as many.
-    Growth("scenarios, solve on 12 buses", _solve_by_scenarios, (1024, 16_384), seeds=1),
-    Growth("scenarios, clearing on 100 buses", _clearing_by_scenarios, (10_000, 100_000)),
-    Growth("buses, solve with 2,048 scenarios", _solve_by_buses, (20, 200), seeds=1),
-    Growth("buses, clearing 10,000 scenarios", _clearing_by_buses, (200, 2000), seeds=2),
+    Growth("units, in four zones", partial(_solve_zones_by, "units"), (120, 1200)),
+    Growth("firms, in four zones", partial(_solve_zones_by, "firms"), (6, 60)),
+    Growth("hours, in four zones", partial(_solve_zones_by, "hours"), (876, 8760)),
+    Growth("links, among four zones", partial(_solve_zones_by, "links"), (4, 40)),
+    Growth("firms, at one bus", _solve_by_firms, (3, 30), seeds=3),
+    Growth("buses, with 2,048 scenarios", _solve_by_buses, (20, 200)),
 )
 
 
@@ -97,16 +73,13 @@ def rows_of(growth: Growth) -> list[Row]:
     title = "{:,} to {:,} {}".format(*growth.sizes, growth.name)
     ended = f"{_statuses(small)}, then {_statuses(large)}"
     rows = []
-    for kind, key, unit, target in (
-        ("Time", "seconds", "s", TIME_TARGET),
-        ("Memory", "megabytes", "MB", MEMORY_TARGET),
-    ):
+    for kind, key, unit in (("Time", "seconds", "s"), ("Memory", "megabytes", "MB")):
         if any(usage.status == "failed" for usage in small + large):
-            rows.append(Row(f"{kind}, {title}", (), target, True, ended))
+            rows.append(Row(f"{kind}, {title}", (), TARGET, True, ended))
             continue
         before, after = ([getattr(usage, key) for usage in usages] for usages in (small, large))
         note = f"{median(before):.3g} to {median(after):.3g} {unit}" + f"; {ended}" * (kind == "Time")
-        rows.append(Row(f"{kind}, {title}", np.divide(after, before).tolist(), target, True, note))
+        rows.append(Row(f"{kind}, {title}", np.divide(after, before).tolist(), TARGET, True, note))
     return rows
 
 
@@ -121,11 +94,9 @@ def _in_fresh_process(growth: Growth, size: int, seed: int) -> Usage:
 
 
 def _usage(growth: Growth, size: int, seed: int) -> Usage:
-    # Imports and Ipopt's libraries are loaded first, or they would hide the growth.
-    import_module("scipy.stats")
-    for name in ("solve", "clear_scenarios"):
-        getattr(sfe_opt, name)
-    sfe_opt.solve_model(sfe_opt.equilibrium_model(pool(2, seed), cells=8))
+    # Imports, Ipopt's libraries and the compiled code are loaded first, or they would hide the growth.
+    for method in ("complementarity", "gradient"):
+        sfe_opt.solve(grid(12, seed, 64), method=method, tolerance=0.5)
     task = growth.task(size, seed)
     Path("/proc/self/clear_refs").write_text("5")  # Resets the peak.
     baseline = _megabytes("VmRSS")
