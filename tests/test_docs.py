@@ -150,3 +150,10 @@ def test_every_limit_on_input_is_in_the_reference():
     page = text(REFERENCE / "tables.md").partition("## Limits")[2]
     stated = {what.lower(): int(most.replace(",", "")) for what, most in re.findall(r"\| (\w+).*\| ([\d,]+) \|", page)}
     assert stated.items() >= limits.MOST.items() and f"{limits.MOST_BYTES >> 20} MB" in page
+
+
+def test_each_equation_is_where_the_method_says():
+    places = re.findall(r"\| `([\w/]+\.py)` \| `(\w+)` \|", text(DOCS / "method.md"))
+    package = Path(sfe_opt.__file__).parent
+    assert len(places) > 10
+    assert [place for place in places if f"def {place[1]}(" not in text(package / place[0])] == []
