@@ -6,6 +6,7 @@ market that has been read. Those of `solve` give wall time, so they need an idle
 
 import os
 import time
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from importlib.util import find_spec
@@ -17,7 +18,7 @@ import numpy as np
 
 import sfe_opt
 from rivals.measure import Row, Timed, timed
-from rivals.scaling import GROWTHS
+from rivals.synthetic import grid
 
 REPEATS = 3
 _BUSES = (200, 2000)
@@ -30,9 +31,17 @@ def compare(folder: Path | None = None) -> list[Row]:
     return [_larger_grids(), *_against_pypsa(folder)]
 
 
+def _clearing(buses: int, seed: int) -> Callable[[], object]:
+    market, rng = grid(buses, seed), np.random.default_rng(seed)
+    common, shocks = rng.random((10_000, 1)), rng.random((10_000, buses))
+    for column, load in zip(shocks.T, market.loads, strict=True):
+        assert isinstance(load.shock, sfe_opt.Distribution)
+        column[:] = load.shock.quantile((column + common[:, 0]) / 2)
+    return partial(sfe_opt.clear_scenarios, market, shocks)
+
+
 def _larger_grids() -> Row:
-    clearing = next(growth.task for growth in GROWTHS if growth.sizes == _BUSES)
-    small, large = ([timed(clearing(buses, seed), REPEATS).seconds for seed in range(REPEATS)] for buses in _BUSES)
+    small, large = ([timed(_clearing(buses, seed), REPEATS).seconds for seed in range(REPEATS)] for buses in _BUSES)
     note = f"{median(small):.3g} to {median(large):.3g} s for 10,000 scenarios"
     return Row("Clearing {1:,} buses, over {0:,}".format(*_BUSES), np.divide(large, small).tolist(), 12, True, note)
 
