@@ -2,7 +2,7 @@ import subprocess
 import sys
 
 import pytest
-from markets import duopoly, line, uniform, unit
+from markets import line, uniform, unit
 from paths import ROOT
 
 import sfe_opt
@@ -54,5 +54,5 @@ def test_a_market_that_cannot_fit_is_refused_before_any_round(method, buses, mon
 
 def test_finer_grids_that_cannot_fit_are_left_out(monkeypatch):
     monkeypatch.setattr(complementarity, "available_memory", lambda: 0)
-    result = sfe_opt.solve(duopoly(tax_rate=0.25), tolerance=1e-12)
+    result = sfe_opt.solve("three-capacities", tolerance=1e-12)
     assert result.notes[-1] == footprint.NOTE and max(step.cells for step in result.rounds) < 150

@@ -68,7 +68,8 @@ class _Stages:
         search, plan = self._search, self._plan
         stages = [*plan.coarse, plan.usual, *[plan.remedy] * (plan.escapes + 2)]
         search.pace.plan(sum(each.rounds * round_work(each.cells) for each in stages), len(stages))
-        for stage in (*plan.coarse, plan.usual):
+        # After a warm start one coarse stage stays, since the price's error is measured against it.
+        for stage in (*(plan.coarse[-1:] if search.run.start else plan.coarse), plan.usual):
             if search.pace.allows(round_work(stage.cells)):
                 self._play.stage(stage)
         yield self._play.candidate()
