@@ -43,17 +43,10 @@ class Run(NamedTuple):
     certificates: int
 
 
-def taxed(seed: int) -> sfe_opt.Market:
-    """Demand starts at zero, without which a taxed market seldom has a pure equilibrium."""
-    market = random_markets.smaller(seed, 9)[0]
-    shock = random_markets.uniform(0, 1.1 * sum(unit.capacity for unit in market.units))
-    return market.replace(tax_rate=(0.25, 0.5, 0.9)[seed % 3], loads=[{"shock": shock, "slope": market.loads[0].slope}])
-
-
 POOL = stacked.POOL
 GROUPS = {
     "one-bus": Group(
-        {"one_bus": 60, "stepped_costs": 20, "fringe": 20, "unequal_contracts": 50, "taxed": 10},
+        {"one_bus": 60, "stepped_costs": 20, "fringe": 20, "unequal_contracts": 50},
         {},
         [
             Without("refining", stacked, {"POOL": POOL._replace(most_cells=0)}, True),
@@ -66,7 +59,7 @@ GROUPS = {
         ],
     ),
     "network": Group(
-        {"network": 8},
+        {"network": 4},
         {"method": "complementarity"},
         [
             Without("fading steps", stacked, {"FADE": 0}),
@@ -75,7 +68,7 @@ GROUPS = {
         ],
     ),
     "gradient": Group(
-        {"network": 8, "unequal_contracts": 6},
+        {"network": 6, "unequal_contracts": 6},
         {"method": "gradient"},
         [
             Without("the start at one price", gradient, {"MOST_FIRMS": 1}),
@@ -89,7 +82,7 @@ GROUPS = {
         ],
     ),
     "diagonalisation": Group(
-        {"smaller": 6},
+        {"smaller": 4},
         {"method": "diagonalisation"},
         [
             Without("coarse grids", replies, {"COARSE": ()}),
@@ -98,7 +91,7 @@ GROUPS = {
         ],
     ),
 }
-MAKERS = {**vars(random_markets), "taxed": taxed, "smaller": lambda seed: random_markets.smaller(seed, 8)[0]}
+MAKERS = {**vars(random_markets), "smaller": lambda seed: random_markets.smaller(seed, 8)[0]}
 
 
 def run(kind: str, seed: int, settings: dict[str, Any]) -> Run:

@@ -79,12 +79,13 @@ class _Stages:
         yield from self._escaped()
 
     def _refined(self) -> Iterator[Candidate]:
-        """Play on while the latest offers are the best so far: once as they are, and then on finer grids."""
+        """If the latest offers are the best so far, play on: once as they are, and on finer grids while that helps."""
         search, stage = self._search, self._plan.remedy
-        while search.latest is search.best and stage.cells <= self._plan.most_cells:
-            yield from self._from(search.latest.offers, stage)
-            if search.latest.audit.worst > tuning.TRAPPED:
-                return
+        has_helped = search.latest is search.best
+        while has_helped and stage.cells <= self._plan.most_cells:
+            yield from self._from(search.best.offers, stage)
+            is_first = stage is self._plan.remedy
+            has_helped = search.best.audit.worst < tuning.TRAPPED and (is_first or search.latest is search.best)
             stage = stage._replace(cells=round(stage.cells * tuning.FINER), tail=stage.tail * tuning.THINNER)
 
     def _escaped(self) -> Iterator[Candidate]:
@@ -100,10 +101,8 @@ class _Stages:
 
     def _from(self, offers: list[Offer], stage: tuning.Stage) -> Iterator[Candidate]:
         """One stage's offers, if there is memory and time for it."""
-        if (
-            stage.cells > self._plan.usual.cells
-            and footprint.stacked_bytes(self._play.game, stage.cells) > available_memory()
-        ):
+        is_finer = stage.cells > self._plan.usual.cells
+        if is_finer and footprint.stacked_bytes(self._play.game, stage.cells) > available_memory():
             self.lacked_memory = True
         elif self._search.pace.allows(round_work(stage.cells)):
             self._play.stage(stage, offers)

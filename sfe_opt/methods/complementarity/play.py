@@ -40,9 +40,10 @@ class Play:
                 has_converged = self._solve(thinned(game, iterate.prices, before, iterate.surroundings(stage.tail)))
             if not game.island.is_pool:
                 iterate.supply = before + stage.damping / (1 + tuning.FADE * number) * (iterate.supply - before)
+            elif not has_converged:
+                return  # The offers stand still, which says nothing of their price's error.
             iterate.mark()
-            is_last = number + 1 == stage.rounds or (game.island.is_pool and not has_converged)
-            if is_last or not self._search.pace.allows(round_work(stage.cells)):
+            if number + 1 < stage.rounds and not self._search.pace.allows(round_work(stage.cells)):
                 return
 
     def candidate(self) -> Candidate:

@@ -24,11 +24,10 @@ def mixtures(merged: Merged, play: Play, search: Search, start: Solution) -> Ite
         if not (candidate := mixing.turn(turn)):
             return
         yield candidate
-        mixing.learn(solution := search.latest)
-        regrets.append(solution.audit.worst)
-        if min(regrets[-tuning.PATIENCE :]) > max(
-            tuning.MIXED_PROGRESS * min(regrets[: -tuning.PATIENCE], default=np.inf), 2 * tolerance
-        ):
+        mixing.learn(search.latest)
+        regrets.append(search.latest.audit.worst)
+        lately, before = min(regrets[-tuning.PATIENCE :]), min(regrets[: -tuning.PATIENCE], default=np.inf)
+        if lately > max(tuning.MIXED_PROGRESS * before, 2 * tolerance):
             return
 
 

@@ -59,10 +59,8 @@ class Play:
 
     def for_mixing(self) -> "Play":
         """The same on a larger sample."""
-        play = copy(self)
-        play._draw(
-            max(tuning.MIXED_SAMPLES >> len(self.island.varying) // 64, tuning.SAMPLES), tuning.MIXED_STRESS_WEIGHT
-        )
+        play, count = copy(self), tuning.MIXED_SAMPLES >> len(self.island.varying) // 64
+        play._draw(max(count, tuning.SAMPLES), tuning.MIXED_STRESS_WEIGHT)
         return play
 
     def settle(self, offers: Sequence[Offer], cells: int, precision: float) -> list[Offer]:
@@ -90,10 +88,8 @@ class Play:
     def deter(self, deterrence: Deterrence, target: float) -> list[Offer]:
         """Play on until no firm gains more than the target by a deviation that is known."""
         climb, played = deterrence.climb, list[tuple[Array, float]]()
-        work, firms = (
-            tuning.DETERRING_STEPS * (1 + len(deterrence.threats) / 2),
-            {threat.firm: 0 for threat in deterrence.threats},
-        )
+        work = tuning.DETERRING_STEPS * (1 + len(deterrence.threats) / 2)
+        firms = dict.fromkeys(threat.firm for threat in deterrence.threats)
         while (
             len(played) < tuning.DETERRING_ROUNDS
             and sum(gain <= target for _, gain in played) < tuning.DETERRED
