@@ -84,11 +84,7 @@ GROUPS = {
     "diagonalisation": Group(
         {"smaller": 4},
         {"method": "diagonalisation"},
-        [
-            Without("coarse grids", replies, {"COARSE": ()}),
-            Without("Anderson acceleration", replies, {"MEMORY": 1}),
-            Without("a growing proximal weight", replies, {"STIFFER": 1}),
-        ],
+        [Without("coarse grids", replies, {"COARSE": ()}), Without("Anderson acceleration", replies, {"MEMORY": 1})],
     ),
 }
 MAKERS = {**vars(random_markets), "smaller": lambda seed: random_markets.smaller(seed, 8)[0]}

@@ -79,13 +79,12 @@ class _Stages:
         yield from self._escaped()
 
     def _refined(self) -> Iterator[Candidate]:
-        """If the latest offers are the best so far, play on: once as they are, and on finer grids while that helps."""
+        """If the latest offers are the best so far, play on: once as they are, and if that is near, on finer grids."""
         search, stage = self._search, self._plan.remedy
-        has_helped = search.latest is search.best
-        while has_helped and stage.cells <= self._plan.most_cells:
+        is_promising = search.latest is search.best
+        while is_promising and stage.cells <= self._plan.most_cells:
             yield from self._from(search.best.offers, stage)
-            is_first = stage is self._plan.remedy
-            has_helped = search.best.audit.worst < tuning.TRAPPED and (is_first or search.latest is search.best)
+            is_promising = search.best.audit.worst < tuning.TRAPPED
             stage = stage._replace(cells=round(stage.cells * tuning.FINER), tail=stage.tail * tuning.THINNER)
 
     def _escaped(self) -> Iterator[Candidate]:

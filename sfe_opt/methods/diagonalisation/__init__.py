@@ -103,8 +103,6 @@ class _Replies:
                 break
             elif is_plain and (length := cycle_length([*starts, reply])):
                 self.stopped = f"The replies cycle every {length} rounds. Raise proximal, or lower damping."
-        if not is_plain and rounds[-1].residual > rounds[-len(starts)].residual:
-            self._proximal *= tuning.STIFFER
         iterate.supply = replies[-1]
 
     def _may_play(self, cells: int) -> bool:
