@@ -58,15 +58,7 @@ GROUPS = {
             Without("knots by likely bend", rounds, {"BY_LIKELY_BEND": 0}),
         ],
     ),
-    "network": Group(
-        {"network": 4},
-        {"method": "complementarity"},
-        [
-            Without("fading steps", stacked, {"FADE": 0}),
-            Without("a little slope in every cell", rounds, {"BLUR": 0}),
-            Without("fewer knots at unlikely prices", rounds, {"UNLIKELY": -1}),
-        ],
-    ),
+    "network": Group({"network": 4}, {"method": "complementarity"}, [Without("fading steps", stacked, {"FADE": 0})]),
     "gradient": Group(
         {"network": 6, "unequal_contracts": 6},
         {"method": "gradient"},

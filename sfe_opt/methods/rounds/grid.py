@@ -78,10 +78,6 @@ def adapted_grid(game: Game, prices: Array, supply: Array, probability: Array, c
     likely = probability[wide]
     # A bend matters most where the market clears, or near there.
     often = np.convolve(np.pad(likely / np.maximum(rises.sum(axis=0), 1e-9), 2), np.ones(5))[4:-4] > 0
-    if not game.island.is_pool:
-        passed = np.cumsum(probability)[wide] / max(probability.sum(), 1e-12)
-        # Cells are dear on a network, and those below every likely price matter least.
-        bend = bend * np.where(passed < tuning.UNLIKELY, 0.1, 1)
     parts = [(tuning.BY_WIDTH, np.sqrt(width)), (tuning.BY_BEND, bend)]
     parts += [(tuning.BY_CHANCE, likely), (tuning.BY_LIKELY_BEND, bend * often)]
     if len(game.blocks) >= tuning.MANY_BLOCKS:

@@ -25,22 +25,11 @@ class NetworkEstimate:
         """Add a new sample, cleared at these offers."""
         game, island = self.game, self.game.island
         scenarios, _ = stressed_sample(island, island.market.solve.samples or tuning.SAMPLES, draw)
-        supply = self._blurred(supply)
         fresh = tally(game, self.prices, supply, scenarios)
         self._now = self._now.mixed(1 - tuning.NEWEST, fresh, tuning.NEWEST) if self._now else fresh
         if island.before_expansion:
             fresh = tally(game, self.prices, supply, scenarios, before=True)
             self._before = self._before.mixed(1 - tuning.NEWEST, fresh, tuning.NEWEST) if self._before else fresh
-
-    def _blurred(self, supply: Array) -> Array:
-        """Offers with a little slope in every cell.
-
-        Where all offers behind a full line are flat, no scenario would clear, and a firm's power over the
-        price there would go unseen.
-        """
-        rises = np.array([(np.diff(self.prices) > 0) & (self.prices[1:] > b.entry) for b in self.game.blocks])
-        ramps = np.pad(rises.cumsum(axis=1), ((0, 0), (1, 0))) / np.maximum(rises.sum(axis=1, keepdims=True), 1)
-        return (1 - tuning.BLUR) * supply + tuning.BLUR * ramps * supply[:, -1:]
 
     def probability(self) -> Array:
         """How often a node's price falls in each cell, on average over the nodes."""

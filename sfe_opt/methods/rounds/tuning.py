@@ -11,10 +11,8 @@ FINEST_BY_DISTANCE = 3e-4  # Of the distance to the nearest anchor, so that a ju
 # Width gives some to every cell. Without any one of the others, fewer markets are certified or regrets double.
 BY_WIDTH, BY_BEND, BY_CHANCE, BY_LIKELY_BEND = 0.15, 0.25, 0.2, 0.25
 MANY_BLOCKS, BY_RATIO = 40, 0.7  # Among n equal costs, offers start as the nth root of the mark-up.
-UNLIKELY = 2e-3  # On a network, prices below this quantile get fewer knots.
 
 SAMPLES = 16384  # So many, since solving the model takes longer than clearing them.
 ENOUGH = 60.0  # Effective scenarios in a cell for a spread of one cell.
 SPREAD = (0.5, 4.0)  # The least and the most, in cells.
 NEWEST = 0.7  # The share of a new sample in the mean. A longer memory lags, and the rounds then cycle.
-BLUR = 0.01  # Of each block. Behind a full line with flat offers, a firm's power would go unseen.
