@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterator, Mapping, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
-from itertools import count, islice
+from itertools import count, islice, product
 from math import inf
 from statistics import median
 from time import process_time
@@ -27,7 +27,7 @@ Setting = Callable[[], Iterator[Offers]]  # Yields ever better offers, and is ch
 
 CELLS = (6, 9, 13, 18, 25, 35, 50, 70, 100, 140, 200)
 _LOOSEST_BOUND = 10  # Offers whose upper bound on regret is this many times too high are not searched.
-_GAP = 1e-6  # The tolerance that the rivals give Ipopt.
+_GAPS = (1e-3, 1e-4, 1e-6)  # Where Newton stops. The rivals too have looser settings.
 
 
 @dataclass(frozen=True)
@@ -81,21 +81,21 @@ def cheapest(
     return Finish(again.value, again.seconds)
 
 
-def rounds(market: Market, cells: int) -> Iterator[Offers]:
+def rounds(market: Market, cells: int, gap: float = _GAPS[-1]) -> Iterator[Offers]:
     """The first two rounds of `solve` with fewer cells: on the first grid, and then on one adapted to the answer."""
     (island,) = islands_of(market)
     game = Game(island)
     iterate = Iterate(game, None, cells)
     around = flat_surroundings(game, iterate.prices)
     for _ in range(2):
-        iterate.supply = newton.solve(game, iterate.prices, around, iterate.supply, lambda: inf, _GAP).supply
+        iterate.supply = newton.solve(game, iterate.prices, around, iterate.supply, lambda: inf, gap).supply
         yield {unit.name: offer for unit, offer in zip(island.units, iterate.offers(), strict=True)}
         iterate.regrid(cells)
         around = iterate.surroundings(tuning.POOL.usual.tail)
 
 
 def our_cheapest(market: Market, regret: float) -> Finish | None:
-    return cheapest(market, [partial(rounds, market, cells) for cells in CELLS], regret)
+    return cheapest(market, [partial(rounds, market, *each) for each in product(CELLS, _GAPS)], regret, further=8)
 
 
 @dataclass(frozen=True)

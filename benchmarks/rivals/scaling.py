@@ -96,7 +96,7 @@ def _in_fresh_process(growth: Growth, size: int, seed: int) -> Usage:
 def _usage(growth: Growth, size: int, seed: int) -> Usage:
     # Imports, Ipopt's libraries and the compiled code are loaded first, or they would hide the growth.
     for method in ("complementarity", "gradient"):
-        sfe_opt.solve(grid(12, seed, 64), method=method, tolerance=0.5)
+        sfe_opt.solve(grid(12, seed, 256), method=method, tolerance=0.5)
     task = growth.task(size, seed)
     Path("/proc/self/clear_refs").write_text("5")  # Resets the peak.
     baseline = _megabytes("VmRSS")
