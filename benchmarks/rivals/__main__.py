@@ -8,7 +8,7 @@ import sys
 from importlib import import_module
 from pathlib import Path
 
-# Each is a module of this folder with `compare() -> list[Row]`.
+# Each is a module of this folder whose `compare()` gives rows.
 COMPARISONS = ("anderson_hu", "shooting", "nash_solver", "clearing", "competitive", "scaling")
 
 

@@ -3,8 +3,10 @@
 Each size runs in a fresh process. What that holds before the task starts is subtracted from its peak.
 """
 
+import ctypes
+import gc
 import re
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import ProcessPoolExecutor
 from dataclasses import dataclass
 from functools import partial
@@ -64,8 +66,8 @@ class Usage:
     megabytes: float
 
 
-def compare() -> list[Row]:
-    return [row for growth in GROWTHS for row in rows_of(growth)]
+def compare() -> Iterator[Row]:
+    return (row for growth in GROWTHS for row in rows_of(growth))
 
 
 def rows_of(growth: Growth) -> list[Row]:
@@ -98,6 +100,8 @@ def _usage(growth: Growth, size: int, seed: int) -> Usage:
     for method in ("complementarity", "gradient"):
         sfe_opt.solve(grid(12, seed, 256), method=method, tolerance=0.5)
     task = growth.task(size, seed)
+    gc.collect()
+    ctypes.CDLL(None).malloc_trim(0)  # Or the task would reuse the warm-up's freed memory, unseen.
     Path("/proc/self/clear_refs").write_text("5")  # Resets the peak.
     baseline = _megabytes("VmRSS")
     run = timed(task, warm_up=False)
