@@ -1,4 +1,4 @@
-"""Time and peak memory of a solve with ten times the units, firms, hours, links or buses. Linux only.
+"""Time and peak memory of a solve with ten times the units, firms, hours, links, zones or buses. Linux only.
 
 Each size runs in a fresh process. What that holds before the task starts is subtracted from its peak.
 """
@@ -36,6 +36,11 @@ def _solve_zones_by(key: str, size: int, seed: int) -> Task:
     return lambda: sfe_opt.solve(market).status
 
 
+def _solve_ring(zones: int, seed: int) -> Task:
+    market = zonal(seed, zones=zones, links=zones)
+    return lambda: sfe_opt.solve(market).status
+
+
 def _solve_by_buses(buses: int, seed: int) -> Task:
     market = grid(buses, seed, 2048)
     return lambda: sfe_opt.solve(market).status
@@ -54,6 +59,7 @@ GROWTHS = (
     Growth("firms, in four zones", partial(_solve_zones_by, "firms"), (6, 60)),
     Growth("hours, in four zones", partial(_solve_zones_by, "hours"), (876, 8760)),
     Growth("links, among four zones", partial(_solve_zones_by, "links"), (4, 40)),
+    Growth("zones and links, in a ring", _solve_ring, (4, 40)),
     Growth("firms, at one bus", _solve_by_firms, (3, 30), seeds=3),
     Growth("buses, with 2,048 scenarios", _solve_by_buses, (20, 200)),
 )

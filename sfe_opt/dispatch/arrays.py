@@ -199,7 +199,8 @@ class Work(NamedTuple):
     residual: Array
     step: Array
     vector: Array
-    upper: Array
+    upper: Array  # Row i holds only the entries from i + 1 up to `extent[i]`. The others are zero.
+    extent: Array
     diagonal: Array
 
 
@@ -222,6 +223,7 @@ def new_work(grid: Grid, columns: int, slots: int, failures: int) -> Work:
         slot_of=np.full(lines, -1, np.int32),
         failed=np.zeros(failures, INDEX),
         rows=np.zeros(slots, ROW),
+        extent=np.zeros(slots, np.int64),
         angle=np.zeros(len(grid.pivots)),
         cell=np.zeros(buses, INDEX),
         watched=np.zeros(_MOST_WATCHED, INDEX),

@@ -7,6 +7,7 @@ from weakref import WeakKeyDictionary
 import networkx as nx
 import numpy as np
 from scipy import sparse
+from scipy.sparse.csgraph import reverse_cuthill_mckee
 from scipy.sparse.linalg import splu
 
 from sfe_opt.common import Array, InputError
@@ -136,7 +137,7 @@ def grid_of(island: Island) -> Grid:
     ]
     return Grid(
         areas=int(island.area.max()) + 1,
-        area=island.area,
+        area=_banded(island),
         demand_slope=padded(np.bincount(island.load_bus, island.linear_demand[1], len(island.buses))),
         is_elastic=bool(island.linear_demand[1].any()),
         row_order=solver.perm_r.astype(INDEX),
@@ -149,6 +150,15 @@ def grid_of(island: Island) -> Grid:
         loop_flow=padded(network.loop_flow),
         limit=np.minimum(fixed, island.limit_ceiling),
     )
+
+
+def _banded(island: Island) -> Array:
+    """Each bus's area, renumbered so that those which a link joins are near each other."""
+    areas, ends = island.area.max() + 1, island.area[island.link_ends]
+    if areas < 3:
+        return island.area
+    joined = sparse.csr_array((np.ones(len(ends)), ends.T.astype(np.int32)), shape=(areas, areas))
+    return np.asarray(np.argsort(reverse_cuthill_mckee(joined))[island.area])
 
 
 def _eliminations(triangle: Any, scale: Array, direction: int) -> Array:

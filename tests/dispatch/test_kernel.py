@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pyomo.environ as pyo
 import pytest
-from markets import line, random_grid, unit
+from markets import line, random_grid, uniform, unit
 from pytest import approx
 from wild_markets import breaches, offered_cost, wild_market, with_ptdf_rows
 
@@ -59,6 +59,33 @@ def test_the_dispatch_is_optimal(seed):
 @pytest.mark.parametrize("seed", range(3))
 def test_the_dispatch_is_optimal_on_larger_grids(seed):
     assert_optimal(*wild_market(seed, most_buses=60))
+
+
+def zones_in_no_order(seed, zones=30):
+    """A ring of zones with some chords. A few of its borders are lines, and the others lossy links."""
+    rng = np.random.default_rng(seed)
+    ring = rng.permutation(zones).tolist()
+    pairs = [*zip(ring, np.roll(ring, 1).tolist(), strict=True), *rng.choice(zones, (6, 2), replace=False).tolist()]
+    return Market(
+        price_cap=500,
+        buses=[{"name": zone} for zone in range(zones)],
+        units=[{"name": z, "bus": z, "capacity": 200, "marginal_cost": [rng.uniform(10, 40), 0.2]} for z in ring],
+        loads=[{"bus": zone, "slope": 0.3, "shock": uniform(20, 120)} for zone in range(zones)],
+        lines=[line(*pair, capacity=15) for pair in pairs[: 3 * (seed % 2)]],
+        links=[{"from": a, "to": b, "capacity": 40, "loss": rng.uniform(0.01, 0.03)} for a, b in pairs[3:]],
+    )
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_many_zones_clear_optimally_and_their_prices_fall_as_stated(seed):
+    (island,) = islands_of(zones_in_no_order(seed))
+    scenarios, more = sample(island, 8, 0), 1e-4
+    clearing = clear(island, island.at_cost(), scenarios, probed=np.arange(len(island.buses)))
+    assert max(max(breaches(clearing, row).values()) for row in range(8)) < 1e-4
+    for load, bus in enumerate(island.load_bus):
+        shock = scenarios.shock + more * (np.arange(len(island.loads)) == load)
+        rise = clear(island, island.at_cost(), replace(scenarios, shock=shock)).price - clearing.price
+        assert clearing.sensitivity.falls[:, :, bus] == approx(rise / more, abs=1e-4)
 
 
 def busy_hours(seed, most_buses, count):

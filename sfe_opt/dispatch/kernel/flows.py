@@ -11,7 +11,7 @@ _LAST_LINK = 1e-9  # If less of a transfer than this goes round a line, nothing 
 
 
 @inlined
-def _weighted_dot(left: Array, weight: Array, right: Array) -> float:
+def weighted_dot(left: Array, weight: Array, right: Array) -> float:
     sums = repeated(0.0)
     for i in range(0, len(left), WIDTH):
         sums = sums + load(left, i) * load(right, i) * load(weight, i)
@@ -163,5 +163,5 @@ def stiffness_between(grid: Grid, work: Work, first: int, second: int) -> float:
     left, right = work.rows[first].slot, work.rows[second].slot
     later, earlier = max(left, right), min(left, right)
     if np.isnan(work.stiffness[later, earlier]):
-        work.stiffness[later, earlier] = _weighted_dot(work.factors[left], grid.demand_slope, work.factors[right])
+        work.stiffness[later, earlier] = weighted_dot(work.factors[left], grid.demand_slope, work.factors[right])
     return work.stiffness[later, earlier]

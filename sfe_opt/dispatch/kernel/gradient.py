@@ -17,7 +17,7 @@ from sfe_opt.common import Array
 from sfe_opt.dispatch.arrays import INDEX, WIDTH, Book, Draws, Grid, Starts, Work
 from sfe_opt.dispatch.kernel.compiled import FLAG, entry, inlined
 from sfe_opt.dispatch.kernel.newton import begin, fetch, keep, settle, start
-from sfe_opt.dispatch.kernel.system import factorise, solve
+from sfe_opt.dispatch.kernel.system import factorise, own_fall, solve
 from sfe_opt.dispatch.kernel.vectors import add_multiple, fill, load, packed, repeated, store
 
 
@@ -80,8 +80,8 @@ def add_gradients(
             failures += not settle(grid, book, work, FLAG(True))
             keep(grid, starts, scenario, work)
             factorise(grid, book, work)
-            _find_stakes(book, work, stakes, scratch)
-            _add_plants(work, stakes, scratch, batch.weight[place], batch.sums[part], batch.reached[part])
+            _find_stakes(grid, book, work, stakes, scratch)
+            _add_plants(grid, work, stakes, scratch, batch.weight[place], batch.sums[part], batch.reached[part])
     return failures
 
 
@@ -101,7 +101,7 @@ def add_parts(sums: Array, reached: Array, tables: Array) -> None:
 
 
 @inlined
-def _find_stakes(book: Book, work: Work, stakes: Stakes, scratch: Scratch) -> None:
+def _find_stakes(grid: Grid, book: Book, work: Work, stakes: Stakes, scratch: Scratch) -> None:
     """Set each firm's row to `inverse(B)` times the sum over its columns."""
     by_firm = scratch.by_firm
     for firm in range(len(by_firm)):
@@ -120,21 +120,30 @@ def _find_stakes(book: Book, work: Work, stakes: Stakes, scratch: Scratch) -> No
                     work.price[plant.bus] - first - (at.quantity - low) / (high - low) * (last - first)
                 )
         scratch.slope[number], scratch.margin[number] = slope, stakes.sales * margin
-        _add_at_bus(work, by_firm[plant.firm], plant.bus, stakes.kept * output + stakes.sales * margin)
+        _add_at_bus(grid, work, by_firm[plant.firm], plant.bus, stakes.kept * output + stakes.sales * margin)
     for k in range(len(stakes.holdings)):
         firm, j = stakes.holdings[k, 0], stakes.holdings[k, 1]
-        _add_at_bus(work, by_firm[firm], book.columns[j].bus, stakes.kept * work.standing[j].quantity)
+        _add_at_bus(grid, work, by_firm[firm], book.columns[j].bus, stakes.kept * work.standing[j].quantity)
     for k in range(len(stakes.contracts)):
         contract = stakes.contracts[k]
-        _add_at_bus(work, by_firm[contract.firm], contract.bus, -stakes.sales * contract.quantity)
+        _add_at_bus(grid, work, by_firm[contract.firm], contract.bus, -stakes.sales * contract.quantity)
     for firm in range(len(by_firm)):
         solve(work, by_firm[firm])
 
 
 @inlined
-def _add_at_bus(work: Work, by_row: Array, bus: int, amount: float) -> None:
-    for i in range(work.counts[0].rows if amount else 0):
+def _add_at_bus(grid: Grid, work: Work, by_row: Array, bus: int, amount: float) -> None:
+    by_row[grid.area[bus]] += amount
+    for i in range(grid.areas, work.counts[0].rows if amount else 0):
         by_row[i] += amount * work.factors[work.rows[i].slot, bus]
+
+
+@inlined
+def _at_bus(grid: Grid, work: Work, by_row: Array, bus: int) -> float:
+    value = by_row[grid.area[bus]]
+    for i in range(grid.areas, work.counts[0].rows):
+        value += work.factors[work.rows[i].slot, bus] * by_row[i]
+    return value
 
 
 @inlined
@@ -145,9 +154,11 @@ def _is_out(work: Work, first: int, end: int) -> bool:
 
 
 @inlined
-def _add_plants(work: Work, stakes: Stakes, scratch: Scratch, weight: float, sums: Array, reached: Array) -> None:
+def _add_plants(
+    grid: Grid, work: Work, stakes: Stakes, scratch: Scratch, weight: float, sums: Array, reached: Array
+) -> None:
     """Share each plant's terms between the two prices of the grid that lie around its own."""
-    size, vector, prices = work.counts[0].rows, work.vector, stakes.prices
+    prices = stakes.prices
     bus, price, cell, right, fall = INDEX(len(work.price)), np.nan, 0, 0.0, 0.0
     for number in range(len(stakes.plants)):
         plant = stakes.plants[number]
@@ -164,17 +175,9 @@ def _add_plants(work: Work, stakes: Stakes, scratch: Scratch, weight: float, sum
                     fill(sums[near], 0.0)
                     reached[near] = True
         if plant.bus != bus:
-            bus, fall = plant.bus, 0.0
-            for i in range(size):
-                vector[i] = work.factors[work.rows[i].slot, bus]
-            for i in range(size):
-                fall += vector[i] ** 2 / work.diagonal[i]
-                for k in range(i + 1, size):
-                    vector[k] -= work.upper[i, k] * vector[i]
-        loss, harm = -fall * scratch.margin[number], 0.0
-        for i in range(size):
-            loss += work.factors[work.rows[i].slot, bus] * scratch.by_firm[plant.firm, i]
-            harm += work.factors[work.rows[i].slot, bus] * scratch.by_firm[stakes.watched, i]
+            bus, fall = plant.bus, own_fall(grid, work, plant.bus)
+        loss = _at_bus(grid, work, scratch.by_firm[plant.firm], bus) - fall * scratch.margin[number]
+        harm = _at_bus(grid, work, scratch.by_firm[stakes.watched], bus)
         sold = max(1 - fall * scratch.slope[number], 0.0)
         # If the offer rises here and no column does, the unit at the margin is not available.
         moves = scratch.slope[number] > 0 or stakes.supply[number, cell + 1] == stakes.supply[number, cell]

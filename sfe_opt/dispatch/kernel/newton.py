@@ -10,7 +10,7 @@ import numpy as np
 from sfe_opt.dispatch.arrays import INDEX, WIDTH, Book, Draws, Grid, Starts, Work
 from sfe_opt.dispatch.kernel.columns import forget_columns, place_columns, wake_columns
 from sfe_opt.dispatch.kernel.compiled import inlined
-from sfe_opt.dispatch.kernel.flows import set_lines, slot_of, stiffness_between
+from sfe_opt.dispatch.kernel.flows import set_lines, slot_of, weighted_dot
 from sfe_opt.dispatch.kernel.overloads import most_overloaded, watch
 from sfe_opt.dispatch.kernel.system import factorise, find_step, spread
 from sfe_opt.dispatch.kernel.vectors import add_multiple, dot, fill, load, prefetch, repeated, sizes, store, total
@@ -130,17 +130,16 @@ def _step(grid: Grid, book: Book, work: Work) -> None:
     factorise(grid, book, work)
     find_step(work, _NEGLIGIBLE * counts.tolerance)
     spread(work, step, work.move)
-    descent, curvature, leaving, longest = 0.0, 0.0, -1, _longest(grid, book, work)
+    descent, leaving, longest = 0.0, -1, _longest(grid, book, work)
+    curvature = weighted_dot(work.move, grid.demand_slope, work.move) if grid.is_elastic else 0.0
     for i in range(counts.rows):
         row = work.rows[i]
         descent -= work.residual[i] * step[i]
-        for k in range(counts.rows if grid.is_elastic else 0):
-            curvature += step[i] * stiffness_between(grid, work, i, k) * step[k]
         if i >= grid.areas and row.side * step[i] < 0 and abs(row.multiplier) < longest * abs(step[i]):
             longest, leaving = abs(row.multiplier / step[i]), i
     # Columns that wake can only shorten the step, so the second search wakes no more, up to rounding.
     while True:
-        passed, beyond = search(book, work, descent, max(curvature, 0.0), longest)
+        passed, beyond = search(book, work, descent, curvature, longest)
         is_stopped, beyond = beyond == np.inf, min(beyond, longest - passed)
         if not wake_columns(book, work, passed + beyond):
             break
