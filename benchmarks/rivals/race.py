@@ -16,7 +16,6 @@ from rivals.measure import Row, timed
 from sfe_opt import Market, Offer, SolverError
 from sfe_opt.certificate.audit import Examiner, audit
 from sfe_opt.formulations.game import Game
-from sfe_opt.inputs import on_island
 from sfe_opt.market.partition import islands_of
 from sfe_opt.methods.complementarity import newton, tuning
 from sfe_opt.methods.rounds.iterate import Iterate
@@ -40,7 +39,7 @@ def reaches(market: Market, offers: Offers, regret: float) -> bool:
     """Whether `verify` passes the offers. Its upper bound, or its search for one firm, often settles that sooner."""
     # Under a huge tolerance the audit stops at each firm's upper bound.
     (island,) = islands_of(market.replace(solve=market.solve.replace(tolerance=1e9)))
-    profile = on_island(island, offers)
+    profile = island.offered(offers)
     bounds = audit(island, profile)
     if not regret < bounds.worst <= _LOOSEST_BOUND * regret:
         return bounds.worst <= regret

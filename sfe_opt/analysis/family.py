@@ -11,7 +11,7 @@ from sfe_opt.api.verbs import solve
 from sfe_opt.common import InputError, Progress, silent
 from sfe_opt.dispatch.expected.cover import covered_islands
 from sfe_opt.dispatch.expected.outcome import Outcome
-from sfe_opt.inputs import MarketLike, as_game, on_island
+from sfe_opt.inputs import MarketLike, as_game
 from sfe_opt.io.tables.writer import csv_of
 from sfe_opt.market.options import checked_count
 from sfe_opt.methods.choice import chosen_solver
@@ -103,10 +103,7 @@ def trace_family(market: MarketLike, *, members: int = 5, progress: Progress = s
 
     results = [member("shortage")]
     lowest = clearing_price(island, island.at_cost(), peak)
-    if (
-        results[0].offers
-        and not lowest < clearing_price(island, on_island(island, results[0].offers), peak) < island.cap
-    ):
+    if results[0].offers and not lowest < clearing_price(island, island.offered(results[0].offers), peak) < island.cap:
         return Family(tuple(results))
     results.append(member("least-competitive"))
     if members and results[-1].expected:

@@ -10,7 +10,7 @@ from sfe_opt.certificate.valuation import Valuer, standard_error
 from sfe_opt.common import InputError
 from sfe_opt.dispatch.expected.cover import covered_islands
 from sfe_opt.formulations.bilevel import bilevel_scenarios, build_bilevel, is_sampled
-from sfe_opt.inputs import MarketLike, OffersLike, as_game, as_offers, on_island
+from sfe_opt.inputs import MarketLike, OffersLike, as_game, as_offers
 from sfe_opt.market.features import check_strategic
 from sfe_opt.market.island import Island
 from sfe_opt.market.market import Market
@@ -51,7 +51,7 @@ def bilevel_model(
     """
     market = as_game(market)
     island = _island_of(market, firm)
-    given = on_island(island, as_offers(market, offers, optional_firm=firm))
+    given = island.offered(as_offers(market, offers, optional_firm=firm))
     return build_bilevel(island, given, firm, bilevel_scenarios(island), _checked(segments))
 
 
@@ -68,7 +68,7 @@ def bilevel_response(
     """Solve the firm's `bilevel_model`, and clear the market at its answer. SCIP is used where it is installed."""
     market, segments = as_game(market), _checked(segments)
     island, given = _island_of(market, firm), as_offers(market, offers, optional_firm=firm)
-    chosen, current = choose_solver(solver, "bilevel", solver_options, reformulation), on_island(island, given)
+    chosen, current = choose_solver(solver, "bilevel", solver_options, reformulation), island.offered(given)
     with one_thread():
         reply = bilevel_reply(island, current, firm, bilevel_scenarios(island), chosen, segments)
         valuer = Valuer(island)

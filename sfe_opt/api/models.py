@@ -14,7 +14,7 @@ from sfe_opt.formulations.equilibrium import EquilibriumModel
 from sfe_opt.formulations.firm import build_firm
 from sfe_opt.formulations.game import Game
 from sfe_opt.formulations.offer_variables import read_supply
-from sfe_opt.inputs import MarketLike, OffersLike, as_game, as_offers, on_island
+from sfe_opt.inputs import MarketLike, OffersLike, as_game, as_offers
 from sfe_opt.inputs.scenarios import given_scenarios
 from sfe_opt.market.features import require_fixed_capacity
 from sfe_opt.market.offer import Offer
@@ -38,7 +38,7 @@ def dispatch_model(
     checked, parts = as_offers(market, offers), given_scenarios(market, shocks, availability)
     if len(parts[0][1]) > 1:
         raise InputError("the model holds one scenario. Give one row, or use clear_scenarios.", "shocks")
-    return build_dispatch([(island, on_island(island, checked), scenario) for island, scenario in parts])
+    return build_dispatch([(island, island.offered(checked), scenario) for island, scenario in parts])
 
 
 def firm_model(
@@ -54,7 +54,7 @@ def firm_model(
     if others or len(game.sites[firm]) > 1:
         raise InputError(f'"{firm}" has a stake at several prices. This model takes a firm at one bus.', "firm")
     require_fixed_capacity(game.island, "the firm's own model", "use best_response", firm)
-    current = on_island(game.island, as_offers(market, offers, optional_firm=firm))
+    current = game.island.offered(as_offers(market, offers, optional_firm=firm))
     plant = next(plant for plant in game.island.plants if plant.firm == firm)
     return build_firm(game, current, plant, _grid_for(game, current, cells))
 
@@ -79,7 +79,7 @@ def equilibrium_model(
         supply = np.array([np.linspace(0, block.size, len(prices)) for block in game.blocks])
         surroundings = flat_surroundings(game, prices)
     else:
-        current = on_island(game.island, as_offers(market, offers))
+        current = game.island.offered(as_offers(market, offers))
         prices = _grid_for(game, current, cells)
         supply = game.supply_of(current, prices)
         if game.island.is_pool:

@@ -11,7 +11,7 @@ import pandas as pd
 from sfe_opt.certificate.audit import best_reply
 from sfe_opt.certificate.certificate import Finding
 from sfe_opt.dispatch.expected.cover import covered_islands
-from sfe_opt.inputs import MarketLike, OffersLike, as_market, as_profile, in_period, on_island
+from sfe_opt.inputs import MarketLike, OffersLike, as_market, as_profile, in_period
 from sfe_opt.io.markets.document import FORMAT, document_of
 from sfe_opt.io.offers.files import entries_of, mixture_entry, table_of
 from sfe_opt.io.provenance import Identity, read_so_far, reading
@@ -105,7 +105,7 @@ def best_response(
     profit, found = 0.0, Finding()
     with one_thread():
         for island in (island for island in islands if firm in island.firms):
-            earned, more = best_reply(island, on_island(island, given), mixers_on(island, given.mixture), firm)
+            earned, more = best_reply(island, island.offered(given), mixers_on(island, given.mixture), firm)
             profit, found = profit + earned, found + more
     bound = None if found.bound is None else profit + found.bound
     best = MappingProxyType(found.better)

@@ -9,7 +9,7 @@ import pandas as pd
 from sfe_opt.common import Array, InputError
 from sfe_opt.dispatch.clearing import clear
 from sfe_opt.dispatch.scenarios import Scenarios
-from sfe_opt.inputs import MarketLike, OffersLike, as_game, as_offers, on_island
+from sfe_opt.inputs import MarketLike, OffersLike, as_game, as_offers
 from sfe_opt.inputs.scenarios import given_scenarios
 from sfe_opt.market.island import Island
 from sfe_opt.market.offer import Offer
@@ -61,7 +61,7 @@ def clear_scenarios(
     for island, scenarios in given_scenarios(market, shocks, availability):
         units = [unit.name for unit in island.units]
         labels = (island.buses, units, island.line_names, island.buses, island.link_names)
-        arrays = _cleared(island, on_island(island, checked), scenarios)
+        arrays = _cleared(island, island.offered(checked), scenarios)
         for frames, values, names in zip(columns, arrays, labels, strict=True):
             frames.append(pd.DataFrame(values, index, list(names), copy=False))
     return Dispatches(*(pd.concat(frames, axis=1) if frames[1:] else frames[0] for frames in columns))

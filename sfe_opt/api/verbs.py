@@ -26,7 +26,6 @@ from sfe_opt.inputs import (
     given_profile,
     in_period,
     observed,
-    on_island,
 )
 from sfe_opt.io.grids.matpower.case import is_case
 from sfe_opt.io.grids.matpower.optimal_flow import optimal_flow
@@ -121,7 +120,7 @@ def _solved(
     details: dict[str, Any] = {"method": method, "solver": run.solver.label or None}
     try:
         with one_thread():
-            begun = [on_island(island, starts) if starts else None for island in islands]
+            begun = [island.offered(starts) if starts else None for island in islands]
             parts = solve_islands(partial(solve_island, method), islands, begun, run)
             details["method"] = next((part.method for part in parts if part.method), method)
             details["rounds"] = tuple(step for part in parts for step in part.rounds)
@@ -167,7 +166,7 @@ def verify(
         changed.check({**checked, **drawn})
     try:
         with one_thread():
-            audits = [audit(island, on_island(island, checked), progress, checked.mixture) for island in islands]
+            audits = [audit(island, island.offered(checked), progress, checked.mixture) for island in islands]
             return _result(
                 islands, checked, audits, [0.0] * len(islands), progress, notes=changed.notes + checked.notes
             )

@@ -35,7 +35,6 @@ __all__ = [
     "in_period",
     "observed",
     "offers_by_period",
-    "on_island",
 ]
 
 OffersLike: TypeAlias = Mapping[str, Any] | pd.DataFrame | Result | TimedOffers | str | Path
@@ -113,7 +112,3 @@ def observed(market: Market, offers: OffersLike | None, at: Any) -> tuple[Market
     if at is None and market.periods and not isinstance(given, TimedOffers):
         return market, offers  # Each period reads them with its own costs.
     return for_replay(market, given, at)
-
-
-def on_island(island: Island, offers: Offers) -> list[Offer]:
-    return island.offered(offers)

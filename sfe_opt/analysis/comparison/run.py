@@ -11,7 +11,6 @@ from sfe_opt.dispatch.curves import Curves
 from sfe_opt.dispatch.expected.outcome import Outcome
 from sfe_opt.dispatch.pool import total_shock
 from sfe_opt.dispatch.scenarios import Scenarios, Stream, sample
-from sfe_opt.inputs import on_island
 from sfe_opt.market.cost import MeritOrder
 from sfe_opt.market.island import Island
 from sfe_opt.market.offer import Offer
@@ -37,7 +36,7 @@ def compare(result: Result) -> pd.DataFrame:
     island = one_price_island(result.market, "the comparison with Cournot", "compare `expected` with `at_cost`")
     if result.expected is None or result.at_cost is None or result.certificate is None:
         raise InputError("it failed, so it has no offers to compare. Solve the market first.", "result")
-    offered = _offered(island, on_island(island, result.offers), result.expected)
+    offered = _offered(island, island.offered(result.offers), result.expected)
     rows = {
         "supply functions": offered | {"regret": result.certificate.worst_regret},
         "competitive": _offered(island, island.at_cost(), result.at_cost),

@@ -10,7 +10,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from sfe_opt.common import InputError, suggest
-from sfe_opt.inputs import MarketLike, OffersLike, as_game, as_offers, on_island
+from sfe_opt.inputs import MarketLike, OffersLike, as_game, as_offers
 from sfe_opt.market.island import Island
 from sfe_opt.market.offer import Offer, simplified
 from sfe_opt.market.record import entry_label
@@ -43,7 +43,7 @@ def optimal_offer(market: MarketLike, firm: str, offers: OffersLike | None = Non
         fix = suggest(firm, plants) if plants else "Make one of its units strategic."
         raise InputError(f'"{firm}" is not a strategic firm. {fix}', "firm")
     _require_no_mixed_firms(island, [firm], method)
-    plant, given = plants[firm], on_island(island, as_offers(island.market, offers, firm))
+    plant, given = plants[firm], island.offered(as_offers(island.market, offers, firm))
     others = others_of(island, [offer for index, offer in enumerate(given) if index not in plant.units])
     problem = (
         f"{method} needs a best quantity that rises with price, and near the price {{price:g}} it falls, because "
