@@ -64,15 +64,15 @@ def test_the_dispatch_is_optimal_on_larger_grids(seed):
 def zones_in_no_order(seed, zones=30):
     """A ring of zones with some chords. A few of its borders are lines, and the others lossy links."""
     rng = np.random.default_rng(seed)
-    ring = rng.permutation(zones).tolist()
+    ring, lines = rng.permutation(zones).tolist(), 3 * (seed % 2)
     pairs = [*zip(ring, np.roll(ring, 1).tolist(), strict=True), *rng.choice(zones, (6, 2), replace=False).tolist()]
     return Market(
         price_cap=500,
         buses=[{"name": zone} for zone in range(zones)],
         units=[{"name": z, "bus": z, "capacity": 200, "marginal_cost": [rng.uniform(10, 40), 0.2]} for z in ring],
         loads=[{"bus": zone, "slope": 0.3, "shock": uniform(20, 120)} for zone in range(zones)],
-        lines=[line(*pair, capacity=15) for pair in pairs[: 3 * (seed % 2)]],
-        links=[{"from": a, "to": b, "capacity": 40, "loss": rng.uniform(0.01, 0.03)} for a, b in pairs[3:]],
+        lines=[line(*pair, capacity=15) for pair in pairs[:lines]],
+        links=[{"from": a, "to": b, "capacity": 40, "loss": rng.uniform(0.01, 0.03)} for a, b in pairs[lines:]],
     )
 
 
