@@ -26,8 +26,8 @@ class Plan(NamedTuple):
 # Without the first coarse stage the stated error of the price is several times larger.
 # At one price a round depends on the last only where offers are flat, and Newton's method makes tries cheap.
 POOL = Plan((Stage(44, 1, 0.1), Stage(60, 1, 0.03)), Stage(120, 1, 0.03), Stage(120, 3, 0.02), 560, 12)
-# Many firms have many entry prices, and each round takes seconds.
-CROWDED_POOL = Plan((Stage(60, 1, 0.03),), Stage(140, 1, 0.03), Stage(180, 1, 0.01), 300, 1)
+# Many firms have many entry prices, and each round takes seconds. Only a much finer grid lowers their regret.
+CROWDED_POOL = Plan((Stage(60, 1, 0.03),), Stage(140, 1, 0.03), Stage(340, 1, 3e-3), 340, 1)
 # On a network congestion feeds back on the offers, so a stage takes many short steps.
 NETWORK = Plan((Stage(40, 3, 0.1),), Stage(56, 8, 0.03, 0.7), Stage(64, 10, 0.02, 0.35), 64, 1)
 TRIAL = Stage(60, 1, 0.1)  # Enough to tell whether a peak price has an equilibrium, or to start another method.
