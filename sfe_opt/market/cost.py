@@ -66,7 +66,13 @@ class Cost:
     def marginal(self, quantity: Array) -> Array:
         """The cost of the last unit produced."""
         costs, outputs = points(self.curve)
+        if self._is_stepped:
+            return costs[outputs[:-1].searchsorted(quantity)]
         return along(outputs, costs, quantity, "left")
+
+    @cached_property
+    def _is_stepped(self) -> bool:
+        return not any(any(tranche.coefficients[1:]) for tranche in self.tranches)
 
     @cached_property
     def curve(self) -> Offer:

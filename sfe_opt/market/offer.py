@@ -1,5 +1,6 @@
 """Offers: monotone polylines in price and quantity."""
 
+import math
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass
 from functools import cached_property
@@ -50,18 +51,17 @@ def _rising(values: Sequence[float] | Array, key: str) -> tuple[float, ...]:
         array = np.asarray(values)
     except ValueError:
         array = np.empty(0)
-    if array.ndim != 1 or not array.size or array.dtype.kind not in "fiu" or not np.isfinite(array).all():
+    numbers = array.astype(float).tolist() if array.ndim == 1 and array.dtype.kind in "fiu" else []
+    if not numbers or not all(map(math.isfinite, numbers)):
         raise InputError("this must be a list of finite numbers, such as [10, 25, 40].", key)
-    array = array.astype(float)
-    falls = array[1:] < array[:-1]
-    if falls.any():
-        at = falls.argmax()
+    if numbers != sorted(numbers):
+        at = np.argmax(array[1:] < array[:-1])
         raise InputError(
             f"it falls from {array[at]:g} to {array[at + 1]:g} at point {at + 2}. "
             "List the points so that neither price nor quantity decreases.",
             key,
         )
-    return tuple(array.tolist())
+    return tuple(numbers)
 
 
 def along(xs: Array, ys: Array, x: float | Array, side: Literal["left", "right"] = "right") -> Array:

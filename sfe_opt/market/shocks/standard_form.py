@@ -4,10 +4,11 @@ import warnings
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from functools import lru_cache
+from types import SimpleNamespace
 from typing import Any
 
 import numpy as np
-from scipy import stats
+from scipy import special, stats
 
 from sfe_opt.common import Array, InputError
 from sfe_opt.market.shocks.quantile_table import QuantileTable
@@ -39,7 +40,7 @@ class StandardForm:
             self._median = float(self.quantile(np.array(0.5)))
             ends = zip((LOWER, UPPER), frozen.support(), strict=True)
             self._power = {tail: self._growth(tail) if np.isinf(end) else 0.0 for tail, end in ends}
-            if self._source is not frozen and _defines(frozen, "_stats"):
+            if isinstance(self._source, QuantileTable) and _defines(frozen, "_stats"):
                 self._check_mean(float(frozen.mean()))
 
     def quantile(self, probability: Array) -> Array:
@@ -84,6 +85,8 @@ class StandardForm:
 
 def _source(name: str, frozen: Any) -> Any:
     """SciPy's own `ppf` and `cdf` if they are quick and right, else a table, and else its slow but right ones."""
+    if name == "norm":  # The usual forecast error. SciPy's checks of the arguments take longer than these.
+        return SimpleNamespace(ppf=special.ndtri, cdf=special.ndtr)
     has_formula = _defines(frozen, "_ppf")
     if has_formula and name not in _SLOW and _inverts(frozen):
         return frozen
