@@ -21,7 +21,7 @@ PERCENTS = np.arange(101)
 _CHUNK_VALUES = 2**20
 _FULL = 1e-6  # Of the load: how near its limit a line counts as binding.
 _ROUNDING = 1e-6  # Of the energy, or of the price range.
-_UNIT_KEYS = ("output", "revenue", "cost", "tax", "margin", "offer_margin")
+UNIT_KEYS = ("output", "revenue", "cost", "tax", "margin", "offer_margin")
 _LINK_KEYS = ("link_flow", "link_binding", "link_rent", "link_lost", "link_cost")
 
 _Figures = Iterator[tuple[str, Array]]  # Each figure's table with a row for each scenario, or else its weighted sum.
@@ -32,7 +32,7 @@ def island_means(island: Island, offers: Sequence[Offer]) -> dict[str, Array]:
         means = _pool_means(Curves(island, offers))
     else:
         means = _averaged(island, _sample(island), partial(_all_figures, island, offers))
-    means |= {key: np.bincount(island.original, means[key]) for key in _UNIT_KEYS if island.chances}
+    means |= {key: np.bincount(island.original, means[key]) for key in UNIT_KEYS if island.chances}
     _check(island, means)
     incomes = [island.strike_income[firm] - island.contracted[firm] @ means["price"] for firm in island.firms]
     means["contracts"] = np.array(incomes, dtype=float)
@@ -104,7 +104,7 @@ def _pool_unit_means(curves: Curves, position: Array, weight: Array) -> dict[str
     position, weight = position[order], weight[order]
     price = curves.price_at(position[:, None])[:, 0]
     taxed = 0.0 if island.before_expansion else island.surplus_share  # With one price, expansion gains nothing.
-    means = np.zeros((len(_UNIT_KEYS), len(curves.offers)))
+    means = np.zeros((len(UNIT_KEYS), len(curves.offers)))
     for column, offer, cost in zip(means.T, curves.offers, island.output_costs, strict=True):
         first, last = curves.prices.searchsorted(offer.price[0]), curves.prices.searchsorted(offer.price[-1], "right")
         start, stop = position.searchsorted(first - 1), position.searchsorted(last or 1)
@@ -115,11 +115,11 @@ def _pool_unit_means(curves: Curves, position: Array, weight: Array) -> dict[str
         tax = taxed * settlement.observed_surplus(island, offer, paid, output) if taxed else np.zeros_like(output)
         weights = np.concatenate([[below], weight[start:stop], [above]])
         column[:] = _unit_sums(offer, cost, paid, output, weights @ tax, weights)
-    return dict(zip(_UNIT_KEYS, means, strict=True))
+    return dict(zip(UNIT_KEYS, means, strict=True))
 
 
 def _unit_sums(offer: Offer, cost: Cost, price: Array, output: Array, tax: float, weight: Array) -> Array:
-    """One unit's figures, in the order of `_UNIT_KEYS`."""
+    """One unit's figures, in the order of `UNIT_KEYS`."""
     sold, lowest, highest = weight * output, cost.curve.price[0], cost.curve.price[-1]
     margin = price - (cost.marginal(output) if lowest < highest else lowest)
     asked = 0.0 if offer == cost.curve else sold @ _offer_markup(offer, cost, output)
@@ -173,10 +173,10 @@ def _load_figures(clearing: Clearing) -> _Figures:
 def _unit_figures(clearing: Clearing, before: Clearing | None) -> _Figures:
     island, weight = clearing.island, clearing.scenarios.weight
     taxes = weight @ settlement.withheld(clearing, before) if island.surplus_share else np.zeros(len(island.units))
-    units = zip(clearing.offers, island.output_costs, island.unit_bus, clearing.output.T, taxes, strict=True)
-    price = np.ascontiguousarray(clearing.price.T)
-    sums = [_unit_sums(offer, cost, price[bus], output.copy(), tax, weight) for offer, cost, bus, output, tax in units]
-    yield from zip(_UNIT_KEYS, np.reshape(sums, (-1, len(_UNIT_KEYS))).T, strict=True)
+    price, outputs = np.ascontiguousarray(clearing.price.T), np.ascontiguousarray(clearing.output.T)
+    units = zip(clearing.offers, island.output_costs, island.unit_bus, outputs, taxes, strict=True)
+    sums = [_unit_sums(offer, cost, price[bus], output, tax, weight) for offer, cost, bus, output, tax in units]
+    yield from zip(UNIT_KEYS, np.reshape(sums, (-1, len(UNIT_KEYS))).T, strict=True)
 
 
 def _network_figures(clearing: Clearing) -> _Figures:
@@ -184,7 +184,9 @@ def _network_figures(clearing: Clearing) -> _Figures:
     yield "rent", settlement.congestion_rent(clearing)[:, None]
     flow, sent = clearing.flow, clearing.sent
     near = _FULL * np.abs(clearing.withdrawal).sum(axis=1, keepdims=True)
-    binding = (np.abs(flow) >= scenarios.limit(island) - near) & ~scenarios.failed(island)
+    rated, binding = island.rated_lines, np.abs(flow) >= scenarios[:1].limit(island) - near
+    binding[:, rated] = np.abs(flow[:, rated]) >= scenarios.rating - near
+    binding[:, island.fallible_lines] &= ~scenarios.outage
     yield "line_flow", flow
     yield "line_binding", binding
     yield "line_rent", np.einsum("s,sl,sl->l", scenarios.weight, flow, clearing.shadow_price)

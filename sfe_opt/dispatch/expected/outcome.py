@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from sfe_opt.common import Array
-from sfe_opt.dispatch.expected.means import PERCENTS, island_means
+from sfe_opt.dispatch.expected.means import PERCENTS, UNIT_KEYS, island_means
 from sfe_opt.market.island import Island
 from sfe_opt.market.market import players_of
 from sfe_opt.market.mixture import PURE, Mixture, laid_out
@@ -22,6 +22,7 @@ TABLE_INDEX = {
     "links": "link",
     "price_percentiles": "bus",
 }
+_Text = dict[str, list[str | None]]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
@@ -84,63 +85,78 @@ class Outcome:
 
 def expected_outcome(islands: Sequence[Island], offers: Offers, mixture: Mixture = PURE) -> Outcome:
     parts = [island_means(*laid_out(island, island.offered(offers), mixture)) for island in islands]
-    market = islands[0].market
+    means = {key: np.concatenate([part[key] for part in parts]) for key in parts[0]}
+    market, buses = islands[0].market, [bus for island in islands for bus in island.buses]
+    players, sellers = players_of(market), slice(len(market.units))
+    place = {unit.name: index for index, unit in enumerate(unit for island in islands for unit in island.units)}
+    order, number = [place[unit.name] for unit in players], {bus: index for index, bus in enumerate(buses)}
+    sites = np.array([number[island.buses[bus]] for island in islands for bus in island.unit_bus], dtype=int)[order]
 
-    def joined(key: str) -> Array:
-        return np.concatenate([part[key] for part in parts])
-
-    def table(name: str, labels: list[str], text: Mapping[str, Sequence[str | None]], *keys: str) -> pd.DataFrame:
-        columns = {key: pd.array(values, dtype="string") for key, values in text.items()}
-        numbers = {key.removeprefix("line_").removeprefix("link_"): joined(key) for key in keys}
-        return pd.DataFrame(columns | numbers, pd.Index(labels, dtype="string", name=TABLE_INDEX[name]))
-
-    bus_names = [bus for island in islands for bus in island.buses]
-    buses = table("buses", bus_names, {}, "price", "served", "shed", "spill", "at_cap")
-    percentiles = pd.DataFrame(joined("percentiles"), buses.index, PERCENTS)
-
-    owned = [(u, island.buses[b]) for island in islands for u, b in zip(island.units, island.unit_bus, strict=True)]
-    owners: dict[str, list[str | None]] = {"firm": [unit.firm for unit, _ in owned], "bus": [bus for _, bus in owned]}
-    if any(unit.technology for unit in market.units):
-        owners["technology"] = [unit.technology for unit, _ in owned]
-    keys = ("output", "revenue", "cost", "tax", "margin", "offer_margin")
-    units = table("units", [unit.name for unit, _ in owned], owners, *keys).loc[[u.name for u in players_of(market)]]
-    units["worth"] = units["revenue"]  # At clearing prices, however the units are paid.
-    saving = units["tax"].sum() if market.settlement == "pay-as-bid" else 0.0
+    units = {key: means[key][order] for key in UNIT_KEYS}
+    units["worth"], saving = units["revenue"], 0.0  # At clearing prices, however the units are paid.
     if market.settlement == "pay-as-bid":
-        units["revenue"], units["tax"] = units["revenue"] - units["tax"], 0.0
-    units["profit"] = units["revenue"] - units["cost"] - units["tax"]
-    firms = units.groupby("firm", sort=False).sum(numeric_only=True)
-    incomes = pd.Series(joined("contracts"), [firm for island in islands for firm in island.firms], dtype=float)
-    firms.insert(list(firms).index("profit"), "contracts", incomes.groupby(level=0).sum().loc[firms.index].to_numpy())
-    firms["profit"] += firms["contracts"]
-    for rows in (units, firms):
-        sold, asked, worth = rows["output"].where(rows["output"] > 0), rows.pop("offer_margin"), rows.pop("worth")
-        rows["markup"], rows["offer_markup"] = rows.pop("margin") / sold, asked / sold
-        rows["lerner"] = asked / worth.where((worth > 0) & sold.notna())
-
-    every_line = [line for island in islands for line in island.lines]
-    ends = {"from": [line.from_bus for line in every_line], "to": [line.to_bus for line in every_line]}
-    line_names = [name for island in islands for name in island.line_names]
-    lines = table("lines", line_names, ends, "line_flow", "line_binding", "line_rent")
-    every_link = [link for island in islands for link in island.links]
-    ends = {"from": [link.from_bus for link in every_link], "to": [link.to_bus for link in every_link]}
-    link_names = [name for island in islands for name in island.link_names]
-    links = table("links", link_names, ends, "link_flow", "link_binding", "link_rent", "link_lost", "link_cost")
-
-    sellers = units.iloc[: len(market.units)]
-    buses["served"] -= units.iloc[len(market.units) :].groupby("bus")["output"].sum().reindex(buses.index, fill_value=0)
+        saving, units["revenue"], units["tax"] = (
+            units["tax"].sum(),
+            units["revenue"] - units["tax"],
+            np.zeros(len(order)),
+        )
+    profit = units["revenue"] - units["cost"] - units["tax"]
+    served = means["served"] - np.bincount(sites[sellers.stop :], units["output"][sellers.stop :], len(buses))
     totals = {
-        "mean_price": np.average(buses["price"], weights=buses["served"].abs() + 1e-12 * islands[0].size),
-        "served": buses["served"].sum(),
-        "shed": buses["shed"].sum(),
-        "cost": sellers["cost"].sum() + links["cost"].sum(),
-        "consumer_surplus": joined("surplus").sum() + saving + units["profit"].sum() - sellers["profit"].sum(),
-        "producer_surplus": sellers["profit"].sum(),
-        "congestion_rent": joined("rent").sum(),
+        "mean_price": np.average(means["price"], weights=np.abs(served) + 1e-12 * islands[0].size),
+        "served": served.sum(),
+        "shed": means["shed"].sum(),
+        "cost": units["cost"][sellers].sum() + means["link_cost"].sum(),
+        "consumer_surplus": means["surplus"].sum() + saving + profit[sellers.stop :].sum(),
+        "producer_surplus": profit[sellers].sum(),
+        "congestion_rent": means["rent"].sum(),
         "tax": units["tax"].sum(),
-        "congestion_probability": 1 - np.prod(1 - joined("congested")),
+        "congestion_probability": 1 - np.prod(1 - means["congested"]),
     }
     totals["welfare"] = sum(totals[key] for key in ("consumer_surplus", "producer_surplus", "congestion_rent", "tax"))
-    tables = {"buses": buses, "units": units, "firms": firms, "lines": lines, "links": links}
-    tables["price_percentiles"] = percentiles
+
+    owners: _Text = {"firm": [unit.firm for unit in players], "bus": [buses[site] for site in sites]}
+    if any(unit.technology for unit in market.units):
+        owners["technology"] = [unit.technology for unit in players]
+    by_bus = {key: means[key] for key in ("price", "served", "shed", "spill", "at_cap")} | {"served": served}
+    tables = {
+        "buses": _table("buses", buses, {}, by_bus),
+        "units": _table("units", [unit.name for unit in players], owners, _accounts(units, profit=profit)),
+        "firms": _firms(islands, units, profit, means["contracts"]),
+        "lines": _branches("line", islands, means, "flow", "binding", "rent"),
+        "links": _branches("link", islands, means, "flow", "binding", "rent", "lost", "cost"),
+    }
+    tables["price_percentiles"] = pd.DataFrame(means["percentiles"], tables["buses"].index, PERCENTS)
     return Outcome(MappingProxyType({key: float(value) for key, value in totals.items()}), tables)
+
+
+def _table(name: str, labels: Sequence[str], text: _Text, numbers: Mapping[str, Array]) -> pd.DataFrame:
+    columns = {key: pd.array(values, dtype="string") for key, values in text.items()}
+    return pd.DataFrame({**columns, **numbers}, pd.Index(labels, dtype="string", name=TABLE_INDEX[name]))
+
+
+def _accounts(sums: Mapping[str, Array], **earnings: Array) -> dict[str, Array]:
+    """The columns of units or firms. One that sells nothing has no mark-ups."""
+    sold = np.where(sums["output"] > 0, sums["output"], np.nan)
+    worth = np.where((sums["worth"] > 0) & (sold > 0), sums["worth"], np.nan)
+    asked = sums["offer_margin"]
+    markups = {"markup": sums["margin"] / sold, "offer_markup": asked / sold, "lerner": asked / worth}
+    return {key: sums[key] for key in ("output", "revenue", "cost", "tax")} | earnings | markups
+
+
+def _firms(islands: Sequence[Island], units: Mapping[str, Array], profit: Array, incomes: Array) -> pd.DataFrame:
+    """`incomes` are from contracts, by island and firm."""
+    owners = [unit.firm for unit in players_of(islands[0].market)]
+    number = {firm: index for index, firm in enumerate(dict.fromkeys(owners))}
+    owner = np.array([number[firm] for firm in owners], dtype=int)
+    contracts = np.bincount([number[firm] for island in islands for firm in island.firms], incomes, len(number))
+    sums = {key: np.bincount(owner, column) for key, column in units.items()}
+    earnings = {"contracts": contracts, "profit": np.bincount(owner, profit) + contracts}
+    return _table("firms", list(number), {}, _accounts(sums, **earnings))
+
+
+def _branches(kind: str, islands: Sequence[Island], means: Mapping[str, Array], *keys: str) -> pd.DataFrame:
+    """The table of each "line" or each "link"."""
+    names, entries = ([each for i in islands for each in getattr(i, key)] for key in (f"{kind}_names", f"{kind}s"))
+    ends = {"from": [entry.from_bus for entry in entries], "to": [entry.to_bus for entry in entries]}
+    return _table(f"{kind}s", names, ends, {key: means[f"{kind}_{key}"] for key in keys})
