@@ -58,8 +58,7 @@ def _against_pypsa(folder: Path | None) -> list[Row]:
     rival, clear, one, two = [], [], [], []
     for _ in range(REPEATS):
         rival.append(optimize_seconds(path))
-        with patch.dict(os.environ, SFE_OPT_THREADS="1"):
-            clear.append(timed(partial(sfe_opt.clear, market), REPEATS).seconds)
+        clear.append(timed(partial(sfe_opt.clear, market), REPEATS).seconds)
         one.append(_solved(market, 1))
         two.append(_solved(market, 2))
     rows = [_measured(_CLEAR, rival, clear)]

@@ -1,11 +1,13 @@
 """What the comparisons share: a row of the table, and the clock."""
 
 import gc
+import os
 import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from statistics import median
 from typing import Generic, TypeVar
+from unittest.mock import patch
 
 from threadpoolctl import threadpool_limits
 
@@ -52,14 +54,14 @@ class Timed(Generic[T]):
 
 
 def timed(call: Callable[[], T], repeats: int = 1, warm_up: bool = True) -> Timed[T]:
-    """The call's value and its median CPU time in this process, on one BLAS thread.
+    """The call's value and its median CPU time in this process, on one thread as the rivals are.
 
     An untimed call comes first, to leave out imports and caches. Turn that off once a like call has run.
     """
     if warm_up:
         call()
     seconds = []
-    with threadpool_limits(1):
+    with threadpool_limits(1), patch.dict(os.environ, SFE_OPT_THREADS="1"):
         for _ in range(repeats):
             gc.collect()
             start = time.process_time()
