@@ -5,14 +5,12 @@ from collections.abc import Mapping, Sequence
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
-from types import MappingProxyType
 from typing import Any
 
 import numpy as np
 
 from sfe_opt.additions.apply import Addition, amended
 from sfe_opt.certificate.audit import audit
-from sfe_opt.certificate.certificate import Audit, certificate_of
 from sfe_opt.cluster.jobs import check_cluster
 from sfe_opt.common import InputError, Progress, SolverError, silent
 from sfe_opt.dispatch.expected.cover import covered_islands
@@ -31,10 +29,8 @@ from sfe_opt.io.grids.matpower.case import is_case
 from sfe_opt.io.grids.matpower.optimal_flow import optimal_flow
 from sfe_opt.io.provenance import reading
 from sfe_opt.io.results.folders import check_result
-from sfe_opt.market.island import Island
 from sfe_opt.market.market import Market
 from sfe_opt.market.options import checked_seconds
-from sfe_opt.market.profile import Profile, notes_on_limits, offers_at_cost
 from sfe_opt.market.time.offers import TimedOffers, at_time
 from sfe_opt.methods.choice import chosen_method, chosen_solver, solve_island, suits_gradient
 from sfe_opt.methods.loop.clock import NOTE as OUT_OF_TIME
@@ -44,8 +40,9 @@ from sfe_opt.methods.loop.run import Run
 from sfe_opt.periods.clearing import clear_periods
 from sfe_opt.periods.replay import replay
 from sfe_opt.periods.run import PeriodRun
-from sfe_opt.results.price import error_of, price_error, selection_note
-from sfe_opt.results.result import RESULT_FILES, Result, certified
+from sfe_opt.results.assembly import failure, result_of
+from sfe_opt.results.price import error_of
+from sfe_opt.results.result import RESULT_FILES, Result
 from sfe_opt.threads import one_thread
 
 _TRY_MIXED = "There may be no pure equilibrium: --mixed (mixed=True) lets firms randomise."
@@ -127,9 +124,9 @@ def _solved(
             details["notes"] = changed.notes + tuple(dict.fromkeys(note for part in parts for note in part.notes))
             details["notes"] += (OUT_OF_TIME,) * clock.has_refused
             audits, errors = [part.audit for part in parts], list(map(error_of, islands, parts))
-            result = _result(islands, whole_profile(islands, parts), audits, errors, progress, **details)
+            result = result_of(islands, whole_profile(islands, parts), audits, errors, progress, **details)
     except _NUMERICAL_FAILURES as error:
-        return _failure(islands, error, **details)
+        return failure(islands, error, **details)
     can_mix = all(map(suits_gradient, islands))
     if result.status == "equilibrium" or (market.solve.mixed and can_mix):
         return result
@@ -167,32 +164,11 @@ def verify(
     try:
         with one_thread():
             audits = [audit(island, island.offered(checked), progress, checked.mixture) for island in islands]
-            return _result(
+            return result_of(
                 islands, checked, audits, [0.0] * len(islands), progress, notes=changed.notes + checked.notes
             )
     except _NUMERICAL_FAILURES as error:
-        return _failure(islands, error)
-
-
-def _result(
-    islands: list[Island], offers: Profile, audits: list[Audit], errors: list[float], progress: Progress, **details: Any
-) -> Result:
-    market = islands[0].market
-    progress("Computing expected prices and profits")
-    expected = expected_outcome(islands, offers, offers.mixture)
-    at_cost = expected_outcome(islands, offers_at_cost(market))
-    details["notes"] += notes_on_limits(market, offers)
-    details["price_error"] = error = price_error(islands, offers, expected, errors)
-    if details.get("method"):
-        mark_up = expected.totals["mean_price"] - at_cost.totals["mean_price"]
-        details["price_note"] = selection_note(islands, offers, expected, mark_up, error)
-    certificate = certificate_of(audits, market.solve.tolerance)
-    return certified(market, offers, certificate, expected=expected, at_cost=at_cost, **details)
-
-
-def _failure(islands: list[Island], error: BaseException, **details: Any) -> Result:
-    message = f"No usable offers: {str(error) or 'out of memory'}. This does not show that no equilibrium exists."
-    return Result(islands[0].market, MappingProxyType({}), None, None, None, message, **details)
+        return failure(islands, error)
 
 
 def clear(
