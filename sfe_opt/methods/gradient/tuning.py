@@ -1,7 +1,7 @@
 """The tuned numbers of the gradient method. Those of a single step are in `dispatch/steps/climb.py`, since the
 certificate takes such steps too."""
 
-# The start.
+# The start. From offers at cost the price ends the same, but a market with dear peaks takes three times as long.
 MOST_FIRMS = 12  # In the smooth copy. The smaller ones start at cost.
 START_TIME = 0.3  # Of a time limit.
 
@@ -20,7 +20,7 @@ LEAST_BATCH, BATCH_PER_CELL = 256, 4  # With fewer scenarios in a cell, the nois
 # The dearest 64th of the scenarios, the rest of the dearest eighth, the others, and the stress scenarios.
 STRATA, BATCH_SHARES = (1 / 64, 1 / 8), (1 / 8, 1 / 4, 5 / 8, 1 / 4)
 STRESS_WEIGHT = 0.1  # Where the weight of prices falls off a cliff, as past the highest demand, steps run away.
-LEAST_SLOPE = 0.01  # Of the load over the price range. With none, withholding can go unseen.
+LEAST_SLOPE = 0.01  # Of the load over the price range. With none, withholding above a fringe can go unseen.
 BIAS = 0.01  # Of the mark-up: about what the aids to stability, and noise, do to the price.
 SLOPE_BIAS = 0.01  # As much again where demand is given its least slope.
 
