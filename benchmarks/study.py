@@ -1,6 +1,6 @@
 """The client's memory over a long study, and the speed-up of two workers over one. Needs two idle cores.
 
-python benchmarks/study.py [--memory-runs 1000] [--speed-runs 180]
+python benchmarks/study.py [--memory-runs 1000] [--speed-runs 1800]
 
 Memory: synthetic duopolies by the affine method. They are the quickest runs, and a run's size is the same to the
 client however long it takes. The client's process also holds the local scheduler and both workers, but no solver.
@@ -69,7 +69,7 @@ def certified(table: pd.DataFrame) -> str:
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__, formatter_class=argparse.RawTextHelpFormatter)
     parser.add_argument("--memory-runs", type=int, default=1000, help="0 skips this part")
-    parser.add_argument("--speed-runs", type=int, default=180, help="0 skips this part")
+    parser.add_argument("--speed-runs", type=int, default=1800, help="0 skips this part")
     options = parser.parse_args()
     for part, size in ((memory, options.memory_runs), (speed, options.speed_runs)):
         if size:
