@@ -97,6 +97,7 @@ def _sorted_points(curve: tuple[tuple[float, ...], ...]) -> np.ndarray:
 
 def response_of(load: Load, floor: float, cap: float) -> Offer:
     """What the price takes off the shock, from floor to cap. It acts as supply."""
+    prices, bought = np.array([floor, cap]), np.zeros(2)
     if load.curve:
         price, quantity = _sorted_points(load.curve)
         inside = (price > floor) & (price < cap)
@@ -108,6 +109,4 @@ def response_of(load: Load, floor: float, cap: float) -> Offer:
         prices = np.unique(np.clip([floor, *np.geomspace(lowest, max(cap, lowest), _ELASTIC_POINTS)], floor, cap))
         relative = np.maximum(prices / load.reference_price, _LOWEST_ELASTIC_PRICE)
         bought = load.reference_quantity * relative**-load.elasticity
-    else:
-        return Offer((floor, cap), (load.slope * floor, load.slope * cap))
     return Offer(prices, np.maximum.accumulate(load.slope * prices - bought))

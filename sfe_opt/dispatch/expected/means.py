@@ -184,9 +184,7 @@ def _network_figures(clearing: Clearing) -> _Figures:
     yield "rent", settlement.congestion_rent(clearing)[:, None]
     flow, sent = clearing.flow, clearing.sent
     near = _FULL * np.abs(clearing.withdrawal).sum(axis=1, keepdims=True)
-    rated, binding = island.rated_lines, np.abs(flow) >= scenarios[:1].limit(island) - near
-    binding[:, rated] = np.abs(flow[:, rated]) >= scenarios.rating - near
-    binding[:, island.fallible_lines] &= ~scenarios.outage
+    binding = (np.abs(flow) >= scenarios.limit(island) - near) & ~scenarios.failed(island)
     yield "line_flow", flow
     yield "line_binding", binding
     yield "line_rent", np.einsum("s,sl,sl->l", scenarios.weight, flow, clearing.shadow_price)
