@@ -95,16 +95,13 @@ def expected_outcome(islands: Sequence[Island], offers: Offers, mixture: Mixture
     units = {key: means[key][order] for key in UNIT_KEYS}
     units["worth"], saving = units["revenue"], 0.0  # At clearing prices, however the units are paid.
     if market.settlement == "pay-as-bid":
-        saving, units["revenue"], units["tax"] = (
-            units["tax"].sum(),
-            units["revenue"] - units["tax"],
-            np.zeros(len(order)),
-        )
+        saving = units["tax"].sum()
+        units["revenue"], units["tax"] = units["revenue"] - units["tax"], np.zeros(len(order))
     profit = units["revenue"] - units["cost"] - units["tax"]
-    served = means["served"] - np.bincount(sites[sellers.stop :], units["output"][sellers.stop :], len(buses))
+    means["served"] -= np.bincount(sites[sellers.stop :], units["output"][sellers.stop :], len(buses))
     totals = {
-        "mean_price": np.average(means["price"], weights=np.abs(served) + 1e-12 * islands[0].size),
-        "served": served.sum(),
+        "mean_price": np.average(means["price"], weights=np.abs(means["served"]) + 1e-12 * islands[0].size),
+        "served": means["served"].sum(),
         "shed": means["shed"].sum(),
         "cost": units["cost"][sellers].sum() + means["link_cost"].sum(),
         "consumer_surplus": means["surplus"].sum() + saving + profit[sellers.stop :].sum(),
@@ -118,7 +115,7 @@ def expected_outcome(islands: Sequence[Island], offers: Offers, mixture: Mixture
     owners: _Text = {"firm": [unit.firm for unit in players], "bus": [buses[site] for site in sites]}
     if any(unit.technology for unit in market.units):
         owners["technology"] = [unit.technology for unit in players]
-    by_bus = {key: means[key] for key in ("price", "served", "shed", "spill", "at_cap")} | {"served": served}
+    by_bus = {key: means[key] for key in ("price", "served", "shed", "spill", "at_cap")}
     tables = {
         "buses": _table("buses", buses, {}, by_bus),
         "units": _table("units", [unit.name for unit in players], owners, _accounts(units, profit=profit)),
