@@ -7,6 +7,8 @@ import numpy as np
 import sfe_opt
 from sfe_opt import Market, Offer
 
+PJM_COST, PJM_PRICES = 17479.897, [10, 16.977, 26.384, 30, 39.943]  # MATPOWER's DC optimal power flow of case5.
+
 
 def uniform(low, high):
     return {"distribution": "uniform", "low": low, "high": high}

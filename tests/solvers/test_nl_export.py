@@ -2,13 +2,11 @@
 
 import pytest
 from command import run
-from markets import duopoly, unit
+from markets import PJM_COST, duopoly, unit
 from pytest import approx
 
 import sfe_opt
 from sfe_opt import Market
-
-PJM_COST = 17479.897  # MATPOWER's DC optimal power flow of case5.
 
 
 def solved_from_file(path):

@@ -7,7 +7,7 @@ import numpy as np
 import pyomo.environ as pyo
 import pytest
 from command import run
-from markets import duopoly, line, unit
+from markets import PJM_COST, PJM_PRICES, duopoly, line, unit
 from pyomo.mpec import Complementarity, complements
 from pytest import approx
 from wild_markets import wild_market
@@ -17,7 +17,6 @@ from sfe_opt import InputError, Market
 from sfe_opt.solvers import catalogue
 from sfe_opt.solvers.catalogue import CATALOGUE
 
-PJM_COST, PJM_PRICES = 17479.897, [10, 16.977, 26.384, 30, 39.943]  # MATPOWER's DC optimal power flow of case5.
 WITH_DUALS = ["cyipopt", "casadi", "pounce", "ipopt", "program", "highs", "appsi_highs", "object"]
 NONLINEAR = ["cyipopt", "casadi", "pounce", "ipopt", "program", "scip"]
 
